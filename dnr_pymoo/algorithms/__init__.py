@@ -1,0 +1,1 @@
+"""BRKGA, islands and stopping, for any pymoo problem."""

@@ -1,0 +1,1 @@
+"""Loop, common-branch and prohibited-group vectors; keys to open branches and back."""

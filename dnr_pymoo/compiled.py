@@ -1,0 +1,40 @@
+"""How kernels are compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Unsigned, so that the compiler drops the test for a negative index from every array access.
+INDEX = np.uint32
+
+_OPTIONS = {
+    "nogil": True,
+    "cache": True,
+    "error_model": "numpy",
+    # Divergence is recognised by NaN and infinity, so the flags that assume them away stay off.
+    "fastmath": {"contract", "arcp", "nsz"},
+    # Kernels get all their memory from the caller. Without the runtime they skip the atomic reference
+    # counts on every array that they pass on, which are slow and make threads wait for each other.
+    "_nrt": False,
+}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that allocates nothing, releases the GIL and is cached on disk."""
+    return njit(**_OPTIONS)(function)
+
+
+def inlined(function: Function) -> Function:
+    """A kernel so short that passing its tuples of arrays would cost more than its body."""
+    return njit(forceinline=True, **_OPTIONS)(function)
+
+
+def records(size: int, **fields: Any) -> Array:
+    """A zeroed array of records, whose fields a kernel reads as attributes."""
+    return np.zeros(size, np.dtype(list(fields.items()), align=True))

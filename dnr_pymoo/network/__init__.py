@@ -1,0 +1,1 @@
+"""Files and cases to a checked pandapower net, and which of its elements may switch."""

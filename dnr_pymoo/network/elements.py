@@ -1,0 +1,116 @@
+"""Looking up, naming, opening and closing the elements of a pandapower net."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from dnr_pymoo.compiled import Array
+from dnr_pymoo.errors import InputError, some
+
+# The buses of each kind of branch. Wherever all branches stand in one array, they are in this order.
+BRANCH_BUSES = {
+    "line": ("from_bus", "to_bus"),
+    "trafo": ("hv_bus", "lv_bus"),
+    "trafo3w": ("hv_bus", "mv_bus", "lv_bus"),
+    "impedance": ("from_bus", "to_bus"),
+    "tcsc": ("from_bus", "to_bus"),
+}
+
+
+def flags(table: pd.DataFrame, column: str = "in_service") -> Array:
+    return table[column].to_numpy(dtype=bool)
+
+
+def numbers(table: pd.DataFrame, column: str) -> Array:
+    """A column as floats, with NaN for whatever is missing or no number."""
+    if column not in table:
+        return np.full(len(table), np.nan)
+    return pd.to_numeric(table[column], errors="coerce").to_numpy(dtype=float, na_value=np.nan, copy=True)
+
+
+def bus_rows(net: pandapowerNet, buses: Any) -> Array:
+    """The positions in `net.bus` of these bus indices."""
+    return net.bus.index.get_indexer(np.asarray(buses, dtype=np.int64))
+
+
+def source_rows(net: pandapowerNet) -> Array:
+    """The positions in `net.bus` of the buses that feed the network."""
+    slack = net.gen.bus[flags(net.gen) & flags(net.gen, "slack")]
+    rows = np.union1d(bus_rows(net, net.ext_grid.bus[flags(net.ext_grid)]), bus_rows(net, slack))
+    return rows[flags(net.bus)[rows]]
+
+
+def names(net: pandapowerNet, table: str) -> dict[int, str]:
+    """The names of those elements that have one which says more than their index."""
+    if "name" not in net[table]:
+        return {}
+    named = ((int(index), str(name).strip()) for index, name in net[table]["name"].dropna().items())
+    return {index: name for index, name in named if name and name != str(index)}
+
+
+def find(net: pandapowerNet, table: str, wanted: Iterable[int | str], setting: str) -> list[int]:
+    """The indices of the elements that a setting gives by index or by name."""
+    found, unknown = set(), []
+    for item in wanted:
+        if isinstance(item, str):
+            matches = [index for index, name in names(net, table).items() if name == item.strip()]
+            if len(matches) > 1:
+                raise InputError(f"{setting}: '{item}' is the name of {table} {some(matches)}. Give one by index.")
+            if not matches and item.isdecimal() and int(item) in net[table].index:
+                matches = [int(item)]
+        else:
+            matches = [int(item)] if item in net[table].index else []
+        found.update(matches)
+        if not matches:
+            unknown.append(repr(item))
+    if unknown:
+        index = net[table].index
+        known = f"Its {table} indices run from {index.min()} to {index.max()}." if len(index) else "It has none."
+        raise InputError(f"{setting}: the network has no {table} {some(unknown)}. {known}")
+    return sorted(found)
+
+
+def _open_lines(net: pandapowerNet) -> Array:
+    opened = net.switch.element.to_numpy()[(net.switch.et.to_numpy() == "l") & ~flags(net.switch, "closed")]
+    return ~flags(net.line) | np.isin(net.line.index, opened)
+
+
+def open_elements(net: pandapowerNet, element: str) -> frozenset[int]:
+    """Every switch that is open, or every line that is out of service or has an open switch."""
+    is_open = _open_lines(net) if element == "line" else ~flags(net.switch, "closed")
+    return frozenset(net[element].index[is_open].tolist())
+
+
+def set_open(net: pandapowerNet, element: str, opened: Iterable[int]) -> None:
+    """Change `net` so that exactly these elements are open. A line that stays open keeps its switch positions."""
+    wanted = np.isin(net[element].index, list(opened))
+    if element == "switch":
+        net.switch["closed"] = ~wanted
+        return
+    present = _open_lines(net)
+    net.line["in_service"] = np.where(wanted == present, flags(net.line), ~wanted)
+    if len(net.switch):
+        closing = np.isin(net.switch.element, net.line.index[present & ~wanted]) & (net.switch.et.to_numpy() == "l")
+        net.switch["closed"] = flags(net.switch, "closed") | closing
+
+
+def with_impedance(net: pandapowerNet) -> list[int]:
+    """Give each line without reactance a negligible one, and return those lines.
+
+    pandapower's default start divides by the reactance. A millionth of a per unit on 1 MVA adds no loss and
+    is large enough for Newton's method to meet its tolerance.
+    """
+    line = net.line
+    length = numbers(line, "length_km")
+    lacking = numbers(line, "x_ohm_per_km") * length == 0
+    if lacking.any():
+        for column in ("r_ohm_per_km", "c_nf_per_km", "g_us_per_km"):
+            line[column] = np.where(length == 0, 0.0, numbers(line, column))
+        length[length == 0] = 1.0
+        base_ohm = numbers(net.bus, "vn_kv")[bus_rows(net, line.from_bus)] ** 2
+        line["length_km"] = length
+        line["x_ohm_per_km"] = np.where(lacking, 1e-6 * base_ohm / length, numbers(line, "x_ohm_per_km"))
+    return line.index[lacking].tolist()

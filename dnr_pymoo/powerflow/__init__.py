@@ -1,0 +1,1 @@
+"""A batch of configurations to losses, voltages and loadings."""
