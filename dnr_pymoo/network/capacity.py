@@ -8,6 +8,7 @@ MOST_BUSES = 250_000
 MOST_LOOPS = 10_000
 MOST_FILE_BYTES = 500_000_000
 MOST_NESTING = 50
+LARGEST_BUS_INDEX = 20_000_000  # pandapower allocates arrays as long as the largest index
 MOST_SCENARIO_VALUES = 20_000_000  # buses times load cases
 
 # A table or matrix longer than this cannot belong to a network within the limits above.

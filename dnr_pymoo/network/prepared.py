@@ -73,6 +73,9 @@ def _element(net: pandapowerNet, switchable: str) -> str:
 def _mend(net: pandapowerNet) -> list[str]:
     """Make solvable what pandapower accepts but cannot solve, and say so."""
     notes = []
+    # These would let one configuration's results leak into the next one's.
+    stale = {key for key, value in net.user_pf_options.items() if key == "recycle" or str(value) == "results"}
+    net.user_pf_options = {key: value for key, value in net.user_pf_options.items() if key not in stale}
     if lines := with_impedance(net):
         notes.append(f"Line {some(lines)} has no reactance, which pandapower cannot solve, and got a negligible one.")
     unrated = numbers(net.line, "max_i_ka") == 0

@@ -8,7 +8,7 @@ from pandapower import pandapowerNet
 
 from dnr_pymoo.compiled import Array
 from dnr_pymoo.errors import InputError, raise_faults, some
-from dnr_pymoo.network.capacity import MOST_BUSES, check_size
+from dnr_pymoo.network.capacity import LARGEST_BUS_INDEX, MOST_BUSES, check_size
 from dnr_pymoo.network.elements import BRANCH_BUSES, numbers, source_rows
 
 Rule = tuple[Callable[[Array], Array], str]
@@ -28,7 +28,8 @@ _RULES: dict[str, dict[str, Rule]] = {
         "parallel": POSITIVE,
     },
     "trafo": {
-        **dict.fromkeys(("sn_mva", "vn_hv_kv", "vn_lv_kv", "vk_percent", "parallel"), POSITIVE),
+        **dict.fromkeys(("sn_mva", "vn_hv_kv", "vn_lv_kv", "parallel"), POSITIVE),
+        "vk_percent": (lambda values: np.isfinite(values) & (values != 0), "must be a number other than 0"),
         **dict.fromkeys(("vkr_percent", "pfe_kw", "i0_percent", "shift_degree"), FINITE),
     },
     "trafo3w": {},
@@ -83,6 +84,11 @@ def _structure_faults(net: pandapowerNet) -> Iterator[str]:
             yield f"the index of the table {table} must be whole numbers, 0 or more"
         elif frame.index.has_duplicates:
             yield f"the table {table} repeats the index {some(frame.index[frame.index.duplicated()])}"
+        elif table == "bus" and len(frame) and frame.index.max() > LARGEST_BUS_INDEX + MOST_BUSES:
+            yield (
+                f"bus {frame.index.max()}: the limit for a bus index is {LARGEST_BUS_INDEX:,}. "
+                "Renumber with pandapower.toolbox.create_continuous_bus_index"
+            )
     if not isinstance(net.get("sn_mva"), int | float | np.number) or not net.sn_mva > 0:
         yield f"sn_mva is {net.get('sn_mva')!r}: it must be a number above 0"
 
@@ -126,7 +132,7 @@ def _switch_faults(net: pandapowerNet) -> Iterator[str]:
 def _pair_faults(net: pandapowerNet) -> Iterator[str]:
     looped = (net.line.from_bus == net.line.to_bus).to_numpy()
     yield from _each("line", net.line, "to_bus", looped, "must differ from from_bus")
-    above = numbers(net.trafo, "vkr_percent") > numbers(net.trafo, "vk_percent")
+    above = numbers(net.trafo, "vkr_percent") > abs(numbers(net.trafo, "vk_percent"))
     yield from _each("trafo", net.trafo, "vkr_percent", above, "must not exceed vk_percent")
     crossed = numbers(net.bus, "min_vm_pu") > numbers(net.bus, "max_vm_pu")
     if crossed.any():

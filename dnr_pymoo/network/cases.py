@@ -1,0 +1,37 @@
+"""The bundled networks. `data/README.md` credits their sources."""
+
+import math
+import warnings
+from pathlib import Path
+
+import pandapower as pp
+
+from dnr_pymoo.errors import InputError, suggest
+from dnr_pymoo.network.table_format import read_folder
+
+CASES = {
+    "ieee33": "33 buses, 5 loops (Baran and Wu 1989)",
+    "ieee69": "69 buses, 5 loops (Baran and Wu 1989)",
+    "das70": "70 buses, 8 loops, two substations (Das 2006)",
+    "zhang118": "118 buses, 15 loops (Zhang, Fu and Zhang 2007)",
+    "mantovani136": "136 buses, 21 loops (Mantovani, Casari and Romero 2000)",
+    "oberrhein": "179 buses, 322 switches, two transformers (pandapower's mv_oberrhein)",
+}
+
+
+def load_case(name: str) -> pp.pandapowerNet:
+    """A fresh pandapower net of a bundled case."""
+    if name not in CASES:
+        raise InputError(f"There is no case '{name}'. {suggest(name, CASES)}")
+    return _oberrhein() if name == "oberrhein" else read_folder(Path(__file__).parent / "data" / name)
+
+
+def _oberrhein() -> pp.pandapowerNet:
+    """What `mv_oberrhein()` returns, without the power flow at its end, which compiles for seconds."""
+    with warnings.catch_warnings(action="ignore"):
+        net = pp.from_json(str(Path(pp.__file__).parent / "networks" / "mv_oberrhein.json"))
+    net.name = "MV Oberrhein"
+    net.load["scaling"], net.load["q_mvar"] = 0.6, net.load.p_mw * math.tan(math.acos(0.98))
+    net.sgen["scaling"], net.sgen["q_mvar"] = 0.0, 0.0
+    net.trafo["tap_pos"] = [-2.0, -3.0]
+    return net

@@ -1,0 +1,34 @@
+"""Bytes to text, in the encodings that editors and spreadsheets write."""
+
+import codecs
+from pathlib import Path
+
+from dnr_pymoo.errors import InputError
+from dnr_pymoo.network.capacity import read_bytes
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path) -> tuple[str, bool]:
+    """The text with plain line ends, and whether its code page had to be assumed."""
+    data = read_bytes(path)
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    start = data[:2000]
+    if encoding == "utf-8" and start.count(0) > len(start) / 4:
+        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    assumed = False
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        if encoding != "utf-8" or data.startswith(codecs.BOM_UTF8):
+            raise InputError(f"{path} is damaged: byte {error.start} is not valid {encoding}.") from None
+        text, assumed = data.decode("cp1252", errors="replace"), True
+    text = text.lstrip("\ufeff").rstrip("\x1a\0")
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file. Check that its name ends as its format does.")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), assumed

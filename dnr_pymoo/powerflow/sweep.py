@@ -1,0 +1,47 @@
+"""The compiled engine: every feeder of every configuration through the backward/forward sweep."""
+
+import numpy as np
+
+from dnr_pymoo.compiled import Array, inlined, kernel
+from dnr_pymoo.powerflow.engine import LOADING_PERCENT, N_FIGURES, UNSOLVED, VM_MAX_PU, VM_MIN_PU
+from dnr_pymoo.powerflow.feeder import Slots, new_slots, solve_feeder
+from dnr_pymoo.powerflow.grid import Grid
+
+
+class SweepEngine:
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
+
+    def solve(self, opened: Array) -> Array:
+        figures = np.empty((len(opened), N_FIGURES))
+        closed = np.ones(len(self.grid.branches), bool)
+        _solve(self.grid, opened, closed, new_slots(self.grid), np.empty(N_FIGURES), figures)
+        return figures
+
+
+@inlined
+def _combine(total: Array, part: Array) -> None:
+    for figure in range(N_FIGURES):
+        if figure == VM_MIN_PU:
+            total[figure] = min(total[figure], part[figure])
+        elif figure in (VM_MAX_PU, LOADING_PERCENT):
+            total[figure] = max(total[figure], part[figure])
+        else:
+            total[figure] += part[figure]
+
+
+@kernel
+def _solve(grid: Grid, opened: Array, closed: Array, slots: Slots, part: Array, figures: Array) -> None:
+    for row in range(len(opened)):
+        for edge in opened[row]:
+            closed[grid.branch_of_edge[edge]] = False
+        for figure in range(N_FIGURES):
+            figures[row, figure] = grid.at_sources[figure]
+        for feeder in range(np.int64(grid.nodes[0].end_arc)):
+            if solve_feeder(grid, closed, feeder, slots, part) == 0:
+                for figure in range(N_FIGURES):
+                    figures[row, figure] = UNSOLVED[figure]
+                break
+            _combine(figures[row], part)
+        for edge in opened[row]:
+            closed[grid.branch_of_edge[edge]] = True
