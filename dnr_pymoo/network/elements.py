@@ -19,6 +19,9 @@ BRANCH_BUSES = {
     "tcsc": ("from_bus", "to_bus"),
 }
 
+# Two microohms at 13 kV. It adds no loss of its own, and moves the other figures by about a part in ten million.
+_LEAST_OHM_PER_KV = 1.5e-7
+
 
 def flags(table: pd.DataFrame, column: str = "in_service") -> Array:
     return table[column].to_numpy(dtype=bool)
@@ -98,19 +101,24 @@ def set_open(net: pandapowerNet, element: str, opened: Iterable[int]) -> None:
 
 
 def with_impedance(net: pandapowerNet) -> list[int]:
-    """Give each line without reactance a negligible one, and return those lines.
+    """Give a negligible reactance to each line that has none, or next to no impedance, and return those lines.
 
-    pandapower's default start divides by the reactance. A millionth of a per unit on 1 MVA adds no loss and
-    is large enough for Newton's method to meet its tolerance.
+    pandapower's default start divides by the reactance, and its tolerance cannot be met below the rounding error
+    of the largest admittance. Where that is still so, the net's own options get the tolerance that can be met.
     """
     line = net.line
-    length = numbers(line, "length_km")
-    lacking = numbers(line, "x_ohm_per_km") * length == 0
+    length, vn_kv = numbers(line, "length_km"), numbers(net.bus, "vn_kv")[bus_rows(net, line.from_bus)]
+    r_ohm, x_ohm = numbers(line, "r_ohm_per_km") * length, numbers(line, "x_ohm_per_km") * length
+    least_ohm = _LEAST_OHM_PER_KV * vn_kv
+    lacking = (x_ohm == 0) | (np.hypot(r_ohm, x_ohm) < least_ohm / 2)
     if lacking.any():
         for column in ("r_ohm_per_km", "c_nf_per_km", "g_us_per_km"):
             line[column] = np.where(length == 0, 0.0, numbers(line, column))
         length[length == 0] = 1.0
-        base_ohm = numbers(net.bus, "vn_kv")[bus_rows(net, line.from_bus)] ** 2
         line["length_km"] = length
-        line["x_ohm_per_km"] = np.where(lacking, 1e-6 * base_ohm / length, numbers(line, "x_ohm_per_km"))
+        line["x_ohm_per_km"] = np.where(lacking, least_ohm / length, numbers(line, "x_ohm_per_km"))
+    admittance = numbers(line, "parallel") * vn_kv**2 / np.hypot(r_ohm, np.where(lacking, least_ohm, x_ohm))
+    rounding = 16 * np.finfo(float).eps * admittance.max(initial=0) / net.sn_mva
+    if rounding > net.user_pf_options.get("tolerance_mva", 1e-8):
+        net.user_pf_options["tolerance_mva"] = float(f"{2 * rounding:.0e}")
     return line.index[lacking].tolist()

@@ -77,7 +77,7 @@ def _mend(net: pandapowerNet) -> list[str]:
     stale = {key for key, value in net.user_pf_options.items() if key == "recycle" or str(value) == "results"}
     net.user_pf_options = {key: value for key, value in net.user_pf_options.items() if key not in stale}
     if lines := with_impedance(net):
-        notes.append(f"Line {some(lines)} has no reactance, which pandapower cannot solve, and got a negligible one.")
+        notes.append(f"Line {some(lines)} has too little reactance for pandapower, and got a negligible one.")
     unrated = numbers(net.line, "max_i_ka") == 0
     if unrated.any():
         net.line.loc[unrated, "max_i_ka"] = np.nan

@@ -1,0 +1,60 @@
+"""The compiled search, set up for one network."""
+
+import numpy as np
+
+from dnr_pymoo.compiled import INDEX, Array, records
+from dnr_pymoo.graphs import core_edges
+from dnr_pymoo.local_search.descent import NO_CAP
+from dnr_pymoo.local_search.judge import new_judge
+from dnr_pymoo.local_search.search import search
+from dnr_pymoo.local_search.tree import new_tree
+from dnr_pymoo.powerflow.grid import Grid
+
+_MOST_PATTERNS = 4
+
+
+def new_jobs(size: int, random: np.random.Generator) -> Array:
+    """Jobs that descend on loss without a cap. With `kicks` of 0 or more they polish and then kick instead."""
+    integers = dict.fromkeys(("cap", "goal", "kicks", "work"), np.int64)
+    jobs = records(size, seed=np.uint64, **integers, violation=float, peak=float, loss=float)
+    jobs["seed"], jobs["cap"], jobs["kicks"] = random.bit_generator.random_raw(size), NO_CAP, -1
+    return jobs
+
+
+class Searcher:
+    def __init__(self, grid: Grid, toll: Array) -> None:
+        self.grid, self.toll = grid, toll
+        power = grid.power[0] - 1j * grid.power[1] + grid.nodes["shunt"][:, None]
+        self._patterns = _patterns(power, grid.weights / grid.weights.sum())
+        self._drawn = np.ascontiguousarray(_lumped(grid, power @ self._patterns.T).T)
+
+    def run(self, jobs: Array, opened: Array) -> Array:
+        """The configurations that the jobs lead to. Memory is taken per call, so threads can share a searcher."""
+        opened = np.array(opened, dtype=INDEX, order="C")
+        tree = new_tree(self.grid, self.toll, opened.shape[1], len(self._patterns))
+        search(self.grid, tree, new_judge(self.grid, self._patterns), self._drawn, jobs, opened)
+        opened.sort(axis=1)
+        return opened
+
+
+def _patterns(current: Array, shares: Array) -> Array:
+    """The principal combinations of load cases. Their losses add up to the mean loss of all cases.
+
+    A table with one factor on loads and one on generation has exactly two, however long it is.
+    """
+    root = np.sqrt(shares)
+    _, strength, directions = np.linalg.svd(np.vstack([current.real, current.imag]) * root, full_matrices=False)
+    count = int(np.clip((strength > 1e-3 * strength[0]).sum(), 1, _MOST_PATTERNS))
+    return np.ascontiguousarray(directions[:count] * root)
+
+
+def _lumped(grid: Grid, drawn: Array) -> Array:
+    """Add the current of every dead end to the node that it hangs on. Depth-first numbers put parents first."""
+    ends = np.sort(np.column_stack([grid.branches["start"], grid.branches["end"]]), axis=1).astype(np.int64)
+    dead = ends[~core_edges(len(grid.nodes), ends)]
+    anchor = list(range(len(grid.nodes)))
+    for parent, child in dead[np.argsort(dead[:, 1])].tolist():
+        anchor[child] = anchor[parent]
+    lumped = np.zeros_like(drawn)
+    np.add.at(lumped, anchor, drawn)
+    return lumped
