@@ -1,10 +1,12 @@
 """How kernels are compiled."""
 
+import logging
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
 from numba import njit
+from numba.core import event
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -38,3 +40,20 @@ def inlined(function: Function) -> Function:
 def records(size: int, **fields: Any) -> Array:
     """A zeroed array of records, whose fields a kernel reads as attributes."""
     return np.zeros(size, np.dtype(list(fields.items()), align=True))
+
+
+class _CompileNotice(event.Listener):
+    """Says once that kernels are being compiled. Loading them from the cache raises no event."""
+
+    said = False
+
+    def on_start(self, started: event.Event) -> None:
+        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("dnr_pymoo."):
+            self.said = True
+            logging.getLogger(__name__).warning("Compiling the kernels. This happens once and can take a minute.")
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())

@@ -39,6 +39,9 @@ from dnr_pymoo.local_search.tree import (
 from dnr_pymoo.powerflow.engine import UNSOLVED_VIOLATION
 from dnr_pymoo.powerflow.grid import Grid
 
+# The kinds of job.
+DESCEND, ITERATE, TIDY = range(3)
+
 # A kick is solved if its estimate is worse by less than this share of the loss in the feeders that it touched.
 _WORTH_SOLVING = 0.002
 
@@ -172,6 +175,32 @@ def _improve(grid: Grid, tree: Tree, judge: Judge, cap: int, goal: int, work: in
 
 
 @kernel
+def _iterate(grid: Grid, tree: Tree, judge: Judge, cap: int, goal: int, work: int, kicks: int) -> None:
+    enqueue_all(tree)
+    _polish(grid, tree, judge, cap, goal, work)
+    save(tree)
+    for _ in range(kicks):
+        if tree.state[0].work < work:
+            _kick_and_settle(grid, tree, judge, cap, goal, work)
+
+
+@kernel
+def _tidy(grid: Grid, tree: Tree, judge: Judge, goal: int) -> None:
+    """Make the moves that save operations and change nothing else."""
+    for tie in range(len(tree.ties)):
+        price(tree, tie)
+        for position in range(tree.state[0].length):
+            if tree.branches[branch_at(tree, position)].movable and further_operations(tree, tie, position) < 0:
+                exchange(tree, tie, position)
+                filled = solve_touched(grid, tree, judge)
+                if compare(touched(tree, judge.trial, goal), touched(tree, judge.kept, goal)) == 0:
+                    adopt(tree, judge, filled)
+                    break
+                take_back(tree)
+                price(tree, tie)
+
+
+@kernel
 def search(grid: Grid, tree: Tree, judge: Judge, drawn: Array, jobs: Array, opened: Array) -> None:
     """Carry out each job on its row of `opened`, and write the outcome's score into the job."""
     state = tree.state[0]
@@ -179,17 +208,14 @@ def search(grid: Grid, tree: Tree, judge: Judge, drawn: Array, jobs: Array, open
         job = jobs[row]
         state.random, state.work, state.limits_bind = job.seed, 0, False
         plant(grid, tree, opened[row], drawn)
-        if job.kicks < 0:
+        if job.kind == DESCEND:
             _improve(grid, tree, judge, job.cap, job.goal, job.work)
         else:
             solve_all(grid, tree, judge)
-            enqueue_all(tree)
-            _polish(grid, tree, judge, job.cap, job.goal, job.work)
-            save(tree)
-            for _ in range(job.kicks):
-                if state.work >= job.work:
-                    break
-                _kick_and_settle(grid, tree, judge, job.cap, job.goal, job.work)
+            if job.kind == TIDY:
+                _tidy(grid, tree, judge, job.goal)
+            else:
+                _iterate(grid, tree, judge, job.cap, job.goal, job.work, job.kicks)
         job.violation, job.peak, job.loss = overall(judge, job.goal)
         job.work = state.work
         for tie in range(len(tree.ties)):

@@ -14,10 +14,10 @@ _MOST_PATTERNS = 4
 
 
 def new_jobs(size: int, random: np.random.Generator) -> Array:
-    """Jobs that descend on loss without a cap. With `kicks` of 0 or more they polish and then kick instead."""
-    integers = dict.fromkeys(("cap", "goal", "kicks", "work"), np.int64)
+    """Jobs that descend on loss without a cap. `work` bounds their checked moves and kicks, in visits of a node."""
+    integers = dict.fromkeys(("kind", "cap", "goal", "kicks", "work"), np.int64)
     jobs = records(size, seed=np.uint64, **integers, violation=float, peak=float, loss=float)
-    jobs["seed"], jobs["cap"], jobs["kicks"] = random.bit_generator.random_raw(size), NO_CAP, -1
+    jobs["seed"], jobs["cap"] = random.bit_generator.random_raw(size), NO_CAP
     return jobs
 
 

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -48,7 +49,11 @@ class SwitchGraph:
     def n_loops(self) -> int:
         return len(self.edges) - self.n_nodes + 1
 
-    @property
+    @cached_property
+    def vertices(self) -> Array:
+        return np.array([edge.vertices for edge in self.edges], dtype=np.int64).reshape(-1, 2)
+
+    @cached_property
     def closed(self) -> Array:
         return np.array([edge.closed for edge in self.edges], dtype=bool)
 

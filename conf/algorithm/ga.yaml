@@ -1,0 +1,2 @@
+_target_: pymoo.algorithms.soo.nonconvex.ga.GA
+pop_size: 50

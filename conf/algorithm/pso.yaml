@@ -1,0 +1,2 @@
+_target_: pymoo.algorithms.soo.nonconvex.pso.PSO
+pop_size: 50

@@ -1,0 +1,53 @@
+"""A Dask cluster that holds the problem on each of its workers. The only importer of Dask."""
+
+import logging
+import uuid
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from distributed import Client, LocalCluster, WorkerPlugin
+
+from dnr_pymoo.algorithms import worker
+from dnr_pymoo.errors import InputError, first_line
+
+_LOOPBACK = "127.0.0.1"
+_CONNECT_SECONDS = 10
+
+
+class _Delivery(WorkerPlugin):
+    """The scheduler sends a plugin once to each worker, also to one that joins or restarts later."""
+
+    def __init__(self, token: str, payload: bytes) -> None:
+        self.token, self.payload = token, payload
+
+    def setup(self, **_: Any) -> None:
+        worker.DELIVERED[self.token] = self.payload
+
+    def teardown(self, **_: Any) -> None:
+        worker.DELIVERED.pop(self.token, None)
+        worker.PROBLEMS.pop(self.token, None)
+
+
+@contextmanager
+def cluster_with(payload: bytes, scheduler: str | None, n_workers: int) -> Iterator[tuple[Client, str]]:
+    """A client of the given scheduler, or of a new local cluster, and the token of the delivered problem."""
+    with ExitStack() as stack:
+        address = scheduler or stack.enter_context(
+            LocalCluster(
+                n_workers=n_workers,
+                threads_per_worker=1,
+                host=_LOOPBACK,
+                dashboard_address=f"{_LOOPBACK}:0",
+                scheduler_kwargs={"dashboard": False},
+                silence_logs=logging.CRITICAL,
+            )
+        )
+        try:
+            client = stack.enter_context(Client(address, timeout=_CONNECT_SECONDS, set_as_default=False))
+        except (OSError, ValueError) as error:
+            raise InputError(f"scheduler: no Dask scheduler answers at {scheduler}: {first_line(error)}") from None
+        token = f"dnr-pymoo-{uuid.uuid4().hex}"
+        client.register_plugin(_Delivery(token, payload), name=token)
+        stack.callback(client.unregister_worker_plugin, token)
+        yield client, token

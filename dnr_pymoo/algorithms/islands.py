@@ -1,0 +1,126 @@
+"""Several populations that exchange their best individuals (de Faria, Lunardi and Voos 2019, section 4)."""
+
+from collections import deque
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from joblib import cpu_count
+from pymoo.core.algorithm import Algorithm
+
+from dnr_pymoo.algorithms.base import LazyAlgorithm, require_number
+from dnr_pymoo.algorithms.dispatch import Dispatcher
+from dnr_pymoo.algorithms.island import Generation, Island
+from dnr_pymoo.algorithms.ranking import best_distinct, has_advanced, optimum
+from dnr_pymoo.algorithms.rows import Rows
+from dnr_pymoo.errors import InputError, suggest
+
+BACKENDS = ("auto", "threading", "loky", "dask")
+
+
+class Islands(LazyAlgorithm):
+    """Evolves `n_islands` copies of a population algorithm. Every `period` generations the `size` overall best
+    individuals enter all the other populations.
+
+    Workers may run ahead, but their generations are taken in one at a time. So terminations and callbacks see every
+    generation, and one seed gives one result on every back end. `opt` is the best so far.
+    """
+
+    def __init__(
+        self,
+        algorithm: Algorithm,
+        n_islands: int = 4,
+        period: int = 10,
+        size: int = 2,
+        *,
+        backend: str = "auto",
+        n_jobs: int | None = None,
+        scheduler: str | None = None,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(**kwargs)
+        if not isinstance(algorithm, Algorithm):
+            raise InputError(f"Islands wraps a pymoo algorithm, such as BRKGA(), not {algorithm!r}.")
+        require_number("n_islands", n_islands, 1, whole=True)
+        require_number("period", period, 1, whole=True)
+        require_number("size", size, 0, whole=True)
+        if n_islands > 1 and size >= (getattr(algorithm, "pop_size", None) or np.inf):
+            raise InputError(f"The exchange size {size} must be below pop_size {algorithm.pop_size}.")
+        if backend not in BACKENDS:
+            raise InputError(f"There is no backend '{backend}'. {suggest(backend, BACKENDS)}")
+        if n_jobs not in (None, -1):
+            require_number("n_jobs", n_jobs, 1, whole=True)
+        self.algorithm, self.n_islands, self.period, self.size = algorithm, n_islands, period, size
+        self.backend, self.n_jobs, self.scheduler = backend, n_jobs, scheduler
+        self.generation = -1  # counts those after the initial population
+        self.improved_at = 0
+        self.latest: Sequence[Generation] = ()
+        self.best: Rows
+
+    def _setup(self, problem: Any, **kwargs: Any) -> None:
+        seeds = np.random.SeedSequence(self.random_state.integers(2**63)).spawn(self.n_islands)
+        self.islands = [Island(self.algorithm, problem, seed) for seed in seeds]
+        n_jobs = cpu_count() if self.n_jobs is None or self.n_jobs < 0 else self.n_jobs
+        self._dispatcher = Dispatcher(problem, self.backend, min(n_jobs, self.n_islands), self.scheduler)
+        self._ahead: deque[Sequence[Generation]] = deque()
+
+    def next(self) -> None:
+        if not self.is_initialized:
+            self._initialize()
+        try:
+            if not self._ahead:
+                self._run_ahead()
+            self._take_in(self._ahead.popleft())
+            self._conclude(Rows.join(own.rows for own in self.latest))
+        except BaseException:
+            self.close()
+            raise
+
+    def infill(self) -> None:
+        """The islands evaluate their own individuals, so `ask` returns None and `tell` runs a generation."""
+
+    def advance(self, infills: None = None, **kwargs: Any) -> Any:
+        self.next()
+        return self.opt if self.has_next() else self.result()
+
+    def restore(self, latest: Sequence[Generation], best: Rows, generation: int, improved_at: int) -> None:
+        """Continue after a stored generation. Call it after `setup`."""
+        self._initialize()
+        for island, own in zip(self.islands, latest):
+            island.restore(own, generation)
+        self.latest, self.best, self.generation, self.improved_at = latest, best, generation, improved_at
+        self.evaluator.n_eval, self.n_iter = sum(own.evaluations for own in latest), generation + 1
+        self._conclude(Rows.join(own.rows for own in latest))
+
+    def close(self) -> None:
+        """Release the workers. A run that ends by its termination or by an error does so itself."""
+        self._dispatcher.close()
+
+    _finalize = close
+
+    def _run_ahead(self) -> None:
+        if self.generation > 0 and self.generation % self.period == 0 and self.n_islands > 1:
+            self._exchange()
+        most = self.period - self.generation % self.period
+        if (last := getattr(self.termination, "n_max_gen", None)) is not None:
+            most = int(min(most, last - self.generation - 1))
+        self._ahead.extend(zip(*self._dispatcher.evolve(self.islands, most)))
+
+    def _exchange(self) -> None:
+        everyone = Rows.join(own.rows for own in self.latest)
+        migrants = everyone[best_distinct(everyone, self.size)]
+        for island in self.islands if self.size else ():
+            island.receive(migrants)
+
+    def _take_in(self, latest: Sequence[Generation]) -> None:
+        self.latest, self.generation = latest, self.generation + 1
+        self.evaluator.n_eval = sum(own.evaluations for own in latest)
+        earlier = [self.best] if self.generation else []
+        self.best = optimum(Rows.join([*earlier, *(own.best for own in latest)]))
+        if earlier and has_advanced(earlier[0], self.best):
+            self.improved_at = self.generation
+        if all(own.finished for own in latest):
+            self.termination.terminate()
+
+    def _optimum(self) -> Rows:
+        return self.best

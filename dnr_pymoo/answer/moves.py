@@ -1,0 +1,49 @@
+"""The moves that lead from a state towards a radial target without cutting off anyone who is supplied."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse.csgraph import breadth_first_order
+
+from dnr_pymoo.compiled import Array
+from dnr_pymoo.graphs import adjacency, components, loop_closers
+from dnr_pymoo.network.switching import SwitchGraph
+
+
+class Move(NamedTuple):
+    purpose: str
+    edges: tuple[int, ...]  # change state in this order
+
+
+def possible_moves(graph: SwitchGraph, closed: Array, target: Array) -> list[Move]:
+    """`closed` and `target` say of each edge whether it is closed. Each move brings the two nearer."""
+    to_open, to_close = closed & ~target, ~closed & target
+    part = components(graph.n_nodes, graph.ends[closed])
+    live = (part == part[0])[graph.ends]
+    # A dead area is split before it is fed, so that no feeder takes on more than it will keep.
+    if (in_dead_area := to_open & ~live[:, 0]).any():
+        return [Move("resupply", (edge,)) for edge in np.flatnonzero(in_dead_area).tolist()]
+    if closed.sum() > graph.n_nodes - (part.max() + 1):
+        order = np.concatenate([np.flatnonzero(closed & target), np.flatnonzero(to_open)])
+        return [Move("open_loop", (edge,)) for edge in loop_closers(graph.n_nodes, graph.ends, order)]
+    feeding = np.flatnonzero(to_close & (live[:, 0] != live[:, 1])).tolist()
+    transfers = _transfers(graph, closed, np.flatnonzero(to_close & live.all(axis=1)), to_open)
+    return [Move("resupply", (edge,)) for edge in feeding] + transfers
+
+
+def _transfers(graph: SwitchGraph, closed: Array, closing: Array, to_open: Array) -> list[Move]:
+    """Each edge to close, paired with each edge to open on the loop that it forms."""
+    order, parent = breadth_first_order(adjacency(graph.n_nodes, graph.ends[closed]), 0, directed=False)
+    edge_above = {}
+    for edge in np.flatnonzero(to_open).tolist():
+        start, end = graph.ends[edge].tolist()
+        edge_above[end if parent[end] == start else start] = edge
+    # For each node, the edges to open between it and the sources.
+    above: list[tuple[int, ...]] = [()] * graph.n_nodes
+    for node, up in zip(order[1:].tolist(), parent[order[1:]].tolist()):
+        above[node] = (*above[up], edge_above[node]) if node in edge_above else above[up]
+    return [
+        Move("transfer", (edge, opening))
+        for edge, (start, end) in zip(closing.tolist(), graph.ends[closing].tolist())
+        for opening in sorted(set(above[start]).symmetric_difference(above[end]))
+    ]

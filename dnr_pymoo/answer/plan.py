@@ -1,0 +1,72 @@
+"""The order of operations: isolate, then moves that stay within limits wherever such an order is found."""
+
+import numpy as np
+
+from dnr_pymoo.answer.feeders import summarise
+from dnr_pymoo.answer.moves import Move, possible_moves
+from dnr_pymoo.answer.rounds import Position, Round, step
+from dnr_pymoo.answer.states import Assessor
+from dnr_pymoo.compiled import Array
+from dnr_pymoo.result import Step
+
+# The search for a better order may spend about this many buses' worth of pandapower runs on moves that it rejects.
+# Any run costs as much as 2,000 buses do.
+_EFFORT, _BUSES_PER_RUN = 200_000, 2_000
+
+
+def plan_steps(assessor: Assessor, open_edges: Array) -> list[Step]:
+    graph = assessor.network.graph
+    present = np.flatnonzero(~graph.closed)
+    start = Position(graph.closed, graph.present, assessor.solve(graph.present), assessor.topology(present)[1])
+    # The outage's lines are out from the start, so each isolating step shows that same state.
+    state = start.solution and summarise(assessor, Round(assessor, start).feeders, start.solution)
+    isolation = [step(assessor, "open", index, "isolate", start.loops > 0, state) for index in assessor.network.isolation]
+
+    planner = _Planner(assessor, ~np.isin(np.arange(len(graph.edges)), open_edges))
+    best, dead_end = planner.order(start)
+    # Backtrack: keep out of the state from which every move broke a limit, and order again.
+    while dead_end is not None and dead_end not in (start.open_elements, *planner.dead_ends) and planner.patience > 0:
+        planner.dead_ends.add(dead_end)
+        steps, dead_end = planner.order(start)
+        best = min(best, steps, key=lambda own: sum(not each.within_limits for each in own))
+    return isolation + best
+
+
+class _Planner:
+    def __init__(self, assessor: Assessor, target: Array) -> None:
+        self.assessor, self.target = assessor, target
+        self.dead_ends: set[frozenset[int]] = set()
+        self.patience = _EFFORT / (assessor.size + _BUSES_PER_RUN * len(assessor.network.case_weights)) + 2
+
+    def order(self, position: Position) -> tuple[list[Step], frozenset[int] | None]:
+        """Greedily, with the first state at which a move had to be made although it breaks a limit."""
+        steps: list[Step] = []
+        dead_end = None
+        rejected: dict[Move, float] = {}
+        while moves := possible_moves(self.assessor.network.graph, position.closed, self.target):
+            this = Round(self.assessor, position)
+            made = self._within_limits(this, moves, rejected)
+            if not made:
+                dead_end = position.open_elements if dead_end is None else dead_end
+                made = list(this.check(this.apart(sorted(moves, key=lambda move: rejected.get(move, 0.0)))))
+            changed = {feeder for move in made for feeder in this.feeders_of(move)}
+            rejected = {move: bad for move, bad in rejected.items() if changed.isdisjoint(this.feeders_of(move))}
+            more, position = this.make(made)
+            steps += more
+        return steps, dead_end
+
+    def _within_limits(self, this: Round, moves: list[Move], rejected: dict[Move, float]) -> list[Move]:
+        while self.patience > 0 and (untried := [move for move in moves if move not in rejected]):
+            runs = self.assessor.solve.cache_info().misses
+            verdicts = this.check(this.apart(untried))
+            for move, violation in verdicts.items():
+                if violation or self.dead_ends and self._after(this.position, move) in self.dead_ends:
+                    rejected[move] = violation
+            if good := [move for move in verdicts if move not in rejected]:
+                return good
+            self.patience -= (self.assessor.solve.cache_info().misses - runs) / 2 + 0.01
+        return []
+
+    def _after(self, position: Position, move: Move) -> frozenset[int]:
+        edges = self.assessor.network.graph.edges
+        return position.open_elements ^ {index for edge in move.edges for index in edges[edge].elements}

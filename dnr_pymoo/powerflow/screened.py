@@ -1,0 +1,55 @@
+"""The default engine: the sweep ranks, and pandapower checks every new best."""
+
+import numpy as np
+
+from dnr_pymoo.compiled import Array
+from dnr_pymoo.powerflow.engine import (
+    LOADING_PERCENT,
+    LOSS_KW,
+    UNDERVOLTAGE,
+    UNSOLVED_VIOLATION,
+    VM_MAX_PU,
+    VM_MIN_PU,
+    Engine,
+)
+from dnr_pymoo.powerflow.reference import PandapowerEngine
+
+
+class Disagreement(Exception):
+    """The sweep and pandapower differ on a configuration."""
+
+
+class ScreenedEngine:
+    def __init__(self, sweep: Engine, reference: PandapowerEngine) -> None:
+        self._sweep, self._reference = sweep, reference
+        self._best = (np.inf, np.inf)
+        net = reference.network.net
+        self._mismatch_kw = 1e3 * net.sn_mva * net.user_pf_options.get("tolerance_mva", 1e-8)
+
+    def solve(self, opened: Array) -> Array:
+        figures = self._sweep.solve(opened)
+        violation = figures[:, UNDERVOLTAGE:].sum(axis=1)
+        row = np.lexsort((figures[:, LOSS_KW], violation))[0]
+        if (rank := (violation[row], figures[row, LOSS_KW] * (1 + 1e-10))) < self._best:
+            self._best = rank[0], figures[row, LOSS_KW]
+            self.check(opened[row], figures[row])
+        return figures
+
+    def check(self, opened: Array, ours: Array) -> None:
+        theirs = self._reference.solve(opened[None])[0]
+        violations = ours[UNDERVOLTAGE:].sum(), theirs[UNDERVOLTAGE:].sum()
+        if max(violations) >= UNSOLVED_VIOLATION:
+            # The two give up at slightly different loads, which matters only if one of them finds no violation.
+            if min(violations) == 0:
+                who = "pandapower" if violations[0] == 0 else "the sweep"
+                raise Disagreement(f"{who} finds no solution for a configuration that the other finds within limits")
+            return
+        # Far enough above what either solver leaves open, and far below any error of the model.
+        for figure, name, slack in (
+            (LOSS_KW, "loss", 10 * self._mismatch_kw),
+            (VM_MIN_PU, "lowest voltage", 0.0),
+            (VM_MAX_PU, "highest voltage", 0.0),
+            (LOADING_PERCENT, "highest loading", 0.01),
+        ):
+            if abs(ours[figure] - theirs[figure]) > 2e-5 * abs(theirs[figure]) + slack:
+                raise Disagreement(f"the sweep finds a {name} of {ours[figure]:.7g}, pandapower {theirs[figure]:.7g}")

@@ -1,0 +1,86 @@
+"""The engine that a run uses, behind its cache, and the fall back to pandapower."""
+
+import logging
+from typing import NamedTuple
+
+from dnr_pymoo.compiled import Array
+from dnr_pymoo.network.prepared import Network
+from dnr_pymoo.powerflow.cache import Cache, Entries
+from dnr_pymoo.powerflow.engine import Engine
+from dnr_pymoo.powerflow.grid import build_model
+from dnr_pymoo.powerflow.reference import PandapowerEngine
+from dnr_pymoo.powerflow.screened import Disagreement, ScreenedEngine
+from dnr_pymoo.powerflow.sweep import SweepEngine
+
+log = logging.getLogger(__name__)
+
+ENGINES = ("screened", "sweep", "pandapower")
+
+
+class News(NamedTuple):
+    """What a copy of the solver in another process has done."""
+
+    power_flows: int
+    entries: Entries
+    fallback: str | None
+
+
+class Solver:
+    def __init__(self, network: Network, engine: str, cache_mb: float) -> None:
+        self.reference = PandapowerEngine(network)
+        model = build_model(network)
+        self.grid, self.sweep_is_exact = model.grid, not model.unmodelled
+        self.name = engine
+        self.power_flows = 0
+        self.fallback: str | None = None
+        self._new_cache = network.graph.n_loops, cache_mb
+        self._cache = Cache(*self._new_cache)
+        self._news: Entries | None = None
+        self._engine: Engine = self.reference if engine == "pandapower" else SweepEngine(self.grid)
+        if engine == "screened":
+            self._engine = ScreenedEngine(self._engine, self.reference)
+        if model.unmodelled:
+            self._fall_back(f"the sweep does not model {', '.join(model.unmodelled)}")
+
+    def solve(self, opened: Array) -> Array:
+        try:
+            figures, solved = self._cache.solve(self._engine, opened)
+        except Disagreement as disagreement:
+            self._fall_back(str(disagreement))
+            figures, solved = self._cache.solve(self._engine, opened)
+        self.power_flows += len(solved)
+        if self._news is not None and self.name == "pandapower":
+            self._news |= solved  # a sweep is quicker to repeat than to send
+        return figures
+
+    def confirm(self, opened: Array) -> None:
+        """Let the `screened` engine check these configurations too."""
+        for edges, figures in zip(opened, self.solve(opened)):
+            try:
+                if isinstance(self._engine, ScreenedEngine):
+                    self._engine.check(edges, figures)
+            except Disagreement as disagreement:
+                self._fall_back(str(disagreement))
+
+    def take_news(self) -> News:
+        """What was solved since the last call. The first call starts the record."""
+        news = News(self.power_flows, self._news or {}, self.fallback)
+        self.power_flows, self._news = 0, {}
+        return news
+
+    def add_news(self, news: News, counted: bool) -> None:
+        if news.fallback:
+            self._fall_back(news.fallback)
+        self._cache.remember(news.entries)
+        self.power_flows += news.power_flows if counted else 0
+
+    def _fall_back(self, reason: str) -> None:
+        if self.name != "pandapower":
+            self.name, self.fallback, self.sweep_is_exact = "pandapower", reason, False
+            self._engine, self._cache = self.reference, Cache(*self._new_cache)
+            if self._news is None:
+                log.warning(fallback_note(reason))
+
+
+def fallback_note(reason: str) -> str:
+    return f"The search runs on the pandapower engine, which is slower, because {reason}."

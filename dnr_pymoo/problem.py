@@ -1,0 +1,118 @@
+"""Distribution network reconfiguration as a pymoo problem."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from pandapower import pandapowerNet
+from pymoo.core.problem import Problem
+
+from dnr_pymoo.codification.codification import Codification
+from dnr_pymoo.compiled import INDEX, Array
+from dnr_pymoo.errors import InputError
+from dnr_pymoo.graphs import loop_closers
+from dnr_pymoo.local_search.searcher import Searcher
+from dnr_pymoo.network.prepared import prepare
+from dnr_pymoo.powerflow.engine import LOADING_PERCENT, LOSS_KW, UNDERVOLTAGE, VM_MAX_PU, VM_MIN_PU
+from dnr_pymoo.powerflow.solver import News, Solver
+from dnr_pymoo.settings import ProblemSettings, checked, merged
+
+# Each operation adds this share to the loss, so that among equal losses the fewest operations rank first.
+_TIE_BREAK = 1e-11
+
+
+class DNRProblem(Problem):
+    """One key in [0, 1] per loop. F holds the objectives, by default the loss in kW (the paper's equation 1).
+
+    G holds the summed relative undervoltage, overvoltage (equation 5) and overload (equation 4), and with
+    `limits={"operations": n}` the operations beyond n. A configuration without a power-flow solution has a huge F and G.
+
+    `settings` are the command line's `limits`, `switchable`, `locked`, `outage`, `objectives` and `scenarios`.
+    """
+
+    def __init__(self, net: pandapowerNet, engine: str = "screened", *, cache_mb: float = 64, **settings: Any) -> None:
+        self.settings = own = checked(ProblemSettings, merged({"engine": engine}, settings))
+        limits = own.limits
+        self.network = prepare(
+            *(net, own.switchable, own.locked, own.outage, own.scenarios),
+            *(limits.vm_min_pu, limits.vm_max_pu, limits.loading_percent),
+        )
+        graph = self.network.graph
+        self.codification = Codification(graph.n_nodes, graph.ends)
+        self.solver = Solver(self.network, own.engine, cache_mb)
+        self.base_operations, self.toll = graph.operation_counts()
+        if "balance" in own.objectives and not self.solver.grid.branches["loading"].any():
+            raise InputError("The objective balance needs ratings, and this network has none. Give its branches some.")
+        n_limits = 3 if limits.operations is None else 4
+        super().__init__(n_var=graph.n_loops, n_obj=len(own.objectives), n_ieq_constr=n_limits, xl=0.0, xu=1.0)
+
+    def _evaluate(self, X: Array, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
+        opened = self.codification.decode(X)
+        out["F"], out["G"] = self.fitness(opened, self.solver.solve(opened))
+
+    def decode(self, keys: Array) -> list[Any]:
+        """The open elements, sorted: of one key vector, or of each row of a matrix of them."""
+        if keys is None:
+            raise ValueError("There are no keys: pymoo's res.X is None when no feasible configuration was found.")
+        opened = [self.network.graph.open_elements(edges) for edges in self.codification.decode(np.atleast_2d(keys))]
+        return opened if np.ndim(keys) == 2 else opened[0]
+
+    def loop_vectors(self) -> list[list[int]]:
+        """For each key, the elements that it picks from, in their order around the loop (rule 1)."""
+        return [self._elements(loop) for loop in self.codification.loop_vectors]
+
+    def common_branch_vectors(self) -> list[list[int]]:
+        """The elements that lie on the same two or more loops. At most one of each is open (rule 2)."""
+        return [sorted(self._elements(vector)) for vector in self.codification.common_branch_vectors()]
+
+    def prohibited_groups(self) -> list[list[int]]:
+        """Sets of positions in `common_branch_vectors()` that are never all open at once (rule 3)."""
+        return self.codification.prohibited_groups()
+
+    def fitness(self, opened: Array, figures: Array) -> tuple[Array, Array]:
+        operations = self.operations(opened)
+        values = {
+            "loss": figures[:, LOSS_KW] * (1 + _TIE_BREAK * operations),
+            "operations": operations,
+            "voltage": np.maximum(1 - figures[:, VM_MIN_PU], figures[:, VM_MAX_PU] - 1),
+            "balance": figures[:, LOADING_PERCENT],
+        }
+        objectives = np.empty((len(opened), self.n_obj))
+        for column, name in enumerate(self.settings.objectives):
+            objectives[:, column] = values[name]
+        constraints = figures[:, UNDERVOLTAGE:].copy()
+        if (cap := self.settings.limits.operations) is not None:
+            constraints = np.column_stack([constraints, operations - cap])
+        return objectives, constraints
+
+    def operations(self, opened: Array) -> Array:
+        return self.base_operations + self.toll[opened].sum(axis=-1)
+
+    @cached_property
+    def present(self) -> Array:
+        """The present configuration if it is radial, or else one that the fewest operations reach."""
+        graph = self.network.graph
+        return np.array(sorted(loop_closers(graph.n_nodes, graph.ends, np.argsort(-self.toll, kind="stable"))), INDEX)
+
+    @cached_property
+    def searcher(self) -> Searcher:
+        return Searcher(self.solver.grid, self.toll)
+
+    # `Islands` asks for these three, to choose a back end and to share work between processes.
+
+    @property
+    def releases_gil(self) -> bool:
+        return self.solver.name != "pandapower"
+
+    def take_news(self) -> News:
+        return self.solver.take_news()
+
+    def add_news(self, news: News, counted: bool) -> None:
+        self.solver.add_news(news, counted)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "DNRProblem":
+        """pymoo copies a problem with every generation that it saves. Only the cache ever changes, so share it."""
+        return self
+
+    def _elements(self, edges: list[int]) -> list[int]:
+        return [self.network.graph.edges[edge].elements[0] for edge in edges]

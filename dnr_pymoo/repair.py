@@ -1,0 +1,92 @@
+"""Branch exchange as a pymoo `Repair`."""
+
+import zlib
+from typing import Any
+
+import numpy as np
+from pymoo.core.repair import Repair
+
+from dnr_pymoo.compiled import Array
+from dnr_pymoo.local_search.judge import BALANCE, LOSS, VOLTAGE
+from dnr_pymoo.local_search.search import ITERATE, TIDY
+from dnr_pymoo.local_search.searcher import new_jobs
+from dnr_pymoo.problem import DNRProblem
+
+_GOALS = {"loss": LOSS, "operations": LOSS, "voltage": VOLTAGE, "balance": BALANCE}
+
+# Bounds on the checked moves of one descent and on one kick, in visits per node. Ordinary networks stay well below
+# them. They keep a generation's time linear in the size where one feeder is the whole network.
+_DESCENT_WORK, _LEAST_DESCENT_WORK = 200, 100_000
+_KICK_WORK, _LEAST_KICK_WORK = 1_500, 300_000
+
+# With several objectives, the kicks are shared among this many individuals.
+_ITERATED_ON_A_FRONT = 6
+
+
+class BranchExchange(Repair):
+    """Improves each individual of a `DNRProblem` by branch exchange, and writes the outcome back into its keys.
+
+    The best of the batch is then kicked and improved again, `kicks` times per loop for a batch of 50.
+    It keeps no state, so its outcome depends on the keys and the random state alone.
+    """
+
+    def __init__(self, kicks: float = 4.0) -> None:
+        super().__init__()
+        self.kicks = kicks
+
+    def _do(self, problem: DNRProblem, X: Array, random_state: np.random.Generator | None = None, **_: Any) -> Array:
+        if not isinstance(problem, DNRProblem):
+            raise TypeError(f"BranchExchange repairs a DNRProblem, not {type(problem).__name__}.")
+        if len(X) == 0 or problem.n_var == 0:
+            return X
+        # Some of pymoo's algorithms pass no random state. The keys then seed one, so that runs still repeat.
+        random = random_state or np.random.default_rng(zlib.crc32(np.ascontiguousarray(X).tobytes()))
+        opened = problem.codification.decode(X)
+        rows = np.flatnonzero(random.random(len(X)) < _share_to_repair(problem))
+        jobs = _jobs(problem, opened[rows], random)
+        opened[rows] = problem.searcher.run(jobs, opened[rows])
+        if problem.solver.sweep_is_exact and self.kicks and len(rows):
+            if problem.n_obj == 1 and problem.settings.objectives != ["operations"]:
+                chosen = np.lexsort((jobs["loss"], jobs["peak"], jobs["violation"]))[:1]
+            else:
+                chosen = random.permutation(len(rows))[:_ITERATED_ON_A_FRONT]
+            kicks = self.kicks * len(X) / 50 / len(chosen)
+            jobs = jobs[chosen]
+            jobs["kind"], jobs["seed"] = ITERATE, random.bit_generator.random_raw(len(jobs))
+            jobs["kicks"] = np.ceil(kicks * problem.n_var)
+            jobs["work"] = kicks * _work(problem, _KICK_WORK, _LEAST_KICK_WORK)
+            opened[rows[chosen]] = problem.searcher.run(jobs, opened[rows[chosen]])
+        return problem.codification.encode(opened, near=X)
+
+
+def tidied(problem: DNRProblem, opened: Array) -> Array:
+    """Configurations with the same figures in fewer operations, where single exchanges lead to them."""
+    jobs = new_jobs(len(opened), np.random.default_rng(0))
+    jobs["kind"], jobs["goal"] = TIDY, max(_GOALS[name] for name in problem.settings.objectives)
+    return problem.searcher.run(jobs, opened)
+
+
+def _share_to_repair(problem: DNRProblem) -> float:
+    """Some individuals are left alone where the search cannot see all that counts, so that nothing is out of reach."""
+    goals = {_GOALS[name] for name in problem.settings.objectives}
+    return 1.0 if problem.solver.sweep_is_exact and len(goals) == 1 else 0.6
+
+
+def _work(problem: DNRProblem, per_node: int, least: int) -> int:
+    grid = problem.solver.grid
+    return max(per_node * len(grid.nodes), least) * len(grid.weights)
+
+
+def _jobs(problem: DNRProblem, opened: Array, random: np.random.Generator) -> Array:
+    objectives, cap = problem.settings.objectives, problem.settings.limits.operations
+    jobs = new_jobs(len(opened), random)
+    jobs["goal"] = random.choice(sorted({_GOALS[name] for name in objectives}), len(jobs))
+    jobs["work"] = _work(problem, _DESCENT_WORK, _LEAST_DESCENT_WORK)
+    fewest = problem.operations(problem.present)
+    if cap is not None:
+        jobs["cap"] = max(min(cap, 2**30), fewest) - problem.base_operations
+    if "operations" in objectives:
+        # Each individual works on its own point of the trade-off, up to a little beyond where it stands.
+        own = random.integers(fewest, problem.operations(opened) + 4)
+        jobs["cap"] = np.minimum(jobs["cap"], own - problem.base_operations)
+    return jobs

@@ -1,0 +1,122 @@
+"""The answer, as plain data. Unknown figures are None."""
+
+import copy
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import pandas as pd
+from pandapower import pandapowerNet
+
+from dnr_pymoo.network.elements import find, set_open, with_impedance
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Violation:
+    """`limit` is vm_min_pu, vm_max_pu, loading_percent, or for the whole network operations, radial or convergence."""
+
+    limit: str
+    element: str | None = None
+    index: int | None = None
+    name: str | None = None
+    value: float | None = None
+    allowed: float | None = None
+    scenario: str | None = None
+
+
+@dataclass(frozen=True)
+class State:
+    """A configuration as pandapower finds it. With scenarios the loss is the mean over time, the rest the worst."""
+
+    open: list[int]
+    loss_kw: float | None
+    vm_min_pu: float | None
+    vm_max_pu: float | None
+    loading_percent: float | None
+    operations: int
+    violations: list[Violation]
+    unsupplied_buses: list[int]
+    unsupplied_kw: float
+    energy_kwh: float | None
+
+
+@dataclass(frozen=True)
+class Step:
+    """One operation, and the state after it. `violations` holds the worst few."""
+
+    action: str
+    index: int
+    name: str | None
+    purpose: str  # isolate, resupply, open_loop or transfer
+    meshed: bool
+    within_limits: bool
+    loss_kw: float | None
+    vm_min_pu: float | None
+    vm_max_pu: float | None
+    loading_percent: float | None
+    violations: list[Violation]
+
+
+@dataclass(frozen=True)
+class Search:
+    engine: str
+    generations: int
+    evaluations: int
+    power_flows: int
+    seconds: float
+    seconds_to_best: float
+    stop_reason: str
+    loops: int
+    configurations: int | None
+    configurations_log10: float
+
+
+@dataclass(frozen=True)
+class Result:
+    status: str
+    proven: bool
+    element: str
+    initial: State
+    best: State
+    front: list[State]
+    steps: list[Step]
+    search: Search
+    outage: list[int]
+    notes: list[str]
+    config: dict[str, Any]
+    versions: dict[str, str]
+    history: pd.DataFrame = field(repr=False, compare=False)  # by generation and island
+    buses: pd.DataFrame = field(repr=False, compare=False)  # voltages before and after, and their limits
+    branches: pd.DataFrame = field(repr=False, compare=False)  # loadings before and after, and their limits
+
+    def apply(self, net: pandapowerNet, state: State | None = None) -> pandapowerNet:
+        """A copy of `net` in the best configuration, or in `state`, and without power-flow results."""
+        net = copy.deepcopy(net)
+        opened = (state or self.best).open
+        find(net, self.element, opened, "This result belongs to another network")
+        with_impedance(net)
+        set_open(net, self.element, opened)
+        net.line.loc[self.outage, "in_service"] = False
+        for name in [name for name in net if name.startswith("res_") and isinstance(net[name], pd.DataFrame)]:
+            net[name] = net[name].iloc[:0]
+        net.converged = False
+        return net
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `result.json` holds."""
+        return {
+            "format": FORMAT,
+            "status": self.status,
+            "proven": self.proven,
+            "element": self.element,
+            "initial": asdict(self.initial),
+            "best": asdict(self.best),
+            "front": [asdict(state) for state in self.front],
+            "steps": [asdict(step) for step in self.steps],
+            "search": asdict(self.search),
+            "outage": self.outage,
+            "notes": self.notes,
+            "config": self.config,
+            "versions": self.versions,
+        }

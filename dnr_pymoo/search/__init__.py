@@ -1,0 +1,1 @@
+"""Setting up, running and resuming the search of one problem."""

@@ -1,0 +1,52 @@
+"""Trying every radial configuration, which proves the optimum of a small network."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from dnr_pymoo.algorithms.base import ArrayAlgorithm, require_number
+from dnr_pymoo.algorithms.ranking import optimum
+from dnr_pymoo.algorithms.rows import Rows
+from dnr_pymoo.compiled import Array
+from dnr_pymoo.errors import InputError
+from dnr_pymoo.problem import DNRProblem
+
+# Each is a few minutes' work: nodes solved by the sweep, and runs of pandapower.
+_MOST_NODE_SOLUTIONS, _MOST_PANDAPOWER_RUNS = 2_000_000_000, 10_000
+
+
+class Exhaustive(ArrayAlgorithm):
+    """Each generation is the next batch of configurations. It refuses more than `max_configurations`."""
+
+    def __init__(self, max_configurations: int | None = None, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        if max_configurations is not None:
+            require_number("max_configurations", max_configurations, 1)
+        self.max_configurations = max_configurations
+
+    def _setup(self, problem: DNRProblem, **kwargs: Any) -> None:
+        grid, (count, log10) = problem.solver.grid, problem.codification.count
+        on_pandapower = problem.solver.name == "pandapower"
+        most = _MOST_PANDAPOWER_RUNS if on_pandapower else _MOST_NODE_SOLUTIONS // len(grid.nodes)
+        most = self.max_configurations or max(most // len(grid.weights), 1)
+        if count is None or count > most:
+            raise InputError(
+                f"algorithm=exhaustive: this network has {configurations_text(count, log10)} radial configurations, "
+                f"too many to try; the limit on the {problem.solver.name} engine is {most:,.0f}. Use algorithm=brkga, "
+                "lock some elements, or raise algorithm.max_configurations."
+            )
+        self._left = count
+        self._batches: Iterator[Array] = problem.codification.configurations(32 if on_pandapower else 4096)
+
+    def _new_keys(self) -> Array:
+        opened = next(self._batches)
+        self._left -= len(opened)
+        if not self._left:
+            self.termination.terminate()
+        return self.problem.codification.encode(opened)
+
+    def _survivors(self, new: Rows) -> Rows:
+        return optimum(Rows.join([self.rows, new]) if self.is_initialized else new)
+
+
+def configurations_text(count: int | None, log10: float) -> str:
+    return f"{count:,}" if count is not None else f"about {10 ** (log10 % 1):.1f}e{int(log10)}"

@@ -1,0 +1,161 @@
+"""One search: islands until they stop, with a history and checkpoints."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dnr_pymoo.algorithms.islands import Islands
+from dnr_pymoo.algorithms.stop import Stop
+from dnr_pymoo.compiled import Array
+from dnr_pymoo.errors import InputError, first_line
+from dnr_pymoo.local_search.searcher import new_jobs
+from dnr_pymoo.powerflow.sweep import SweepEngine
+from dnr_pymoo.problem import DNRProblem
+from dnr_pymoo.search.catalog import build_algorithm
+from dnr_pymoo.search.checkpoint import Checkpoint, check_belongs, fingerprint, write_checkpoint
+from dnr_pymoo.search.exhaustive import Exhaustive
+from dnr_pymoo.settings import Settings
+
+_CHECKPOINT_SECONDS = 2.0
+_HISTORY_COLUMNS = {"loss": "loss_kw", "operations": "operations", "voltage": "deviation_pu", "balance": "loading_percent"}
+
+
+@dataclass(frozen=True)
+class Progress:
+    generation: int
+    share: float  # of the way to the nearest stop
+    feasible: bool
+    objectives: dict[str, float]  # the best so far in each
+
+
+@dataclass(frozen=True)
+class Hooks:
+    checkpoint: Path | None = None
+    progress: Callable[[Progress], None] | None = None
+    interrupted: Callable[[], bool] | None = None
+
+
+@dataclass
+class Outcome:
+    opened: Array  # the best configuration, or the front
+    stop_reason: str
+    generations: int = 0
+    evaluations: int = 0
+    seconds: float = 0.0
+    seconds_to_best: float = 0.0
+    history: list[Any] = field(default_factory=list)
+
+
+def default_stall(problem: DNRProblem, local_search: bool) -> int:
+    """Generations without a better solution after which a search ends. docs/method.md gives the measurements."""
+    if not local_search:
+        return 300 + 20 * problem.n_var
+    return (3 if problem.n_obj > 1 else 1) * (15 + min(problem.n_var, 30) // 2)
+
+
+def history_table(problem: DNRProblem, outcome: Outcome) -> pd.DataFrame:
+    counts = ["generation", "island", "evaluations"]
+    objectives = [_HISTORY_COLUMNS[name] for name in problem.settings.objectives]
+    table = pd.DataFrame(outcome.history, columns=[*counts, "seconds", *objectives, "violation"], dtype=float)
+    table.loc[table["violation"] >= 1e9, [*objectives, "violation"]] = np.nan
+    return table.astype(dict.fromkeys(counts, int))
+
+
+class Run:
+    def __init__(self, problem: DNRProblem, settings: Settings, config: dict[str, Any], hooks: Hooks) -> None:
+        self.problem, self.settings, self.config, self.hooks = problem, settings, config, hooks
+        self.algorithm = build_algorithm(settings.algorithm, problem, settings.local_search)
+        self.is_exhaustive = isinstance(self.algorithm, Exhaustive)
+        self.outcome = Outcome(problem.present[None], "")
+        self._engine = problem.solver.name
+        self._digests: dict[str, str] = {}
+
+    def search(self, resumed: Checkpoint | None) -> Outcome:
+        islands, stop = self._set_up()
+        if resumed is not None or self.hooks.checkpoint is not None:
+            self._digests = fingerprint(self.problem)
+        if resumed is not None:
+            check_belongs(resumed, self._digests, self.config)
+        _load_kernels(self.problem, self.settings.local_search)
+        stop.started = time.perf_counter()
+        try:
+            if resumed is not None and not self.is_exhaustive:
+                self._restore(islands, stop, resumed)
+            self._evolve(islands, stop)
+        finally:
+            islands.close()
+        self.outcome.opened, self.outcome.stop_reason = self.problem.codification.decode(islands.best.X), str(stop.reason)
+        return self.outcome
+
+    def _set_up(self) -> tuple[Islands, Stop]:
+        settings, rules = self.settings, self.settings.stop
+        stall = default_stall(self.problem, settings.local_search) if rules.stall == "auto" else rules.stall
+        if self.is_exhaustive:
+            islands, stall = Islands(self.algorithm, 1), None
+        else:
+            places: dict[str, Any] = {"backend": settings.backend, "n_jobs": settings.n_jobs, "scheduler": settings.scheduler}
+            islands = Islands(self.algorithm, settings.islands, settings.exchange.period, settings.exchange.size, **places)
+        stop = Stop(rules.generations, rules.seconds, stall, rules.target_kw, self._outside_reason)
+        try:
+            islands.setup(self.problem, termination=stop, seed=settings.seed)
+        except InputError:
+            raise
+        except Exception as error:  # pymoo refuses with assertions and bare exceptions
+            raise InputError(f"{type(self.algorithm).__name__} does not fit this problem: {first_line(error)}") from None
+        return islands, stop
+
+    def _outside_reason(self) -> str | None:
+        if self.hooks.interrupted is not None and self.hooks.interrupted():
+            return "interrupted"
+        return "fallback" if self.problem.solver.name != self._engine else None
+
+    def _restore(self, islands: Islands, stop: Stop, resumed: Checkpoint) -> None:
+        outcome = self.outcome
+        outcome.history, outcome.seconds_to_best = resumed.history.tolist(), resumed.seconds_to_best
+        self.problem.solver.power_flows += resumed.power_flows
+        stop.started -= resumed.seconds
+        islands.restore(resumed.islands, resumed.best, resumed.generation, resumed.improved_at)
+
+    def _evolve(self, islands: Islands, stop: Stop) -> None:
+        saved = -np.inf
+        while True:
+            if islands.has_next():
+                islands.next()
+                self._record(islands, stop.elapsed)
+            outcome = self.outcome
+            outcome.generations, outcome.evaluations, outcome.seconds = islands.generation, islands.evaluator.n_eval, stop.elapsed
+            if self.hooks.checkpoint is not None and (outcome.seconds > saved + _CHECKPOINT_SECONDS or stop.reason):
+                write_checkpoint(self.hooks.checkpoint, self._checkpoint(islands))
+                saved = stop.elapsed
+            if self.hooks.progress is not None:
+                values = dict(zip(map(str, self.settings.objectives), islands.best.F.min(axis=0).tolist()))
+                self.hooks.progress(Progress(islands.generation, stop.perc, islands.best.violation[0] == 0, values))
+            if stop.reason:
+                return
+
+    def _record(self, islands: Islands, seconds: float) -> None:
+        if islands.improved_at == islands.generation:
+            self.outcome.seconds_to_best = seconds
+        for number, own in enumerate(islands.latest):
+            figures = *own.best.F.min(axis=0), own.best.violation[0]
+            self.outcome.history.append((islands.generation, number, own.evaluations, seconds, *figures))
+
+    def _checkpoint(self, islands: Islands) -> Checkpoint:
+        outcome = self.outcome
+        return Checkpoint(
+            *(self.config, self._digests, islands.generation, islands.improved_at, self.problem.solver.power_flows),
+            *(outcome.seconds, outcome.seconds_to_best, list(islands.latest), islands.best, np.array(outcome.history)),
+        )
+
+
+def _load_kernels(problem: DNRProblem, local_search: bool) -> None:
+    """Compile the kernels or load them from the cache, on empty batches, before the clock starts."""
+    opened = problem.codification.decode(problem.codification.encode(np.empty((0, problem.n_var))))
+    SweepEngine(problem.solver.grid).solve(opened)
+    if local_search:
+        problem.searcher.run(new_jobs(0, np.random.default_rng(0)), opened)

@@ -1,0 +1,132 @@
+"""One run, from a pandapower net to a checked answer."""
+
+import dataclasses
+import json
+import os
+import platform
+from collections.abc import Callable, Mapping
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pandapower import pandapowerNet
+
+from dnr_pymoo.answer.choice import check_convergence, choose, given_configuration
+from dnr_pymoo.answer.notes import notes
+from dnr_pymoo.answer.plan import plan_steps
+from dnr_pymoo.answer.states import Assessor
+from dnr_pymoo.problem import DNRProblem
+from dnr_pymoo.result import Result, Search
+from dnr_pymoo.search.catalog import described
+from dnr_pymoo.search.checkpoint import Checkpoint, read_checkpoint
+from dnr_pymoo.search.run import Hooks, Outcome, Progress, Run, history_table
+from dnr_pymoo.settings import ProblemSettings, Settings, checked, merged
+
+_PACKAGES = ("dnr-pymoo", "pymoo", "pandapower", "numpy", "numba", "joblib")
+
+
+def solve(
+    net: pandapowerNet,
+    *,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: Callable[[Progress], None] | None = None,
+    interrupted: Callable[[], bool] | None = None,
+    **settings: Any,
+) -> Result:
+    """Find the best configuration of `net`, which is left unchanged.
+
+    `settings` are the command line's keys, with a dict for each group: `solve(net, limits={"vm_min_pu": 0.95})`.
+    `checkpoint` is a folder for `checkpoint.npz`. `progress` is called after every generation, and the search
+    ends with the best so far once `interrupted()` is true.
+    """
+    hooks = Hooks(None if checkpoint is None else Path(checkpoint), progress, interrupted)
+    return solve_with(net, settings, hooks, {})
+
+
+def solve_with(net: pandapowerNet, given: Mapping[str, Any], hooks: Hooks, also_recorded: Mapping[str, Any]) -> Result:
+    settings, resumed = settle(given)
+    config = _plain({**also_recorded, **_as_mapping(settings)})
+    problem = DNRProblem(net, **{own.name: _as_mapping(settings)[own.name] for own in dataclasses.fields(ProblemSettings)})
+    assessor = Assessor(problem.solver.reference, settings.limits.operations)
+    if settings.plan_for is None:
+        outcome = _search(problem, assessor, lambda: Run(problem, settings, config, hooks), resumed)
+        chosen, front = choose(problem, assessor, outcome.opened)
+    else:
+        chosen = given_configuration(problem, settings.plan_for)
+        outcome, front = Outcome(chosen[None], "given"), chosen[None][:0]
+
+    present = np.flatnonzero(~problem.network.graph.closed)
+    best, steps = assessor.state(chosen), plan_steps(assessor, chosen) if settings.plan else []
+    buses, branches = assessor.profiles(present, chosen)
+    return Result(
+        status="infeasible" if best.violations else "feasible",
+        proven=outcome.stop_reason == "exhausted",
+        element=problem.network.graph.element,
+        initial=assessor.state(present),
+        best=best,
+        front=[assessor.state(edges) for edges in front],
+        steps=steps,
+        search=Search(
+            *(problem.solver.name, outcome.generations, outcome.evaluations, problem.solver.power_flows),
+            *(outcome.seconds, outcome.seconds_to_best, outcome.stop_reason, problem.n_var, *problem.codification.count),
+        ),
+        outage=problem.network.outage,
+        notes=list(notes(problem, best, steps)),
+        config=config,
+        versions=versions(),
+        history=history_table(problem, outcome),
+        buses=buses,
+        branches=branches,
+    )
+
+
+def settle(given: Mapping[str, Any]) -> tuple[Settings, Checkpoint | None]:
+    """Checked settings. A resumed run takes those that are not given from its checkpoint."""
+    settings, resumed = checked(Settings, merged({}, given)), None
+    if settings.resume is not None:
+        resumed = read_checkpoint(settings.resume)
+        stored = {key: value for key, value in resumed.config.items() if key in Settings.__dataclass_fields__}
+        settings = checked(Settings, merged(stored, given))
+    settings.algorithm = described(settings.algorithm)
+    return settings, resumed
+
+
+def versions() -> dict[str, str]:
+    installed = {"python": platform.python_version()}
+    for package in _PACKAGES:
+        try:
+            installed[package.replace("-", "_")] = metadata.version(package)
+        except metadata.PackageNotFoundError:
+            installed[package.replace("-", "_")] = "unknown"
+    return installed
+
+
+def _search(problem: DNRProblem, assessor: Assessor, new_run: Callable[[], Run], resumed: Checkpoint | None) -> Outcome:
+    run = new_run()
+    check_convergence(problem, assessor)
+    if problem.codification.count[0] == 1:
+        return Outcome(problem.present[None], "exhausted", evaluations=1)
+    engine = problem.solver.name
+    outcome = run.search(resumed)
+    problem.solver.confirm(outcome.opened[:1])
+    if problem.solver.name != engine and outcome.stop_reason != "interrupted":
+        # The populations hold fitness values of an engine that has proved wrong, so the search starts again.
+        outcome = new_run().search(None)
+    return outcome
+
+
+def _as_mapping(settings: Any) -> dict[str, Any]:
+    values = vars(settings).items()
+    return {key: _as_mapping(value) if dataclasses.is_dataclass(value) else value for key, value in values}
+
+
+def _plain(config: dict[str, Any]) -> dict[str, Any]:
+    """As JSON holds it. A path becomes absolute, so that a run can be resumed from any folder."""
+    if isinstance(config["scenarios"], str | os.PathLike):
+        config["scenarios"] = os.path.abspath(os.path.expanduser(config["scenarios"]))
+
+    def describe(value: Any) -> Any:
+        return value.item() if isinstance(value, np.generic) else f"{type(value).__name__} object"
+
+    return json.loads(json.dumps(config, default=describe), parse_constant=str)
