@@ -38,3 +38,7 @@ def suggest(word: object, choices: Iterable[str]) -> str:
 def first_line(error: BaseException) -> str:
     """What a library's exception says, short enough to stand inside one of our messages."""
     return (str(error).strip() or type(error).__name__).splitlines()[0][:300]
+
+
+def large_count(count: int | None, log10: float) -> str:
+    return f"{count:,}" if count is not None else f"about {10 ** (log10 % 1):.1f}e{int(log10)}"

@@ -3,11 +3,27 @@
 import os
 import uuid
 from pathlib import Path
+from typing import Any
+
+import yaml
+
+from dnr_pymoo.errors import InputError, suggest
 
 _PACKAGE = Path(__file__).resolve().parent
 
 # A wheel carries `conf` inside the package; a clone has it at the top level.
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+
+
+def algorithm_names() -> list[str]:
+    return sorted(path.stem for path in (CONF / "algorithm").glob("*.yaml"))
+
+
+def algorithm_group(name: str) -> dict[str, Any]:
+    """The content of one file in `conf/algorithm`."""
+    if name not in algorithm_names():
+        raise InputError(f"There is no algorithm '{name}'. {suggest(name, algorithm_names())}")
+    return yaml.safe_load((CONF / "algorithm" / f"{name}.yaml").read_text(encoding="utf-8"))
 
 
 def write_atomically(path: Path, content: bytes | str) -> None:

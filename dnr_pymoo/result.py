@@ -10,6 +10,15 @@ from pandapower import pandapowerNet
 from dnr_pymoo.network.elements import find, set_open, with_impedance
 
 FORMAT = 1
+OBJECTIVE_COLUMNS = {"loss": "loss_kw", "operations": "operations", "voltage": "deviation_pu", "balance": "loading_percent"}
+
+
+@dataclass(frozen=True)
+class Progress:
+    generation: int
+    share: float  # of the way to the nearest stop
+    feasible: bool
+    objectives: dict[str, float]  # the best so far in each
 
 
 @dataclass(frozen=True)

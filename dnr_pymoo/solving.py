@@ -3,9 +3,7 @@
 import dataclasses
 import json
 import os
-import platform
 from collections.abc import Callable, Mapping
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -16,14 +14,14 @@ from dnr_pymoo.answer.choice import check_convergence, choose, given_configurati
 from dnr_pymoo.answer.notes import notes
 from dnr_pymoo.answer.plan import plan_steps
 from dnr_pymoo.answer.states import Assessor
+from dnr_pymoo.errors import InputError
 from dnr_pymoo.problem import DNRProblem
-from dnr_pymoo.result import Result, Search
-from dnr_pymoo.search.catalog import described
+from dnr_pymoo.result import Progress, Result, Search
+from dnr_pymoo.search.catalog import described, is_bundled
 from dnr_pymoo.search.checkpoint import Checkpoint, read_checkpoint
-from dnr_pymoo.search.run import Hooks, Outcome, Progress, Run, history_table
+from dnr_pymoo.search.run import Hooks, Outcome, Run, history_table
 from dnr_pymoo.settings import ProblemSettings, Settings, checked, merged
-
-_PACKAGES = ("dnr-pymoo", "pymoo", "pandapower", "numpy", "numba", "joblib")
+from dnr_pymoo.versions import versions
 
 
 def solve(
@@ -87,19 +85,17 @@ def settle(given: Mapping[str, Any]) -> tuple[Settings, Checkpoint | None]:
     if settings.resume is not None:
         resumed = read_checkpoint(settings.resume)
         stored = {key: value for key, value in resumed.config.items() if key in Settings.__dataclass_fields__}
+        own = given.get("algorithm", {})
+        if not is_bundled(stored.get("algorithm")) and isinstance(own, Mapping) and "_target_" not in own:
+            raise InputError(
+                f"resume: that run used the algorithm {stored.get('algorithm')}, which is not a bundled one. "
+                "Give it again, because a checkpoint never decides what code is run."
+            )
+        if isinstance(own, Mapping) and "name" in own:
+            stored.pop("algorithm", None)
         settings = checked(Settings, merged(stored, given))
     settings.algorithm = described(settings.algorithm)
     return settings, resumed
-
-
-def versions() -> dict[str, str]:
-    installed = {"python": platform.python_version()}
-    for package in _PACKAGES:
-        try:
-            installed[package.replace("-", "_")] = metadata.version(package)
-        except metadata.PackageNotFoundError:
-            installed[package.replace("-", "_")] = "unknown"
-    return installed
 
 
 def _search(problem: DNRProblem, assessor: Assessor, new_run: Callable[[], Run], resumed: Checkpoint | None) -> Outcome:

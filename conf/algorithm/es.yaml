@@ -1,4 +1,3 @@
-# The best 7 of 50 offspring become the parents.
-_target_: pymoo.algorithms.soo.nonconvex.es.ES
-n_offsprings: 50
-pop_size: 7
+# pymoo's ES. The best seventh of each pop_size offspring become the parents.
+_target_: dnr_pymoo.algorithms.rivals.evolution_strategy
+pop_size: 50

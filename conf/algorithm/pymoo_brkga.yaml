@@ -1,6 +1,6 @@
-# pymoo's own BRKGA, with the same population as ours.
-_target_: pymoo.algorithms.soo.nonconvex.brkga.BRKGA
-n_elites: 7
-n_offsprings: 38
-n_mutants: 5
-bias: 0.7
+# pymoo's own BRKGA, with the parameters of ours.
+_target_: dnr_pymoo.algorithms.rivals.pymoo_brkga
+pop_size: 50
+elite_fraction: 0.15
+mutant_fraction: 0.10
+rho_e: 0.7

@@ -1,2 +1,3 @@
-_target_: pymoo.algorithms.soo.nonconvex.random_search.RandomSearch
-n_points_per_iteration: 50
+# pymoo's RandomSearch, with pop_size points a generation.
+_target_: dnr_pymoo.algorithms.rivals.random_search
+pop_size: 50

@@ -13,7 +13,7 @@ from dnr_pymoo.algorithms.rows import Rows
 from dnr_pymoo.compiled import Array
 from dnr_pymoo.errors import InputError
 
-_LARGEST_POPULATION = 1_000_000
+LARGEST_POPULATION = 1_000_000
 
 
 class BRKGA(ArrayAlgorithm):
@@ -37,7 +37,7 @@ class BRKGA(ArrayAlgorithm):
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
-        require_number("pop_size", pop_size, 2, _LARGEST_POPULATION, whole=True)
+        require_number("pop_size", pop_size, 2, LARGEST_POPULATION, whole=True)
         require_number("elite_fraction", elite_fraction, 0, 1)
         require_number("mutant_fraction", mutant_fraction, 0, 1)
         require_number("rho_e", rho_e, 0.5, 1)

@@ -1,1 +1,1 @@
-"""The command line: the only importer of Hydra."""
+"""The command line: typed config to `solve`, errors to exit codes. The only importer of Hydra."""

@@ -1,1 +1,1 @@
-"""A result as console text, files and pictures."""
+"""A result for people: console, files and the HTML page."""

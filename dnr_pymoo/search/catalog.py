@@ -5,14 +5,13 @@ import pkgutil
 from collections.abc import Mapping
 from typing import Any
 
-import yaml
 from pymoo.core.algorithm import Algorithm
 
 from dnr_pymoo.algorithms.base import LazyAlgorithm, named_parameters, refuse_unknown, require_number
 from dnr_pymoo.algorithms.brkga import BRKGA
 from dnr_pymoo.algorithms.evaluator import RepairingEvaluator
-from dnr_pymoo.errors import InputError, first_line, suggest
-from dnr_pymoo.files import CONF
+from dnr_pymoo.errors import InputError, first_line
+from dnr_pymoo.files import algorithm_group, algorithm_names
 from dnr_pymoo.problem import DNRProblem
 from dnr_pymoo.repair import BranchExchange
 from dnr_pymoo.search.exhaustive import Exhaustive
@@ -22,24 +21,23 @@ _FORWARDS_TO = {"pymoo.algorithms.soo.nonconvex.de.DE": "pymoo.algorithms.soo.no
 _COUNTS = {"pop_size": 4, "n_offsprings": 1, "n_elites": 1, "n_mutants": 0, "n_points_per_iteration": 1}
 
 
-def group(name: str) -> dict[str, Any]:
-    """The content of one file in `conf/algorithm`."""
-    files = {path.stem: path for path in sorted((CONF / "algorithm").glob("*.yaml"))}
-    if name not in files:
-        raise InputError(f"There is no algorithm '{name}'. {suggest(name, files)}")
-    return yaml.safe_load(files[name].read_text(encoding="utf-8"))
-
-
 def described(algorithm: Any) -> Any:
     """A name or mapping as a whole mapping with `_target_`. A mapping may change the group that its `name` gives."""
     if isinstance(algorithm, str):
-        return group(algorithm)
+        return algorithm_group(algorithm)
     if isinstance(algorithm, Mapping) and "_target_" not in algorithm:
         changes = dict(algorithm)
-        return group(str(changes.pop("name", "brkga"))) | changes
+        return algorithm_group(str(changes.pop("name", "brkga"))) | changes
     if not isinstance(algorithm, Mapping | Algorithm):
         raise InputError(f"algorithm is {algorithm!r}, but must be a name, a mapping or a pymoo algorithm.")
     return algorithm
+
+
+def is_bundled(description: Any) -> bool:
+    """Whether it calls nothing but an algorithm of `conf/algorithm`, so that a stored file may ask for it."""
+    targets = [algorithm_group(name)["_target_"] for name in algorithm_names()]
+    is_flat = isinstance(description, Mapping) and not any(isinstance(own, dict | list) for own in description.values())
+    return is_flat and description.get("_target_") in targets
 
 
 def build_algorithm(description: Any, problem: DNRProblem, local_search: bool) -> Algorithm:
@@ -81,7 +79,7 @@ def _checked_arguments(target: type, arguments: dict[str, Any]) -> dict[str, Any
     bases = [f"{base.__module__}.{base.__name__}" for base in target.__mro__]
     known = named_parameters(target, *(pkgutil.resolve_name(_FORWARDS_TO[own]) for own in bases if own in _FORWARDS_TO))
     # Overriding only `_target_` leaves the default group's settings behind.
-    inherited = group("brkga").items()
+    inherited = algorithm_group("brkga").items()
     arguments = {key: value for key, value in arguments.items() if key in known or (key, value) not in inherited}
     refuse_unknown(f"algorithm: {target.__name__}", arguments, known)
     for key, least in _COUNTS.items() if not issubclass(target, LazyAlgorithm) else ():

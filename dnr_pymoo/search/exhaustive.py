@@ -7,7 +7,7 @@ from dnr_pymoo.algorithms.base import ArrayAlgorithm, require_number
 from dnr_pymoo.algorithms.ranking import optimum
 from dnr_pymoo.algorithms.rows import Rows
 from dnr_pymoo.compiled import Array
-from dnr_pymoo.errors import InputError
+from dnr_pymoo.errors import InputError, large_count
 from dnr_pymoo.problem import DNRProblem
 
 # Each is a few minutes' work: nodes solved by the sweep, and runs of pandapower.
@@ -30,7 +30,7 @@ class Exhaustive(ArrayAlgorithm):
         most = self.max_configurations or max(most // len(grid.weights), 1)
         if count is None or count > most:
             raise InputError(
-                f"algorithm=exhaustive: this network has {configurations_text(count, log10)} radial configurations, "
+                f"algorithm=exhaustive: this network has {large_count(count, log10)} radial configurations, "
                 f"too many to try; the limit on the {problem.solver.name} engine is {most:,.0f}. Use algorithm=brkga, "
                 "lock some elements, or raise algorithm.max_configurations."
             )
@@ -46,7 +46,3 @@ class Exhaustive(ArrayAlgorithm):
 
     def _survivors(self, new: Rows) -> Rows:
         return optimum(Rows.join([self.rows, new]) if self.is_initialized else new)
-
-
-def configurations_text(count: int | None, log10: float) -> str:
-    return f"{count:,}" if count is not None else f"about {10 ** (log10 % 1):.1f}e{int(log10)}"

@@ -16,21 +16,13 @@ from dnr_pymoo.errors import InputError, first_line
 from dnr_pymoo.local_search.searcher import new_jobs
 from dnr_pymoo.powerflow.sweep import SweepEngine
 from dnr_pymoo.problem import DNRProblem
+from dnr_pymoo.result import OBJECTIVE_COLUMNS, Progress
 from dnr_pymoo.search.catalog import build_algorithm
 from dnr_pymoo.search.checkpoint import Checkpoint, check_belongs, fingerprint, write_checkpoint
 from dnr_pymoo.search.exhaustive import Exhaustive
 from dnr_pymoo.settings import Settings
 
 _CHECKPOINT_SECONDS = 2.0
-_HISTORY_COLUMNS = {"loss": "loss_kw", "operations": "operations", "voltage": "deviation_pu", "balance": "loading_percent"}
-
-
-@dataclass(frozen=True)
-class Progress:
-    generation: int
-    share: float  # of the way to the nearest stop
-    feasible: bool
-    objectives: dict[str, float]  # the best so far in each
 
 
 @dataclass(frozen=True)
@@ -60,7 +52,7 @@ def default_stall(problem: DNRProblem, local_search: bool) -> int:
 
 def history_table(problem: DNRProblem, outcome: Outcome) -> pd.DataFrame:
     counts = ["generation", "island", "evaluations"]
-    objectives = [_HISTORY_COLUMNS[name] for name in problem.settings.objectives]
+    objectives = [OBJECTIVE_COLUMNS[name] for name in problem.settings.objectives]
     table = pd.DataFrame(outcome.history, columns=[*counts, "seconds", *objectives, "violation"], dtype=float)
     table.loc[table["violation"] >= 1e9, [*objectives, "violation"]] = np.nan
     return table.astype(dict.fromkeys(counts, int))

@@ -1,0 +1,4 @@
+from dnr_pymoo.cli.main import main
+
+if __name__ == "__main__":
+    main()

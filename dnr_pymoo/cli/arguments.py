@@ -1,0 +1,84 @@
+"""What people type, to what Hydra's grammar accepts."""
+
+import os
+import re
+from pathlib import Path
+
+import yaml
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.errors import HydraException
+
+from dnr_pymoo.errors import InputError, suggest
+from dnr_pymoo.files import CONF
+
+PATHS = ("network", "scenarios", "resume")
+_FOLDERS = ("hydra.run.dir", "hydra.sweep.dir")
+_NAME_LISTS = ("locked", "outage", "plan_for")
+
+
+def normalised(override: str, sweeping: bool) -> str:
+    """Quote paths and names, and let a key take a `+` or none, whichever Hydra would have asked for."""
+    written, is_assignment, value = override.partition("=")
+    key = written.lstrip("+")
+    if written.startswith("~"):
+        return override
+    if not is_assignment:
+        hint = f"network={override}" if os.path.exists(override) else "+case=ieee69"
+        raise InputError(f"'{override}' is no setting. Write key=value, as in {hint}.")
+    if key in (*PATHS, *_FOLDERS):
+        value = _path(value, sweeping and key in PATHS, literal=key in PATHS)
+    elif key in _NAME_LISTS and not _parses(f"{key}={value}"):
+        names = (name.strip() for name in value.removeprefix("[").removesuffix("]").split(","))
+        value = f"[{','.join(name if name.isdecimal() else _quoted(name) for name in names)}]"
+    if key.startswith("algorithm."):
+        written = f"++{key}"
+    elif key in ("algorithm", *_keys()):
+        written = key
+    if not _parses(f"{written}={value}"):
+        raise InputError(f"'{override}' cannot be read. Write key=value or key=[a,b], with odd text in quotes.")
+    if not sweeping and OverridesParser.create().parse_override(f"{written}={value}").is_sweep_override():
+        raise InputError(f"{override} gives several values. Add -m to run each, or write one list as {key}=[{value}].")
+    return f"{written}={value}"
+
+
+def unknown_key(message: str) -> str | None:
+    """Our own words for Hydra's complaint about a key, whose advice to add a `+` would lead nowhere."""
+    match = re.match(r"Could not override '(?!hydra)([^']+)'", message)
+    if match is None or match[1] in _keys():
+        return None
+    if (CONF / match[1]).is_dir():
+        return f"Write +{match[1]}=, with a plus."
+    whole = {key.rpartition(".")[2]: key for key in [*_keys(), *_keys("algorithm/brkga.yaml", "algorithm.")]}
+    meant = [whole[match[1]]] if match[1] in whole else ["algorithm", *whole.values()]
+    return f"There is no setting {match[1]}. {suggest(match[1] if len(meant) > 1 else meant[0], meant)}"
+
+
+def _keys(file: str = "config.yaml", prefix: str = "") -> list[str]:
+    config = yaml.safe_load((CONF / file).read_text(encoding="utf-8"))
+    own = {key: value for key, value in config.items() if key not in ("defaults", "hydra")}
+    inner = [f"{key}.{name}" for key, value in own.items() if isinstance(value, dict) for name in value]
+    return [prefix + key for key in (*own, *inner)]
+
+
+def _parses(override: str) -> bool:
+    try:
+        OverridesParser.create().parse_override(override)
+    except HydraException:
+        return False
+    return True
+
+
+def _path(value: str, sweeping: bool, literal: bool) -> str:
+    exists = bool(value) and os.path.exists(os.path.expanduser(value))
+    if not exists and (value == "null" or re.match(r"""['"]|choice\(""", value)):
+        return value
+    if not exists and "\\" in value and _parses(f"key={value}") and os.sep != "\\":
+        return value  # escaped for Hydra already
+    parts = value.split(",") if sweeping and not exists else [value]
+    expanded = [str(Path(part).expanduser()) if part.startswith("~/") else part for part in parts]
+    return ",".join(_quoted(part.replace("${", r"\${") if literal and exists else part) for part in expanded)
+
+
+def _quoted(text: str) -> str:
+    return QuotedString(text, Quote.single).with_quotes()

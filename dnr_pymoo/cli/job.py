@@ -1,0 +1,100 @@
+"""One job of the command line, from Hydra's config to an exit code."""
+
+import logging
+import sys
+import traceback
+from pathlib import Path
+from typing import Any
+
+from hydra.core.hydra_config import HydraConfig
+from hydra.types import RunMode
+from omegaconf import DictConfig
+from omegaconf.errors import OmegaConfBaseException
+
+from dnr_pymoo.cli.exits import BAD_INPUT, CRASHED, FEASIBLE, INFEASIBLE, INTERRUPTED, interruption
+from dnr_pymoo.cli.request import Request, read_request
+from dnr_pymoo.cli.sweep import Sweep, cores_per_job, record_job
+from dnr_pymoo.errors import InputError, first_line
+from dnr_pymoo.network.case_names import CASES
+
+
+def run_job(config: DictConfig) -> int:
+    """Never raises in a sweep, where that would lose the other jobs."""
+    hydra, error = HydraConfig.get(), None
+    in_sweep = hydra.mode == RunMode.MULTIRUN
+    _log_plainly()
+    interruption.listen()
+    if in_sweep:
+        Sweep.of(hydra).share_interruptions()
+        record_job(hydra, None)
+    try:
+        if in_sweep and interruption():
+            code, error = INTERRUPTED, "not run, because the sweep was interrupted"
+        else:
+            code = _solve_and_write(read_request(config, hydra), hydra, in_sweep)
+    except (InputError, OmegaConfBaseException, OSError, MemoryError) as failure:
+        code, error = BAD_INPUT, _explained(failure)
+        print(f"Error: {error}", file=sys.stderr)
+    except Exception as failure:
+        if not in_sweep:
+            raise
+        code, error = CRASHED, f"{type(failure).__name__}: {first_line(failure)}"
+        traceback.print_exc()
+    if in_sweep:
+        record_job(hydra, code, error)
+    return code
+
+
+def _explained(failure: Exception) -> str:
+    if isinstance(failure, OSError):
+        return f"{failure.filename or 'The output'} cannot be used: {failure.strerror or failure}."
+    if isinstance(failure, MemoryError):
+        return "Out of memory. Lower algorithm.pop_size, islands or the number of scenarios."
+    return str(failure) if isinstance(failure, InputError) else first_line(failure)
+
+
+def _solve_and_write(request: Request, hydra: Any, in_sweep: bool) -> int:
+    if request.case is None and request.network is None:
+        if in_sweep:
+            raise InputError("A sweep needs case= or network=.")
+        cases = "\n".join(f"  {name:14}{description}" for name, description in CASES.items())
+        print(f"Give a bundled case or your own network. The cases are:\n{cases}\n\n{_EXAMPLES}")
+        return FEASIBLE
+    # These import pandapower, which takes seconds, and so wait until the settings have proved sound.
+    from dnr_pymoo.network.cases import load_case
+    from dnr_pymoo.network.read import read_network
+    from dnr_pymoo.report import console
+    from dnr_pymoo.report.outputs import refuse_overwriting, write_outputs
+    from dnr_pymoo.search.run import Hooks
+    from dnr_pymoo.solving import solve_with
+
+    folder, settings = Path(hydra.runtime.output_dir), request.settings
+    refuse_overwriting(folder, [request.network, settings.get("scenarios")])
+    net = load_case(str(request.case)) if request.network is None else read_network(request.network)
+    title = request.case or Path(str(request.network)).name
+    if in_sweep and settings.get("n_jobs") in (None, -1):
+        settings = settings | {"n_jobs": cores_per_job(hydra)}
+    interruption.graceful = True
+    with console.progress_display(quiet=in_sweep) as progress:
+        recorded = {"case": request.case, "network": request.network, "report": request.report}
+        result = solve_with(net, settings, Hooks(folder, progress, interruption), recorded)
+    write_outputs(folder, net, result, title if request.report else None)
+    console.show(console.one_line(result) if in_sweep else console.describe(result, net, title, folder))
+    if result.search.stop_reason == "interrupted":
+        return INTERRUPTED
+    return FEASIBLE if result.status == "feasible" else INFEASIBLE
+
+
+_EXAMPLES = """For example:
+  python -m dnr_pymoo +case=ieee69 islands=4
+  python -m dnr_pymoo network=my_grid.json limits.vm_min_pu=0.95
+--help lists every setting."""
+
+
+def _log_plainly() -> None:
+    ours = logging.getLogger("dnr_pymoo")
+    if not ours.handlers:
+        ours.addHandler(logging.StreamHandler(sys.stderr))
+        ours.propagate = False
+    for library in ("pandapower", "matplotlib"):
+        logging.getLogger(library).setLevel(logging.ERROR)

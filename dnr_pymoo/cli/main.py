@@ -1,0 +1,68 @@
+"""The entry point."""
+
+import os
+import sys
+import uuid
+from typing import NoReturn
+
+from dnr_pymoo.cli.exits import BAD_INPUT, FEASIBLE, INTERRUPTED, interruption
+from dnr_pymoo.errors import InputError
+from dnr_pymoo.files import CONF
+
+
+def main() -> NoReturn:
+    interruption.listen()
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        code = _run(sys.argv[1:])
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        code = BAD_INPUT
+    except KeyboardInterrupt:
+        code = INTERRUPTED
+    sys.exit(code)
+
+
+def _run(arguments: list[str]) -> int:
+    # Imported here, so that a Ctrl-C during these imports is already ours to handle.
+    import hydra
+    from hydra._internal.utils import get_args_parser
+    from hydra.errors import HydraException
+    from omegaconf import DictConfig
+    from omegaconf.errors import OmegaConfBaseException
+    from yaml import YAMLError
+
+    from dnr_pymoo.cli.arguments import normalised, unknown_key
+    from dnr_pymoo.cli.job import run_job
+    from dnr_pymoo.cli.sweep import Watcher, conclude
+    from dnr_pymoo.versions import version_of
+
+    if "--version" in arguments:
+        print(f"dnr-pymoo {version_of('dnr-pymoo')}")
+        return FEASIBLE
+    parser = get_args_parser()
+    parser.prog = "dnr-pymoo"
+    parsed = parser.parse_intermixed_args(arguments)
+    sweeping = parsed.multirun or any(own.lstrip("+").startswith(("hydra.mode=", "experiment=")) for own in arguments)
+    overrides = [normalised(own, sweeping) for own in parsed.overrides]
+    flags = [own for own in arguments if own not in parsed.overrides]
+    sys.argv[1:] = [*overrides, f"++hydra.job.env_set.DNR_PYMOO_RUN='{uuid.uuid4().hex[:8]}'", *flags]
+
+    codes = [FEASIBLE]
+
+    @hydra.main(str(CONF), "config", version_base="1.3")
+    def task(config: DictConfig) -> None:
+        codes.append(run_job(config))
+
+    os.environ["HYDRA_FULL_ERROR"] = "1"  # or Hydra would print the error itself and exit with 1
+    try:
+        task()
+    except (HydraException, OmegaConfBaseException, YAMLError) as error:
+        message = str(error).partition("\nConfig search path")[0].strip()
+        cause = f" {error.__cause__}" if error.__cause__ and message.startswith("Error merging") else ""
+        raise InputError(unknown_key(message) or message + cause) from None
+    except OSError as error:
+        raise InputError(f"{error.filename or 'The output'} cannot be used: {error.strerror or error}.") from None
+    return codes[-1] if Watcher.sweep is None else conclude(Watcher.sweep)

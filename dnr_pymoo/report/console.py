@@ -1,0 +1,97 @@
+"""A progress bar and a short table for a terminal; plain lines for a pipe."""
+
+import os
+import re
+import sys
+import textwrap
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from pandapower import pandapowerNet
+from tqdm import tqdm
+
+from dnr_pymoo.errors import some
+from dnr_pymoo.network.elements import names
+from dnr_pymoo.report import words
+from dnr_pymoo.report.tables import aligned
+from dnr_pymoo.result import Progress, Result
+
+_SECONDS_BETWEEN_LINES = 5.0
+_MOST_LISTED = 25
+
+
+@contextmanager
+def progress_display(quiet: bool) -> Iterator[Callable[[Progress], None] | None]:
+    if quiet or not (sys.stdout.isatty() and sys.stderr.isatty()):
+        yield None if quiet else _Lines()
+        return
+    bars: list[tqdm] = []  # opened late, so that messages from setting up do not break into it
+
+    def update(progress: Progress) -> None:
+        if not bars:
+            bars.append(tqdm(total=100, leave=False, miniters=0, bar_format="{bar:24} {elapsed}  {desc}", desc=_line(progress)))
+        bars[0].set_description_str(_line(progress), refresh=False)
+        bars[0].update(min(round(100 * progress.share), 100) - bars[0].n)
+
+    try:
+        yield update
+    finally:
+        for bar in bars:
+            bar.close()
+
+
+class _Lines:
+    def __init__(self) -> None:
+        self.due = 0.0
+
+    def __call__(self, progress: Progress) -> None:
+        if time.monotonic() >= self.due:
+            self.due = time.monotonic() + _SECONDS_BETWEEN_LINES
+            print(_line(progress), file=sys.stderr, flush=True)
+
+
+def _line(progress: Progress) -> str:
+    best = ", ".join(f"{name} {value:.6g}" for name, value in progress.objectives.items())
+    return f"generation {progress.generation}: {best if progress.feasible else 'nothing within limits yet'}"
+
+
+def show(text: str) -> None:
+    """Print without the control characters that a name from a file may hold. A closed pipe is no error."""
+    try:
+        print(re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text), flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def one_line(result: Result) -> str:
+    search = result.search
+    return (
+        f"    {result.status}: {words.figure(result.best.loss_kw, 2)} kW, "
+        f"{search.generations} generations, {search.seconds:.2f} s"
+    )
+
+
+def describe(result: Result, net: pandapowerNet, title: str, folder: Path) -> str:
+    name_of, plural = names(net, result.element), "lines" if result.element == "line" else "switches"
+    parts = [f"{title}: {words.verdict(result)}", aligned(words.comparison(result))]
+    listed = [f"Open {plural}: {some(result.best.open, _MOST_LISTED) or 'none'}"]
+    for verb, indices in zip(("To close", "To open"), words.changes(result)):
+        if indices:
+            listed.append(f"{verb}: {some((words.label(own, name_of.get(own)) for own in indices), _MOST_LISTED)}")
+    parts.append(_paragraphs(listed))
+    if result.front:
+        parts.append(f"The front:\n{aligned(words.front_rows(result, 12), text_columns=(5,))}")
+        parts.append("The plan is for the first of these. For another, add plan_for=[its open elements].")
+    parts.append(_paragraphs(words.violation_sentences(result.best.violations, 10)))
+    parts.append(_paragraphs([f"Note: {note}" for note in result.notes]))
+    parts.append(f"{_paragraphs([words.search_sentence(result)])}\nFiles: {folder}")
+    return "\n\n".join(part for part in parts if part)
+
+
+def _paragraphs(texts: list[str]) -> str:
+    if not sys.stdout.isatty():
+        return "\n".join(texts)
+    width = min(os.get_terminal_size().columns or 80, 120)
+    return "\n".join(textwrap.fill(text, width, subsequent_indent="  ") for text in texts)

@@ -1,0 +1,50 @@
+"""The files of a run."""
+
+import dataclasses
+import json
+import os
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import pandapower as pp
+import pandas as pd
+
+from dnr_pymoo.errors import InputError
+from dnr_pymoo.files import write_atomically
+from dnr_pymoo.report.tables import as_csv
+from dnr_pymoo.report.words import violation_sentences
+from dnr_pymoo.result import Result, Step
+
+_FILES = ("result.json", "network.json", "history.csv", "switching.csv", "report.html")
+
+
+def refuse_overwriting(folder: Path, inputs: Iterable[Any]) -> None:
+    outputs = [folder / name for name in _FILES if (folder / name).exists()]
+    for path in inputs:
+        if isinstance(path, str) and os.path.exists(path) and any(own.samefile(path) for own in outputs):
+            raise InputError(f"The output would overwrite the input {path}. Choose another hydra.run.dir.")
+
+
+def write_outputs(folder: Path, net: pp.pandapowerNet, result: Result, page_title: str | None) -> None:
+    """The page is written only with a title, and last, so that no fault in a picture can cost the result."""
+    (folder / "report.html").unlink(missing_ok=True)  # an earlier run's plan must not stay beside this one
+    with warnings.catch_warnings(action="ignore"):
+        write_atomically(folder / "network.json", pp.to_json(result.apply(net)))
+    write_atomically(folder / "history.csv", as_csv(result.history))
+    write_atomically(folder / "switching.csv", as_csv(_switching_table(result)))
+    write_atomically(folder / "result.json", json.dumps(result.to_dict(), indent=1, allow_nan=False))
+    if page_title is not None:
+        from dnr_pymoo.report.page import page
+
+        write_atomically(folder / "report.html", page(net, result, page_title))
+
+
+def _switching_table(result: Result) -> pd.DataFrame:
+    columns = [own.name for own in dataclasses.fields(Step)]
+    rows = [vars(step) | {"violations": " ".join(violation_sentences(step.violations, 5))} for step in result.steps]
+    table = pd.DataFrame(rows, columns=columns)
+    table.insert(1, "element", result.element)
+    table.insert(0, "step", range(1, len(table) + 1))
+    return table

@@ -1,0 +1,163 @@
+"""`report.html`: one page without scripts or links, in which all text is escaped."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable, Collection, Iterable, Iterator
+from html import escape
+from pathlib import Path
+
+from matplotlib import rc_context, rcParamsDefault
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from pandapower import pandapowerNet
+
+from dnr_pymoo import plots
+from dnr_pymoo.errors import some
+from dnr_pymoo.network.elements import names
+from dnr_pymoo.report import words
+from dnr_pymoo.result import Result
+
+_MOST_VIOLATIONS = 60
+_PURPOSES = {"isolate": "isolate the outage", "resupply": "resupply", "open_loop": "open a loop", "transfer": "move load"}
+_ASSUMPTIONS = [
+    "The network is balanced and in steady state. Every figure comes from pandapower's AC power flow.",
+    "This is no protection study. Fault levels, relay settings, switch ratings and transients are not checked. "
+    "Closing a tie joins two feeders for a moment, so check that this is allowed, above all between substations.",
+    "Loads, generation and tap positions stay as given while the plan is carried out.",
+    "A branch without a rating is never counted as overloaded.",
+]
+
+
+def page(net: pandapowerNet, result: Result, title: str) -> str:
+    style = Path(__file__).with_name("page.css").read_text(encoding="utf-8")
+    heading = escape(f"Reconfiguration of {title}")
+    return (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>{heading}</title><style>{style}</style></head>\n<body><h1>{heading}</h1>\n"
+        + "\n".join(_sections(net, result))
+        + "\n</body></html>\n"
+    )
+
+
+def _sections(net: pandapowerNet, result: Result) -> Iterator[str]:
+    doubtful = result.best.unsupplied_buses or not all(step.within_limits for step in result.steps)
+    tone = "bad" if result.status != "feasible" else "caution" if doubtful else "good"
+    yield f'<p class="verdict {tone}">{escape(words.verdict(result))}</p>'
+    yield _list([*words.violation_sentences(result.best.violations, _MOST_VIOLATIONS), *result.notes])
+    yield "<h2>Before and after</h2>" + _table(words.comparison(result), (0,))
+    if before := words.violation_sentences(result.initial.violations, 5):
+        yield _text("Before: " + " ".join(before))
+    yield "<h2>Network</h2>" + _text("The network after the plan, with one colour per feeder.")
+    yield _picture("The network by feeder", lambda ax: plots.plot_network(net, result, ax), 10, 5 if len(net.bus) < 100 else 8)
+    yield "<h2>Switching plan</h2>" + _plan(net, result)
+    yield '<div class="pair">' + "".join(_charts(result)) + "</div>"
+    if result.front:
+        yield "<h2>Configurations on the front</h2>" + _text(
+            "The plan above is for the first of these. For another, run again with plan_for=[its open elements]."
+        )
+        yield _table(words.front_rows(result, 10_000), (5,), wide=True)
+    yield "<h2>Assumptions</h2>" + _list([*_ASSUMPTIONS, *_conditions(result)])
+    made_with = ", ".join(f"{name} {version}" for name, version in result.versions.items())
+    yield "<h2>Search</h2>" + _text(f"{words.search_sentence(result)} Seed {result.config['seed']}; {made_with}.")
+
+
+def _charts(result: Result) -> Iterator[str]:
+    for title, plot, shown in (
+        ("Voltage profile", plots.plot_voltages, True),
+        ("Loadings", plots.plot_loadings, result.best.loading_percent is not None),
+        ("Convergence by island", plots.plot_convergence, not result.history.empty),
+        ("Trade-off front", plots.plot_front, bool(result.front)),
+    ):
+        if shown:
+            picture = _picture(title, lambda ax, plot=plot: plot(result, ax), 5.2, 3.3)  # type: ignore[misc]
+            yield f"<section><h2>{title}</h2>{picture}</section>"
+
+
+def _plan(net: pandapowerNet, result: Result) -> str:
+    closing = _text(f"Open afterwards: {result.element} {some(result.best.open, 10_000) or 'none'}.")
+    if not result.steps:
+        return _text("Nothing to operate." if not result.best.operations else "No plan was asked for.") + closing
+    bus_names = names(net, "bus")
+    rows = [["step", "operation", "place", "purpose", "loss (kW)", "lowest p.u.", "loading (%)", "state afterwards"]]
+    for number, step in enumerate(result.steps, 1):
+        checks = " ".join(words.violation_sentences(step.violations, 2)) or "within limits"
+        rows.append(
+            [
+                *(str(number), f"{step.action} {result.element} {words.label(step.index, step.name)}"),
+                *(_place(net, result.element, step.index, bus_names), _PURPOSES[step.purpose]),
+                *(words.figure(step.loss_kw, 2), words.figure(step.vm_min_pu, 4), words.figure(step.loading_percent, 1)),
+                f"{'meshed' if step.meshed else 'radial'}, {checks}",
+            ]
+        )
+    if all(step.loading_percent is None for step in result.steps):
+        rows = [row[:6] + row[7:] for row in rows]
+    flagged = [number for number, step in enumerate(result.steps, 1) if not step.within_limits]
+    intro = _text("In this order, no supplied customer is cut off. Each row shows the state after its step.")
+    return intro + _table(rows, (1, 2, 3, len(rows[0]) - 1), wide=True, flagged=set(flagged)) + closing
+
+
+def _place(net: pandapowerNet, element: str, index: int, bus_names: dict[int, str]) -> str:
+    def bus(table: str, column: str) -> str:
+        own = int(net[table].at[index, column])
+        return words.label(own, bus_names.get(own))
+
+    if element == "line":
+        return f"bus {bus('line', 'from_bus')} to {bus('line', 'to_bus')}"
+    if net.switch.at[index, "et"] == "b":
+        return f"bus {bus('switch', 'bus')} to {bus('switch', 'element')}"
+    return f"line {net.switch.at[index, 'element']} at bus {bus('switch', 'bus')}"
+
+
+def _conditions(result: Result) -> Iterator[str]:
+    def span(values: Iterable[float]) -> str:
+        ordered = sorted(set(values))
+        return f"{ordered[0]:g}" if len(ordered) == 1 else f"{ordered[0]:g} to {ordered[-1]:g}"
+
+    buses, config = result.buses, result.config
+    yield f"Voltage limits: at least {span(buses.limit_min_pu)} p.u., at most {span(buses.limit_max_pu)} p.u."
+    if result.best.loading_percent is None:
+        yield "No branch has a rating, so loadings were not checked."
+    else:
+        yield f"Loading limit: {span(result.branches.limit_percent)} %."
+    yield f"Objectives: {', '.join(config['objectives'])}."
+    if config["limits"]["operations"] is not None:
+        yield f"At most {config['limits']['operations']} operations."
+    if config["locked"]:
+        yield f"Locked: {result.element} {some(config['locked'], 100)}."
+    if result.outage:
+        yield f"Out of use: line {some(result.outage, 100)}. 'Before' is the state once that is isolated."
+    if config["scenarios"] is not None:
+        yield "With several load cases, a loss is the mean over time; voltages and loadings are the worst of any case."
+
+
+def _text(text: str) -> str:
+    return f'<p class="quiet">{escape(text)}</p>'
+
+
+def _list(items: list[str]) -> str:
+    return "<ul>" + "".join(f"<li>{escape(item)}</li>" for item in items) + "</ul>" if items else ""
+
+
+def _table(rows: list[words.Row], text: Collection[int], wide: bool = False, flagged: Collection[int] = ()) -> str:
+    lines = []
+    for number, row in enumerate(rows):
+        tag = "td" if number else "th"
+        cells = (f"<{tag}{_class('text', at in text)}>{escape(cell)}</{tag}>" for at, cell in enumerate(row))
+        lines.append(f"<tr{_class('bad', number in flagged)}>{''.join(cells)}</tr>")
+    return f'<div class="scroll"><table{_class("wide", wide)}>{"".join(lines)}</table></div>'
+
+
+def _class(name: str, applies: bool) -> str:
+    return f' class="{name}"' if applies else ""
+
+
+def _picture(description: str, draw: Callable[[Axes], object], width: float, height: float) -> str:
+    stream = io.BytesIO()
+    plain = {key: value for key, value in rcParamsDefault.items() if key != "backend"} | {"font.size": 9}
+    with rc_context(plain), warnings.catch_warnings(action="ignore"):
+        figure = Figure((width, height), dpi=170, layout="constrained")
+        draw(figure.subplots())
+        figure.savefig(stream, format="png", metadata={"Software": None})
+    return f'<img alt="{description}" src="data:image/png;base64,{base64.b64encode(stream.getvalue()).decode()}">'

@@ -1,0 +1,74 @@
+"""A sweep's jobs as one table, and that table grouped by the swept settings."""
+
+import dataclasses
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from dnr_pymoo.files import write_atomically
+from dnr_pymoo.report.tables import aligned, as_csv
+from dnr_pymoo.settings import ProblemSettings
+
+HIT_KW = 0.005
+
+_OF_BEST = ("loss_kw", "vm_min_pu", "vm_max_pu", "loading_percent", "operations", "energy_kwh", "unsupplied_kw")
+_OF_SEARCH = ("generations", "evaluations", "power_flows", "seconds", "seconds_to_best", "stop_reason")
+_FIGURES = ("initial_loss_kw", *_OF_BEST, "open", "proven", *_OF_SEARCH)
+_PROBLEM = ["case", "network", *(own.name for own in dataclasses.fields(ProblemSettings) if own.name != "engine")]
+
+
+def write_summary(folder: Path, records: Mapping[Path, Mapping[str, Any]]) -> str:
+    """Write `summary.csv` and `groups.csv`, and return the groups as text."""
+    ordered = sorted(records.items(), key=lambda item: item[1]["job"])
+    keys = list(dict.fromkeys(key for _, record in ordered for key in record["overrides"]))
+    rows = [_row(place, record) | {"folder": place.relative_to(folder).as_posix()} for place, record in ordered]
+    columns = dict.fromkeys(["job", *keys, "status", "hit", *_FIGURES, "exit_code", "error", "folder"])
+    jobs = pd.DataFrame(rows, columns=[*columns, "problem", "target"], dtype=object)
+    jobs["hit"] = _hits(jobs)
+    groups = _grouped(jobs, [key for key in keys if key != "seed" and jobs[key].nunique(dropna=False) > 1])
+    write_atomically(folder / "summary.csv", as_csv(jobs[list(columns)]))
+    write_atomically(folder / "groups.csv", as_csv(groups))
+    cells = groups.map(lambda value: "-" if pd.isna(value) else f"{value:.6g}" if isinstance(value, float) else str(value))
+    return aligned([list(groups.columns), *cells.to_numpy().tolist()], ())
+
+
+def _row(place: Path, record: Mapping[str, Any]) -> dict[str, Any]:
+    row = {**record["overrides"], **{key: record[key] for key in ("job", "exit_code", "error")}}
+    if record["exit_code"] is None or record["error"] is not None:
+        return row | {"status": "error", "error": record["error"] or "the job ended without a result"}
+    result = json.loads((place / "result.json").read_text(encoding="utf-8"))
+    config = result["config"]
+    row |= {key: result["best"][key] for key in _OF_BEST} | {key: result["search"][key] for key in _OF_SEARCH}
+    row |= {"status": result["status"], "proven": result["proven"], "initial_loss_kw": result["initial"]["loss_kw"]}
+    row |= {"open": " ".join(map(str, result["best"]["open"])), "target": config["stop"]["target_kw"]}
+    return row | {"problem": json.dumps([config.get(key) for key in _PROBLEM])}
+
+
+def _hits(jobs: pd.DataFrame) -> pd.Series:
+    """A feasible run hits if it reaches its target, or without one, the least loss of any job on its problem."""
+    loss = jobs["loss_kw"].astype(float).where(jobs["status"] == "feasible")
+    least = loss.groupby(jobs["problem"].astype(str)).transform("min")
+    reached = (jobs["stop_reason"] == "target") | (loss <= jobs["target"].astype(float).fillna(least + HIT_KW))
+    return reached & loss.notna()
+
+
+def _grouped(jobs: pd.DataFrame, swept: list[str]) -> pd.DataFrame:
+    measures = jobs[["generations", "evaluations", "seconds_to_best", "hit"]].astype(float)
+    measures["loss_kw"] = jobs["loss_kw"].astype(float).where(jobs["status"] == "feasible").round(6)
+    measures["failed"], measures["infeasible"] = jobs["status"] == "error", jobs["status"] == "infeasible"
+    by = [jobs[key].astype(str) for key in swept] or [pd.Series(0, jobs.index)]
+    groups = measures.groupby(by, sort=False).agg(
+        runs=("hit", "size"),
+        failed=("failed", "sum"),
+        infeasible=("infeasible", "sum"),
+        hit_rate=("hit", "mean"),
+        mean_loss_kw=("loss_kw", "mean"),
+        std_loss_kw=("loss_kw", "std"),
+        mean_generations=("generations", "mean"),
+        std_generations=("generations", "std"),
+        mean_seconds_to_best=("seconds_to_best", "mean"),
+    )
+    return groups.reset_index(drop=not swept)

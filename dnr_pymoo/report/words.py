@@ -1,0 +1,120 @@
+"""The wording that the console and the page share."""
+
+from collections import defaultdict
+
+from dnr_pymoo.errors import large_count, some
+from dnr_pymoo.result import Result, Violation
+
+Row = list[str]
+
+_STOPS = {
+    "stall": "it had stopped improving",
+    "generations": "it had run its generations",
+    "seconds": "its time was up",
+    "target": "it had reached the target",
+    "exhausted": "it had tried every configuration",
+    "interrupted": "it was interrupted",
+}
+_LIMITS = {
+    "vm_min_pu": ("Voltage below its limit (vm_min_pu)", ".4f", " p.u."),
+    "vm_max_pu": ("Voltage above its limit (vm_max_pu)", ".4f", " p.u."),
+    "loading_percent": ("Loading above its limit (loading_percent)", ".1f", " %"),
+}
+
+
+def figure(value: float | None, digits: int) -> str:
+    return "-" if value is None else f"{value:,.{digits}f}"
+
+
+def label(index: int | None, name: str | None) -> str:
+    return f"{index} ({name})" if name else str(index)
+
+
+def comparison(result: Result) -> list[Row]:
+    """A heading, and the figures before and after."""
+    states = result.initial, result.best
+    over_time = result.best.energy_kwh is not None
+    measures = [
+        ("Mean loss (kW)" if over_time else "Loss (kW)", "loss_kw", 2),
+        ("Energy lost (kWh)", "energy_kwh", 1),
+        ("Lowest voltage (p.u.)", "vm_min_pu", 4),
+        ("Highest voltage (p.u.)", "vm_max_pu", 4),
+        ("Highest loading (%)", "loading_percent", 1),
+    ]
+    if any(state.unsupplied_buses for state in states):
+        measures.append(("Unsupplied load (kW)", "unsupplied_kw", 1))
+    rows = [[title, *(figure(getattr(own, key), digits) for own in states)] for title, key, digits in measures]
+    rows.append(["Limits broken", *(f"{len(state.violations):,}" for state in states)])
+    return [["", "before", "after"], *(row for row in rows if row[1:] != ["-", "-"])]
+
+
+def front_rows(result: Result, most_open: int) -> list[Row]:
+    heading = ["loss (kW)", "operations", "lowest p.u.", "highest p.u.", "loading (%)", "open"]
+    return [heading] + [
+        [
+            *(figure(own.loss_kw, 2), str(own.operations), figure(own.vm_min_pu, 4), figure(own.vm_max_pu, 4)),
+            *(figure(own.loading_percent, 1), some(own.open, most_open)),
+        ]
+        for own in result.front
+    ]
+
+
+def verdict(result: Result) -> str:
+    before, after = result.initial, result.best
+    operations = f"{after.operations:,} operation{'' if after.operations == 1 else 's'}"
+    if result.status != "feasible":
+        if result.search.stop_reason == "given":
+            return "The given configuration breaks limits."
+        found = "exists" if result.proven else "was found"
+        return f"No configuration within limits {found}. This one breaks them least."
+    if after.operations == 0 and not result.steps:
+        return "Keep the present configuration: nothing better " + ("exists." if result.proven else "was found.")
+    comparable = before.unsupplied_buses == after.unsupplied_buses
+    if not (before.loss_kw and after.loss_kw is not None and comparable):
+        return f"Within limits after {operations}, at a loss of {figure(after.loss_kw, 2)} kW."
+    change = after.loss_kw - before.loss_kw
+    amount = f"{abs(change):,.2f} kW ({abs(change) / before.loss_kw:.1%})"
+    return f"Within limits after {operations}, with {amount} {'more' if change > 0 else 'less'} loss."
+
+
+def search_sentence(result: Result) -> str:
+    search = result.search
+    size = f"{large_count(search.configurations, search.configurations_log10)} radial configuration{'' if search.configurations == 1 else 's'}"
+    if search.stop_reason == "given" or search.configurations == 1:
+        return f"The network has {size}. No search was run."
+    standing = "The result is proven optimal." if result.proven else "The result is the best found, without a proof."
+    return (
+        f"The network has {size} in {search.loops:,} loops. The search ran {search.generations:,} generations and "
+        f"{search.evaluations:,} evaluations on the {search.engine} engine in {search.seconds:.2f} s (best after "
+        f"{search.seconds_to_best:.2f} s), and ended because {_STOPS[search.stop_reason]}. {standing}"
+    )
+
+
+def violation_sentences(violations: list[Violation], most: int) -> list[str]:
+    by_limit = defaultdict(list)
+    for violation in violations:
+        by_limit[violation.limit].append(violation)
+    return [_sentence(limit, own, most) for limit, own in by_limit.items()]
+
+
+def _sentence(limit: str, violations: list[Violation], most: int) -> str:
+    first = violations[0]
+    if limit == "convergence":
+        return "The power flow does not converge."
+    if limit == "radial":
+        return f"The network is not radial: {first.value:.0f} loop(s) are closed."
+    if limit == "operations":
+        return f"It takes {first.value:.0f} operations, and limits.operations allows {first.allowed:.0f}."
+    title, style, unit = _LIMITS[limit]
+    places = (
+        f"{own.element} {label(own.index, own.name)} at {own.value or 0:{style}}{unit} "
+        f"(limit {own.allowed:g}{f', in {own.scenario}' if own.scenario else ''})"
+        for own in violations
+    )
+    return f"{title}: {some(places, most)}."
+
+
+def changes(result: Result) -> tuple[list[int], list[int]]:
+    """The elements that close, and those that open."""
+    before, after = set(result.initial.open), set(result.best.open)
+    return sorted(before - after), sorted(after - before)

@@ -1,0 +1,17 @@
+"""The versions that a result records."""
+
+import platform
+from importlib import metadata
+
+_PACKAGES = ("dnr-pymoo", "pymoo", "pandapower", "numpy", "numba", "joblib")
+
+
+def version_of(package: str) -> str:
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return "unknown"
+
+
+def versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name.replace("-", "_"): version_of(name) for name in _PACKAGES}
