@@ -67,8 +67,8 @@ def plot_convergence(result: Result, ax: Axes | None = None) -> Axes:
     for island, own in values.groupby(history["island"]):
         legend = f"island {island}" if island < 8 else None
         ax.plot(history["generation"][own.index], own, drawstyle="steps-post", marker=".", ms=3, label=legend)
-    if values.notna().any() and values.max() - values.min() < 1e-6 * abs(values.max()):
-        ax.set_ylim(0.99 * values.min(), 1.01 * values.max())  # or the axis would magnify rounding
+    if values.notna().any() and values.max() - values.min() < 1e-3 * abs(values.max()):
+        ax.set_ylim(0.99 * values.min(), 1.01 * values.max())  # or the axis would magnify trifles
     return _finished(ax, "generation", _TITLES[objective] if feasible.any() else "violation of the limits")
 
 

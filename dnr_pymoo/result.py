@@ -10,7 +10,12 @@ from pandapower import pandapowerNet
 from dnr_pymoo.network.elements import find, set_open, with_impedance
 
 FORMAT = 1
-OBJECTIVE_COLUMNS = {"loss": "loss_kw", "operations": "operations", "voltage": "deviation_pu", "balance": "loading_percent"}
+OBJECTIVE_COLUMNS = {
+    "loss": "loss_kw",
+    "operations": "operations",
+    "voltage": "deviation_pu",
+    "balance": "loading_percent",
+}
 
 
 @dataclass(frozen=True)

@@ -45,7 +45,9 @@ def solve(
 def solve_with(net: pandapowerNet, given: Mapping[str, Any], hooks: Hooks, also_recorded: Mapping[str, Any]) -> Result:
     settings, resumed = settle(given)
     config = _plain({**also_recorded, **_as_mapping(settings)})
-    problem = DNRProblem(net, **{own.name: _as_mapping(settings)[own.name] for own in dataclasses.fields(ProblemSettings)})
+    problem = DNRProblem(
+        net, **{own.name: _as_mapping(settings)[own.name] for own in dataclasses.fields(ProblemSettings)}
+    )
     assessor = Assessor(problem.solver.reference, settings.limits.operations)
     if settings.plan_for is None:
         outcome = _search(problem, assessor, lambda: Run(problem, settings, config, hooks), resumed)
@@ -67,7 +69,13 @@ def solve_with(net: pandapowerNet, given: Mapping[str, Any], hooks: Hooks, also_
         steps=steps,
         search=Search(
             *(problem.solver.name, outcome.generations, outcome.evaluations, problem.solver.power_flows),
-            *(outcome.seconds, outcome.seconds_to_best, outcome.stop_reason, problem.n_var, *problem.codification.count),
+            *(
+                outcome.seconds,
+                outcome.seconds_to_best,
+                outcome.stop_reason,
+                problem.n_var,
+                *problem.codification.count,
+            ),
         ),
         outage=problem.network.outage,
         notes=list(notes(problem, best, steps)),

@@ -57,7 +57,9 @@ class BRKGA(ArrayAlgorithm):
 
     def _setup(self, problem: Any, **kwargs: Any) -> None:
         if problem.n_obj != 1:
-            raise InputError(f"BRKGA takes one objective, not {problem.n_obj}. Use a multi-objective one, such as nsga2.")
+            raise InputError(
+                f"BRKGA takes one objective, not {problem.n_obj}. Use a multi-objective one, such as nsga2."
+            )
         if not problem.has_bounds() or not np.isfinite([problem.xl, problem.xu]).all():
             raise InputError("BRKGA needs a finite lower and upper bound on every variable.")
 

@@ -105,7 +105,9 @@ class Dispatcher:
     ) -> tuple[list[Island], list[list[Generation]]]:
         """The islands here change only when all copies are back, so a lost worker costs just this stride."""
         pool = self._pool(backend)
-        tasks = [delayed(worker.evolve)(self._token, worker.pack(own, self.problem), stride, self._news) for own in islands]
+        tasks = [
+            delayed(worker.evolve)(self._token, worker.pack(own, self.problem), stride, self._news) for own in islands
+        ]
         for attempt in range(1, _ATTEMPTS + 1):
             try:
                 returned = [worker.unpack(data, self.problem) for data in pool(tasks)]

@@ -53,7 +53,7 @@ class Island:
     def receive(self, migrants: Rows) -> None:
         """Replace the worst individuals by those migrants that are not here yet."""
         algorithm, rows = self.algorithm, self._rows()
-        migrants = migrants[[not (rows.X == keys).all(axis=1).any() for keys in migrants.X]][: len(rows) - 1]
+        migrants = migrants[[not (keys == rows.X).all(axis=1).any() for keys in migrants.X]][: len(rows) - 1]
         if not len(migrants):
             return
         if hasattr(algorithm, "receive"):

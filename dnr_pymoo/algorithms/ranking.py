@@ -23,7 +23,10 @@ def ranked(rows: Rows) -> Array:
     feasible = np.flatnonzero(rows.violation == 0)
     front, crowding = np.zeros((2, len(rows)))
     for number, members in enumerate(NonDominatedSorting().do(rows.F[feasible]) if len(feasible) else ()):
-        front[feasible[members]], crowding[feasible[members]] = number, calc_crowding_distance(rows.F[feasible[members]])
+        front[feasible[members]], crowding[feasible[members]] = (
+            number,
+            calc_crowding_distance(rows.F[feasible[members]]),
+        )
     return np.lexsort((-crowding, front, rows.violation))
 
 

@@ -14,9 +14,7 @@ from dnr_pymoo.algorithms.base import named_parameters, refuse_unknown, require_
 from dnr_pymoo.algorithms.brkga import BRKGA, LARGEST_POPULATION
 
 
-def pymoo_brkga(
-    pop_size: int, elite_fraction: float, mutant_fraction: float, rho_e: float, **kwargs: Any
-) -> Algorithm:
+def pymoo_brkga(pop_size: int, elite_fraction: float, mutant_fraction: float, rho_e: float, **kwargs: Any) -> Algorithm:
     ours = BRKGA(pop_size, elite_fraction, mutant_fraction, rho_e)
     sizes = {
         "n_elites": ours.n_elite,

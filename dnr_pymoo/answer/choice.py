@@ -52,7 +52,13 @@ def choose(problem: DNRProblem, assessor: Assessor, found: Array) -> tuple[Array
     # A cap on operations is the user's order, so it is broken last. Ties go to the loss, and then to fewer operations.
     rows = np.arange(len(candidates))
     beyond_cap = np.maximum(constraints[:, 3:], 0).sum(axis=1)
-    for criterion in (figures[:, UNDERVOLTAGE] >= UNSOLVED_VIOLATION, beyond_cap, violation, objectives[:, 0], figures[:, 0]):
+    for criterion in (
+        figures[:, UNDERVOLTAGE] >= UNSOLVED_VIOLATION,
+        beyond_cap,
+        violation,
+        objectives[:, 0],
+        figures[:, 0],
+    ):
         rows = rows[criterion[rows] <= criterion[rows].min() * (1 + _EQUAL)]
     return candidates[rows[0]], candidates[:0]
 
@@ -63,7 +69,9 @@ def given_configuration(problem: DNRProblem, elements: list[int | str]) -> Array
     wanted = set(find(problem.network.net, graph.element, elements, "plan_for"))
     edges = np.array([n for n, edge in enumerate(graph.edges) if wanted.issuperset(edge.elements)], dtype=INDEX)
     if fixed := sorted(wanted.symmetric_difference(graph.open_elements(edges))):
-        raise InputError(f"plan_for must list every open {graph.element}, and cannot change the state of {some(fixed)}.")
+        raise InputError(
+            f"plan_for must list every open {graph.element}, and cannot change the state of {some(fixed)}."
+        )
     n_parts = components(graph.n_nodes, np.delete(graph.ends, edges, axis=0)).max() + 1
     if n_parts > 1 or len(edges) != graph.n_loops:
         fault = "cuts off buses that could be supplied" if n_parts > 1 else "leaves a loop closed"

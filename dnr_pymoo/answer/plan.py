@@ -20,7 +20,9 @@ def plan_steps(assessor: Assessor, open_edges: Array) -> list[Step]:
     start = Position(graph.closed, graph.present, assessor.solve(graph.present), assessor.topology(present)[1])
     # The outage's lines are out from the start, so each isolating step shows that same state.
     state = start.solution and summarise(assessor, Round(assessor, start).feeders, start.solution)
-    isolation = [step(assessor, "open", index, "isolate", start.loops > 0, state) for index in assessor.network.isolation]
+    isolation = [
+        step(assessor, "open", index, "isolate", start.loops > 0, state) for index in assessor.network.isolation
+    ]
 
     planner = _Planner(assessor, ~np.isin(np.arange(len(graph.edges)), open_edges))
     best, dead_end = planner.order(start)

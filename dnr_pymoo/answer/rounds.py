@@ -29,7 +29,9 @@ class Round:
     def __init__(self, assessor: Assessor, position: Position) -> None:
         self.assessor, self.position, self.graph = assessor, position, assessor.network.graph
         # Without a solution to start from, no feeder can be left out of a run, and moves go one at a time.
-        self.feeders = find_feeders(assessor.network, position.closed, position.open_elements, position.solution is None)
+        self.feeders = find_feeders(
+            assessor.network, position.closed, position.open_elements, position.solution is None
+        )
         self._solutions: list[Solution | None] = []
         self._summaries: list[Summary | None] = []
 
@@ -56,7 +58,9 @@ class Round:
         ]
         if len(moves) > 1 and any(solution is None for solution in self._solutions):
             return self.check(moves[: len(moves) // 2])
-        self._summaries = [solution and summarise(self.assessor, self.feeders, solution) for solution in self._solutions]
+        self._summaries = [
+            solution and summarise(self.assessor, self.feeders, solution) for solution in self._solutions
+        ]
         return {
             move: max(
                 np.inf if summary is None else summary.figures[self.feeders_of(move), VIOLATION].sum()

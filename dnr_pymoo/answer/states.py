@@ -47,7 +47,9 @@ class Assessor:
             *(sorted(opened), loss_kw, vm_min_pu, vm_max_pu, loading_percent, operations, violations),
             unsupplied_buses=sorted(network.net.bus.index[cut_off].tolist()),
             unsupplied_kw=self._load_kw(cut_off),
-            energy_kwh=None if network.scenarios is None or loss_kw is None else loss_kw * float(network.scenarios.hours.sum()),
+            energy_kwh=None
+            if network.scenarios is None or loss_kw is None
+            else loss_kw * float(network.scenarios.hours.sum()),
         )
 
     def topology(self, open_edges: Array) -> tuple[Array, int]:
@@ -90,8 +92,12 @@ class Assessor:
     def profiles(self, before: Array, after: Array) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Each bus's lowest and highest voltage and each branch's highest loading, in two configurations."""
         limits = self.network.limits
-        buses = pd.DataFrame({"limit_min_pu": limits.vm_min_pu, "limit_max_pu": limits.vm_max_pu}, self.network.net.bus.index)
-        branches = pd.DataFrame(self.branches, columns=["element", "index"]).assign(limit_percent=limits.loading_percent)
+        buses = pd.DataFrame(
+            {"limit_min_pu": limits.vm_min_pu, "limit_max_pu": limits.vm_max_pu}, self.network.net.bus.index
+        )
+        branches = pd.DataFrame(self.branches, columns=["element", "index"]).assign(
+            limit_percent=limits.loading_percent
+        )
         for when, open_edges in (("initial", before), ("best", after)):
             solution = self.solve(self.open_elements(open_edges))
             buses[f"{when}_min_pu"] = np.nan if solution is None else worst(np.fmin, solution.vm_pu, 0)
@@ -110,7 +116,11 @@ class Assessor:
         for table in ("load", "motor", "asymmetric_load"):
             frame = network.net[table]
             if table == "motor":
-                power = numbers(frame, "pn_mech_mw") * numbers(frame, "loading_percent") / numbers(frame, "efficiency_percent")
+                power = (
+                    numbers(frame, "pn_mech_mw")
+                    * numbers(frame, "loading_percent")
+                    / numbers(frame, "efficiency_percent")
+                )
             else:
                 power = sum(np.nan_to_num(numbers(frame, column)) for column in ("p_mw", "p_a_mw", "p_b_mw", "p_c_mw"))
             if table == "load" and network.scenarios is not None:

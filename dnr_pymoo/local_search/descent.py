@@ -106,7 +106,9 @@ def descend(grid: Grid, tree: Tree, cap: int, spared: int) -> None:
         return
     shed(grid, tree, cap, spared)
     _drain(grid, tree, 0, 0.0)
-    while tree.state[0].operations < cap and _make_best_move(grid, tree, 1, cap - tree.state[0].operations, 0.0, spared):
+    while tree.state[0].operations < cap and _make_best_move(
+        grid, tree, 1, cap - tree.state[0].operations, 0.0, spared
+    ):
         _drain(grid, tree, 0, 0.0)
 
 

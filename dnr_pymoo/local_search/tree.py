@@ -50,7 +50,9 @@ def new_tree(grid: Grid, toll: Array, n_ties: int, n_patterns: int) -> Tree:
         current=np.zeros((n_patterns, size), complex),
         branches=branches,
         closed=np.ones(len(branches), bool),
-        ties=records(n_ties, **dict.fromkeys(("branch", "kept", "saved", "queue", "moves"), INDEX), queued=bool, moved=bool),
+        ties=records(
+            n_ties, **dict.fromkeys(("branch", "kept", "saved", "queue", "moves"), INDEX), queued=bool, moved=bool
+        ),
         feeders=records(int(grid.nodes[0]["end_arc"]), touches=INDEX, touched=bool),
         loop=records(size, node=INDEX, change=float, doubt=float),
         stack=np.empty(size + 1, INDEX),

@@ -27,7 +27,9 @@ def read_bytes(path: Path) -> bytes:
             raise InputError(f"{path} is not a file." if path.exists() else f"{path} does not exist.")
         size = path.stat().st_size
         if size > MOST_FILE_BYTES:
-            raise InputError(f"{path} has {size / 1e6:,.0f} MB, and the limit is {MOST_FILE_BYTES / 1e6:.0f} MB a file.")
+            raise InputError(
+                f"{path} has {size / 1e6:,.0f} MB, and the limit is {MOST_FILE_BYTES / 1e6:.0f} MB a file."
+            )
         if size == 0:
             raise InputError(f"{path} is empty.")
         return path.read_bytes()

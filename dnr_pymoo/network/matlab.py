@@ -236,13 +236,22 @@ class _Parser:
             self.take()
             values = np.append(values, self.sum())
         self.end = outer
-        if len(values) > max(size, 2) or is_range and len(values) != 2 or not np.isin(values, np.arange(size) + 1).all():
+        if (
+            len(values) > max(size, 2)
+            or is_range
+            and len(values) != 2
+            or not np.isin(values, np.arange(size) + 1).all()
+        ):
             raise NotUnderstood(f"a subscript is not a whole number from 1 to {size}")
         return (np.arange(values[0], values[1] + 1) if is_range else values).astype(int) - 1
 
 
 def _operate(operator: str, left: Array, right: Array) -> Array:
-    is_matrix_algebra = {"*": left.size != 1 and right.size != 1, "/": right.size != 1, "^": left.size * right.size != 1}
+    is_matrix_algebra = {
+        "*": left.size != 1 and right.size != 1,
+        "/": right.size != 1,
+        "^": left.size * right.size != 1,
+    }
     if is_matrix_algebra.get(operator) or left.size != 1 and right.size != 1 and left.shape != right.shape:
         raise NotUnderstood(f"'{operator}' between matrices of these sizes is not understood")
     function: Any = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}[operator[-1]]

@@ -112,7 +112,15 @@ def _add_branches(net: pp.pandapowerNet, column: Columns) -> None:
         max_i_ka = rating[line] / (np.sqrt(3) * from_kv[line])
         c_nf = b[line] / ohm / (2 * np.pi * net.f_hz) * 1e9
         add_lines(
-            net, number[line], None, (start[line], end[line]), r[line] * ohm, x[line] * ohm, max_i_ka, closed[line], c_nf
+            net,
+            number[line],
+            None,
+            (start[line], end[line]),
+            r[line] * ohm,
+            x[line] * ohm,
+            max_i_ka,
+            closed[line],
+            c_nf,
         )
     for row in np.flatnonzero(~line):
         # pandapower's transformer needs a rating. One without gets a rating that no flow comes near.

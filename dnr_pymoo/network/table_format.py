@@ -63,7 +63,9 @@ def _build(path: Path, bus_sheet: Sheet, branch_sheet: Sheet) -> pp.pandapowerNe
         if np.isfinite(own).any():
             net.bus[column] = own
     places = zip(bus["x"].tolist(), bus["y"].tolist())
-    net.bus["geo"] = [f'{{"coordinates": [{x}, {y}], "type": "Point"}}' if np.isfinite(x + y) else None for x, y in places]
+    net.bus["geo"] = [
+        f'{{"coordinates": [{x}, {y}], "type": "Point"}}' if np.isfinite(x + y) else None for x, y in places
+    ]
     for row in np.flatnonzero(bus["source"]):
         pp.create_ext_grid(net, bus["index"][row], vm_pu=bus["vm_pu"][row])
 

@@ -16,15 +16,17 @@ class Cache:
     """
 
     def __init__(self, n_loops: int, megabytes: float) -> None:
-        self._half = max(int(megabytes * 1e6 / 2 / (4 * n_loops + _BYTES_PER_ENTRY)), 1)
+        self._half = int(megabytes * 1e6 / 2 / (4 * n_loops + _BYTES_PER_ENTRY))
         self._young: Entries = {}
         self._old: Entries = {}
 
     def __len__(self) -> int:
         return len(self._young) + len(self._old)
 
-    def solve(self, engine: Engine, opened: Array) -> tuple[Array, Entries]:
-        """The figures of all configurations, and the entries of those that the engine had to solve."""
+    def solve(self, engine: Engine, opened: Array) -> tuple[Array, Entries, int]:
+        """The figures of all configurations, the new entries, and how many the engine had to solve."""
+        if not self._half:
+            return engine.solve(opened), {}, len(opened)
         data, width = np.ascontiguousarray(opened, INDEX).tobytes(), 4 * opened.shape[1]
         keys = [data[row * width : (row + 1) * width] for row in range(len(opened))]
         young, old = self._young, self._old
@@ -36,11 +38,11 @@ class Cache:
             solved = {key: data[row * width : (row + 1) * width] for row, key in enumerate(missing)}
             found |= solved
         self.remember(found)
-        return np.frombuffer(b"".join([found[key] for key in keys])).reshape(-1, N_FIGURES), solved
+        return np.frombuffer(b"".join([found[key] for key in keys])).reshape(-1, N_FIGURES), solved, len(solved)
 
     def remember(self, entries: Entries) -> None:
         if len(entries) > self._half:
-            entries = dict(list(entries.items())[-self._half :])
+            entries = dict(list(entries.items())[: self._half])
         if len(self._young) + len(entries) > self._half:
             self._old, self._young = self._young, {}
         self._young.update(entries)

@@ -79,7 +79,9 @@ def build_circuit(network: Network) -> Circuit:
     switch_rows = np.flatnonzero(net._impedance_bb_switches)
     ideal = np.zeros(len(branch), bool)
     ideal[first.get("switch", 0) + np.flatnonzero(is_ideal[switch_rows])] = True
-    place = [first[e.table] + (e.row if e.table == "line" else np.searchsorted(switch_rows, e.row)) for e in graph.edges]
+    place = [
+        first[e.table] + (e.row if e.table == "line" else np.searchsorted(switch_rows, e.row)) for e in graph.edges
+    ]
 
     source_vm = np.zeros(len(bus))
     for table in (net.gen[flags(net.gen) & flags(net.gen, "slack")], net.ext_grid[flags(net.ext_grid)]):

@@ -52,7 +52,9 @@ def build_model(network: Network) -> SweepModel:
     used = in_service & (part[merged[ends[:, 0]]] == part[0])
     leader = _parallel_leaders(ends, used & ~movable)
     used &= leader == np.arange(len(ends))
-    if network.graph.fixed_loops and (closers := loop_closers(n_nodes + 1, merged[ends], np.flatnonzero(used & ~movable))):
+    if network.graph.fixed_loops and (
+        closers := loop_closers(n_nodes + 1, merged[ends], np.flatnonzero(used & ~movable))
+    ):
         reasons.append("loops that stay closed")
         used[closers] = False
 
@@ -157,7 +159,14 @@ def _nodes_and_arcs(n_nodes: int, branches: Array) -> tuple[Array, Array]:
     arcs = records(len(order), node=INDEX, branch=INDEX)
     arcs["node"], arcs["branch"] = head[order], branch[order]
     nodes = records(
-        n_nodes, first_arc=INDEX, end_core=INDEX, end_arc=INDEX, is_bus=bool, low=_FLOAT, high=_FLOAT, shunt=np.complex128
+        n_nodes,
+        first_arc=INDEX,
+        end_core=INDEX,
+        end_arc=INDEX,
+        is_bus=bool,
+        low=_FLOAT,
+        high=_FLOAT,
+        shunt=np.complex128,
     )
     degree = np.bincount(tail, minlength=n_nodes)
     nodes["end_arc"], nodes["first_arc"] = degree.cumsum(), degree.cumsum() - degree

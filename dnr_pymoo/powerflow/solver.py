@@ -14,8 +14,6 @@ from dnr_pymoo.powerflow.sweep import SweepEngine
 
 log = logging.getLogger(__name__)
 
-ENGINES = ("screened", "sweep", "pandapower")
-
 
 class News(NamedTuple):
     """What a copy of the solver in another process has done."""
@@ -44,11 +42,11 @@ class Solver:
 
     def solve(self, opened: Array) -> Array:
         try:
-            figures, solved = self._cache.solve(self._engine, opened)
+            figures, solved, count = self._cache.solve(self._engine, opened)
         except Disagreement as disagreement:
             self._fall_back(str(disagreement))
-            figures, solved = self._cache.solve(self._engine, opened)
-        self.power_flows += len(solved)
+            figures, solved, count = self._cache.solve(self._engine, opened)
+        self.power_flows += count
         if self._news is not None and self.name == "pandapower":
             self._news |= solved  # a sweep is quicker to repeat than to send
         return figures

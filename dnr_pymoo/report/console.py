@@ -31,7 +31,9 @@ def progress_display(quiet: bool) -> Iterator[Callable[[Progress], None] | None]
 
     def update(progress: Progress) -> None:
         if not bars:
-            bars.append(tqdm(total=100, leave=False, miniters=0, bar_format="{bar:24} {elapsed}  {desc}", desc=_line(progress)))
+            bars.append(
+                tqdm(total=100, leave=False, miniters=0, bar_format="{bar:24} {elapsed}  {desc}", desc=_line(progress))
+            )
         bars[0].set_description_str(_line(progress), refresh=False)
         bars[0].update(min(round(100 * progress.share), 100) - bars[0].n)
 

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
 from pandapower import pandapowerNet
 
 from dnr_pymoo.compiled import Array
@@ -36,7 +37,14 @@ def draw_network(net: pandapowerNet, result: Result, ax: Axes) -> None:
     if layout.kind == "rows" and size <= _MOST_NUMBERED_BUSES:
         for index, place in zip(net.bus.index, layout.places):
             ax.annotate(index, place, (3, -9), textcoords="offset points", size=6.5, color="#666666")
-    ax.scatter(*layout.places[layout.sources].T, marker="s", s=55, c="#222222", zorder=4, label="source")
+    ax.scatter(
+        *layout.places[layout.sources].T,
+        marker="s",
+        s=55 if len(layout.sources) < 20 else 6,
+        c="#222222",
+        zorder=4,
+        label="source",
+    )
     dead = bus_rows(net, result.best.unsupplied_buses)
     if len(dead):
         ax.scatter(*layout.places[dead].T, s=12 * width, c="white", edgecolors=_GREY, zorder=4, label="unsupplied")
@@ -70,11 +78,19 @@ def _mark_operations(ax: Axes, net: pandapowerNet, result: Result, layout: Layou
     ):
         if indices:
             places = np.array([place(table, index) for index in indices])
-            ax.scatter(*places.T, 85 if few else 20, colour, marker=marker, edgecolors="white", lw=0.6, zorder=5, label=legend)
+            ax.scatter(
+                *places.T, 85 if few else 20, colour, marker=marker, edgecolors="white", lw=0.6, zorder=5, label=legend
+            )
             for index, own in zip(indices, places) if few else ():
                 offset = (5, 6) if marker == "o" else (-5, 6)
                 side = "left" if marker == "o" else "right"
-                ax.annotate(str(index), own, offset, textcoords="offset points", ha=side, color=colour, weight="bold", zorder=6)
+                style = {
+                    "ha": side,
+                    "color": colour,
+                    "weight": "bold",
+                    "path_effects": [withStroke(linewidth=3, foreground="white")],
+                }
+                ax.annotate(str(index), own, offset, textcoords="offset points", zorder=6, **style)
 
 
 def _along(path: Array, share: float) -> Array:

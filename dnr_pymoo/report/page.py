@@ -19,7 +19,12 @@ from dnr_pymoo.report import words
 from dnr_pymoo.result import Result
 
 _MOST_VIOLATIONS = 60
-_PURPOSES = {"isolate": "isolate the outage", "resupply": "resupply", "open_loop": "open a loop", "transfer": "move load"}
+_PURPOSES = {
+    "isolate": "isolate the outage",
+    "resupply": "resupply",
+    "open_loop": "open a loop",
+    "transfer": "move load",
+}
 _ASSUMPTIONS = [
     "The network is balanced and in steady state. Every figure comes from pandapower's AC power flow.",
     "This is no protection study. Fault levels, relay settings, switch ratings and transients are not checked. "
@@ -50,7 +55,9 @@ def _sections(net: pandapowerNet, result: Result) -> Iterator[str]:
     if before := words.violation_sentences(result.initial.violations, 5):
         yield _text("Before: " + " ".join(before))
     yield "<h2>Network</h2>" + _text("The network after the plan, with one colour per feeder.")
-    yield _picture("The network by feeder", lambda ax: plots.plot_network(net, result, ax), 10, 5 if len(net.bus) < 100 else 8)
+    yield _picture(
+        "The network by feeder", lambda ax: plots.plot_network(net, result, ax), 10, 5 if len(net.bus) < 100 else 8
+    )
     yield "<h2>Switching plan</h2>" + _plan(net, result)
     yield '<div class="pair">' + "".join(_charts(result)) + "</div>"
     if result.front:
@@ -87,7 +94,11 @@ def _plan(net: pandapowerNet, result: Result) -> str:
             [
                 *(str(number), f"{step.action} {result.element} {words.label(step.index, step.name)}"),
                 *(_place(net, result.element, step.index, bus_names), _PURPOSES[step.purpose]),
-                *(words.figure(step.loss_kw, 2), words.figure(step.vm_min_pu, 4), words.figure(step.loading_percent, 1)),
+                *(
+                    words.figure(step.loss_kw, 2),
+                    words.figure(step.vm_min_pu, 4),
+                    words.figure(step.loading_percent, 1),
+                ),
                 f"{'meshed' if step.meshed else 'radial'}, {checks}",
             ]
         )

@@ -31,7 +31,9 @@ def write_summary(folder: Path, records: Mapping[Path, Mapping[str, Any]]) -> st
     groups = _grouped(jobs, [key for key in keys if key != "seed" and jobs[key].nunique(dropna=False) > 1])
     write_atomically(folder / "summary.csv", as_csv(jobs[list(columns)]))
     write_atomically(folder / "groups.csv", as_csv(groups))
-    cells = groups.map(lambda value: "-" if pd.isna(value) else f"{value:.6g}" if isinstance(value, float) else str(value))
+    cells = groups.map(
+        lambda value: "-" if pd.isna(value) else f"{value:.6g}" if isinstance(value, float) else str(value)
+    )
     return aligned([list(groups.columns), *cells.to_numpy().tolist()], ())
 
 

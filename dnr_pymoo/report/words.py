@@ -27,7 +27,8 @@ def figure(value: float | None, digits: int) -> str:
 
 
 def label(index: int | None, name: str | None) -> str:
-    return f"{index} ({name})" if name else str(index)
+    adds_something = name and name.casefold() not in (f"{kind} {index}" for kind in ("bus", "line", "switch"))
+    return f"{index} ({name})" if adds_something else str(index)
 
 
 def comparison(result: Result) -> list[Row]:

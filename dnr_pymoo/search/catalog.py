@@ -66,7 +66,9 @@ def _instantiate(node: Any) -> Any:
         target = pkgutil.resolve_name(name)
     except (ImportError, AttributeError, ValueError) as error:
         raise InputError(f"algorithm: the _target_ {name} cannot be imported: {first_line(error)}") from None
-    arguments = {key: _instantiate(value) for key, value in node.items() if key not in ("_target_", "_args_", "_convert_")}
+    arguments = {
+        key: _instantiate(value) for key, value in node.items() if key not in ("_target_", "_args_", "_convert_")
+    }
     if isinstance(target, type) and issubclass(target, Algorithm):
         arguments = _checked_arguments(target, arguments)
     try:
@@ -90,7 +92,11 @@ def _checked_arguments(target: type, arguments: dict[str, Any]) -> dict[str, Any
 
 def _check_fit(algorithm: Algorithm, objectives: list[Any]) -> None:
     name, wanted = type(algorithm).__name__, f"objectives=[{','.join(objectives)}]"
-    families = (base.__module__.split(".")[2:4] for base in type(algorithm).__mro__ if base.__module__.startswith("pymoo.algorithms."))
+    families = (
+        base.__module__.split(".")[2:4]
+        for base in type(algorithm).__mro__
+        if base.__module__.startswith("pymoo.algorithms.")
+    )
     family = ["soo"] if isinstance(algorithm, BRKGA) else next((own for own in families if own[:1] != ["base"]), [])
     if len(objectives) > 1 and family[:1] == ["soo"] and name != "RandomSearch":
         raise InputError(f"{name} takes one objective, but {wanted} names {len(objectives)}. Add algorithm=nsga2.")

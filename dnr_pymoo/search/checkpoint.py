@@ -59,7 +59,11 @@ def fingerprint(problem: DNRProblem) -> dict[str, str]:
     net, limits, scenarios = network.net, network.limits, network.scenarios
     columns = {table: [*BRANCH_BUSES.get(table, ()), *names.split()] for table, names in _IDENTITY.items()}
     parts = {
-        "network": [values for table in columns for values in (net[table].index, *(numbers(net[table], c) for c in columns[table]))],
+        "network": [
+            values
+            for table in columns
+            for values in (net[table].index, *(numbers(net[table], c) for c in columns[table]))
+        ],
         "set of switchable elements": [[len(loop), *loop] for loop in problem.loop_vectors()],
         "set of limits": [limits.vm_min_pu, limits.vm_max_pu, limits.loading_percent, [settings.limits.operations]],
         "list of objectives": [list(",".join(settings.objectives).encode())],
@@ -80,8 +84,14 @@ def write_checkpoint(folder: Path, checkpoint: Checkpoint) -> None:
     islands = [{"evaluations": own.evaluations, "random_state": own.random_state} for own in checkpoint.islands]
     header = {"format": FORMAT, "config": checkpoint.config, "fingerprint": checkpoint.fingerprint, "islands": islands}
     header |= {name: getattr(checkpoint, name) for name in _COUNTERS}
-    arrays: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8), "history": checkpoint.history}
-    for owner, rows in [("best", checkpoint.best), *((f"island{n}", own.rows) for n, own in enumerate(checkpoint.islands))]:
+    arrays: dict[str, Any] = {
+        "header": np.frombuffer(json.dumps(header).encode(), np.uint8),
+        "history": checkpoint.history,
+    }
+    for owner, rows in [
+        ("best", checkpoint.best),
+        *((f"island{n}", own.rows) for n, own in enumerate(checkpoint.islands)),
+    ]:
         arrays |= {f"{owner}_{name}": rows.columns[name] for name in "XFG"}
     stream = io.BytesIO()
     np.savez(stream, **arrays)
@@ -130,7 +140,11 @@ def _from_archive(archive: Any, header: dict[str, Any]) -> Checkpoint:
 def check_belongs(checkpoint: Checkpoint, digests: dict[str, str], config: dict[str, Any]) -> None:
     for name, digest in digests.items():
         if checkpoint.fingerprint.get(name) != digest:
-            raise InputError(f"resume: the checkpoint belongs to another {name}. Resume with the one that it was made for.")
+            raise InputError(
+                f"resume: the checkpoint belongs to another {name}. Resume with the one that it was made for."
+            )
     for key in ("islands", "algorithm"):
         if checkpoint.config.get(key) != config[key]:
-            raise InputError(f"resume: the checkpoint was made with {key}={checkpoint.config.get(key)}, not {config[key]}.")
+            raise InputError(
+                f"resume: the checkpoint was made with {key}={checkpoint.config.get(key)}, not {config[key]}."
+            )

@@ -81,7 +81,10 @@ class Run:
             self._evolve(islands, stop)
         finally:
             islands.close()
-        self.outcome.opened, self.outcome.stop_reason = self.problem.codification.decode(islands.best.X), str(stop.reason)
+        self.outcome.opened, self.outcome.stop_reason = (
+            self.problem.codification.decode(islands.best.X),
+            str(stop.reason),
+        )
         return self.outcome
 
     def _set_up(self) -> tuple[Islands, Stop]:
@@ -90,15 +93,23 @@ class Run:
         if self.is_exhaustive:
             islands, stall = Islands(self.algorithm, 1), None
         else:
-            places: dict[str, Any] = {"backend": settings.backend, "n_jobs": settings.n_jobs, "scheduler": settings.scheduler}
-            islands = Islands(self.algorithm, settings.islands, settings.exchange.period, settings.exchange.size, **places)
+            places: dict[str, Any] = {
+                "backend": settings.backend,
+                "n_jobs": settings.n_jobs,
+                "scheduler": settings.scheduler,
+            }
+            islands = Islands(
+                self.algorithm, settings.islands, settings.exchange.period, settings.exchange.size, **places
+            )
         stop = Stop(rules.generations, rules.seconds, stall, rules.target_kw, self._outside_reason)
         try:
             islands.setup(self.problem, termination=stop, seed=settings.seed)
         except InputError:
             raise
         except Exception as error:  # pymoo refuses with assertions and bare exceptions
-            raise InputError(f"{type(self.algorithm).__name__} does not fit this problem: {first_line(error)}") from None
+            raise InputError(
+                f"{type(self.algorithm).__name__} does not fit this problem: {first_line(error)}"
+            ) from None
         return islands, stop
 
     def _outside_reason(self) -> str | None:
@@ -120,7 +131,11 @@ class Run:
                 islands.next()
                 self._record(islands, stop.elapsed)
             outcome = self.outcome
-            outcome.generations, outcome.evaluations, outcome.seconds = islands.generation, islands.evaluator.n_eval, stop.elapsed
+            outcome.generations, outcome.evaluations, outcome.seconds = (
+                islands.generation,
+                islands.evaluator.n_eval,
+                stop.elapsed,
+            )
             if self.hooks.checkpoint is not None and (outcome.seconds > saved + _CHECKPOINT_SECONDS or stop.reason):
                 write_checkpoint(self.hooks.checkpoint, self._checkpoint(islands))
                 saved = stop.elapsed
