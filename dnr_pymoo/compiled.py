@@ -15,6 +15,10 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Unsigned, so that the compiler drops the test for a negative index from every array access.
 INDEX = np.uint32
 
+# Casts inside kernels, where both are plain machine integers. Mixing the two kinds would give a float.
+signed: Callable[[Any], int] = np.int64  # type: ignore[assignment]
+unsigned: Callable[[Any], int] = np.uint64  # type: ignore[assignment]
+
 _OPTIONS = {
     "nogil": True,
     "cache": True,

@@ -1,5 +1,7 @@
 """The report's pictures. Each function draws on the given axes, or on new ones, and returns them."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
@@ -10,8 +12,11 @@ from dnr_pymoo.result import OBJECTIVE_COLUMNS, Result, State
 
 __all__ = ["plot_convergence", "plot_front", "plot_loadings", "plot_network", "plot_voltages"]
 
-_STYLES = {"initial": {"color": "#9aa0a6", "label": "before"}, "best": {"color": "#1f5fa8", "label": "after"}}
-_LIMIT = {"color": "#c62828", "lw": 1, "ls": "--", "drawstyle": "steps-mid"}
+_STYLES: dict[str, dict[str, Any]] = {
+    "initial": {"color": "#9aa0a6", "label": "before"},
+    "best": {"color": "#1f5fa8", "label": "after"},
+}
+_LIMIT: dict[str, Any] = {"color": "#c62828", "lw": 1, "ls": "--", "drawstyle": "steps-mid"}
 _TITLES = {
     "loss": "loss (kW)",
     "operations": "operations",
@@ -83,8 +88,8 @@ def plot_front(result: Result, ax: Axes | None = None) -> Axes:
     points = ax.scatter(x, y, c=further[0] if further else _STYLES["best"]["color"], zorder=3, label="front")
     if further:
         ax.figure.colorbar(points, ax=ax, label=_TITLES[objectives[2]])
-    present = [_value(result.initial, name) for name in objectives[1::-1]]
-    ax.scatter(*present, s=130, facecolors="none", edgecolors="#555555", label="present")
+    present_y, present_x = (_value(result.initial, name) for name in objectives[:2])
+    ax.scatter(present_x, present_y, s=130, facecolors="none", edgecolors="#555555", label="present")
     return _finished(ax, _TITLES[objectives[1]], _TITLES[objectives[0]], whole=objectives[1] == "operations")
 
 

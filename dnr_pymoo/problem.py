@@ -25,7 +25,7 @@ class DNRProblem(Problem):
     """One key in [0, 1] per loop. F holds the objectives, by default the loss in kW (the paper's equation 1).
 
     G holds the summed relative undervoltage, overvoltage (equation 5) and overload (equation 4), and with
-    `limits={"operations": n}` the operations beyond n. A configuration without a power-flow solution has a huge F and G.
+    `limits={"operations": n}` the operations beyond n. Without a power-flow solution, F and G are huge.
 
     `settings` are the command line's `limits`, `switchable`, `locked`, `outage`, `objectives` and `scenarios`.
     """
@@ -34,8 +34,14 @@ class DNRProblem(Problem):
         self.settings = own = checked(ProblemSettings, merged({"engine": engine}, settings))
         limits = own.limits
         self.network = prepare(
-            *(net, own.switchable, own.locked, own.outage, own.scenarios),
-            *(limits.vm_min_pu, limits.vm_max_pu, limits.loading_percent),
+            net,
+            own.switchable,
+            own.locked,
+            own.outage,
+            own.scenarios,
+            limits.vm_min_pu,
+            limits.vm_max_pu,
+            limits.loading_percent,
         )
         graph = self.network.graph
         self.codification = Codification(graph.n_nodes, graph.ends)

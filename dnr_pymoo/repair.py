@@ -82,7 +82,7 @@ def _jobs(problem: DNRProblem, opened: Array, random: np.random.Generator) -> Ar
     jobs = new_jobs(len(opened), random)
     jobs["goal"] = random.choice(sorted({_GOALS[name] for name in objectives}), len(jobs))
     jobs["work"] = _work(problem, _DESCENT_WORK, _LEAST_DESCENT_WORK)
-    fewest = problem.operations(problem.present)
+    fewest = int(problem.operations(problem.present))
     if cap is not None:
         jobs["cap"] = max(min(cap, 2**30), fewest) - problem.base_operations
     if "operations" in objectives:

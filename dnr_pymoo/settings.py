@@ -7,8 +7,9 @@ import types
 import typing
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from numbers import Integral, Real
 from typing import Annotated, Any, Literal, TypeVar
+
+import numpy as np
 
 from dnr_pymoo.errors import raise_faults, suggest
 
@@ -128,7 +129,7 @@ def _fill(schema: Any, values: Mapping[str, Any], prefix: str, faults: list[str]
 
 def _convert(hint: Any, value: Any) -> Any:
     origin, arguments = typing.get_origin(hint), typing.get_args(hint)
-    is_flag = type(value).__name__ in ("bool", "bool_")
+    is_flag = isinstance(value, bool | np.bool_)
     if origin in (typing.Union, types.UnionType):
         for option in arguments:
             try:
@@ -145,8 +146,8 @@ def _convert(hint: Any, value: Any) -> Any:
         return value
     elif hint is bool and (is_flag or isinstance(value, int) and value in (0, 1)):
         return bool(value)
-    elif hint in (int, float) and isinstance(value, Real) and not is_flag and abs(value) < 1e300:
-        if hint is float or isinstance(value, Integral) or float(value).is_integer():
+    elif hint in (int, float) and isinstance(value, int | float | np.number) and not is_flag and -1e300 < value < 1e300:
+        if hint is float or float(value).is_integer():
             return hint(value)
     elif hint is str and isinstance(value, str | os.PathLike):
         return os.fspath(value)

@@ -34,7 +34,8 @@ def refuse_unknown(owner: str, given: Iterable[str], known: list[str]) -> None:
 
 
 def require_number(name: str, value: Any, least: float, most: float = math.inf, whole: bool = False) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral if whole else Real) or not least <= value <= most:
+    is_number = isinstance(value, Integral if whole else Real) and not isinstance(value, bool)
+    if not is_number or not least <= value <= most:
         bounds = f"of at least {least:,}" if most == math.inf else f"from {least:,} to {most:,}"
         raise InputError(f"{name} is {value!r}, but must be a {'whole ' if whole else ''}number {bounds}.")
 

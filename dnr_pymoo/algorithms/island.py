@@ -5,7 +5,6 @@ import time
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 from pymoo.algorithms.soo.nonconvex.ga import FitnessSurvival
 from pymoo.core.algorithm import Algorithm
 from pymoo.core.individual import Individual
@@ -29,7 +28,7 @@ class Generation:
 
 
 class Island:
-    def __init__(self, template: Algorithm, problem: Any, seed: np.random.SeedSequence) -> None:
+    def __init__(self, template: Algorithm, problem: Any, seed: int) -> None:
         self.algorithm = copy.deepcopy(template)
         self.algorithm.setup(problem, seed=seed, termination=NoTermination())
 
@@ -61,8 +60,9 @@ class Island:
             return
         # A migrant takes over what else the algorithm keeps on an individual, such as a step size or a velocity.
         places = ranked(rows)[::-1][: len(migrants)]
-        for population in (algorithm.pop, getattr(algorithm, "particles", None)):
-            for place, migrant in zip(places, migrants.population()) if population is not None else ():
+        particles = getattr(algorithm, "particles", None)
+        for population in [algorithm.pop] if particles is None else [algorithm.pop, particles]:
+            for place, migrant in zip(places, migrants.population()):
                 population[place] = _with_data_of(population[place], migrant)
         # Mating reads the ranks and elite flags that survival assigns.
         context = {"algorithm": algorithm, "random_state": algorithm.random_state}

@@ -58,7 +58,7 @@ class Islands(LazyAlgorithm):
         self.best: Rows
 
     def _setup(self, problem: Any, **kwargs: Any) -> None:
-        seeds = np.random.SeedSequence(self.random_state.integers(2**63)).spawn(self.n_islands)
+        seeds = (1 + self.random_state.choice(2**31 - 1, self.n_islands, replace=False)).tolist()
         self.islands = [Island(self.algorithm, problem, seed) for seed in seeds]
         n_jobs = cpu_count() if self.n_jobs is None or self.n_jobs < 0 else self.n_jobs
         self._dispatcher = Dispatcher(problem, self.backend, min(n_jobs, self.n_islands), self.scheduler)

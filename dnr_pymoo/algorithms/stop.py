@@ -35,7 +35,7 @@ class Stop(Termination):
         best = algorithm.best
         reached = self.target is not None and best.violation[0] == 0 and best.F[0, 0] <= self.target
         progress = {
-            "exhausted": float(self.force_termination),
+            "converged": float(self.force_termination),
             "target": float(reached),
             "generations": _share(algorithm.generation, self.generations),
             "stall": _share(algorithm.generation - algorithm.improved_at, self.stall),

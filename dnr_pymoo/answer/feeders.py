@@ -80,7 +80,7 @@ def summarise(assessor: Assessor, feeders: Feeders, solution: Solution) -> Summa
         owner, amount = feeders.of_branch if limit == "loading_percent" else feeders.of_bus, by_case.max(axis=0)
         figures[VIOLATION] += np.bincount(owner, amount, count)
         rows = np.argsort(-amount, kind="stable")[: np.count_nonzero(amount)]
-        for row in rows[np.unique(owner[rows], return_index=True)[1]]:
-            violation = assessor.violation(solution, limit, by_case[:, row].argmax(), row)
+        for row in rows[np.unique(owner[rows], return_index=True)[1]].tolist():
+            violation = assessor.violation(solution, limit, int(by_case[:, row].argmax()), row)
             violations.setdefault(int(owner[row]), []).append((amount[row], violation))
     return Summary(figures.T, violations)

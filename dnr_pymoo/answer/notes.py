@@ -16,8 +16,8 @@ def notes(problem: DNRProblem, best: State, steps: list[Step]) -> Iterator[str]:
         yield _nothing_to_choose(problem)
     if best.unsupplied_buses:
         yield (
-            f"No configuration can supply {len(best.unsupplied_buses):,} bus(es) with {best.unsupplied_kw:,.1f} kW of load: "
-            f"{some(best.unsupplied_buses)}."
+            f"No configuration can supply {len(best.unsupplied_buses):,} bus(es) "
+            f"with {best.unsupplied_kw:,.1f} kW of load: {some(best.unsupplied_buses)}."
         )
     if best.violations and problem.network.outage:
         yield "Resupplying every bus that can be reached breaks limits. No load was shed to avoid that."

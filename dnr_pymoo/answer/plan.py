@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from dnr_pymoo.answer.feeders import summarise
 from dnr_pymoo.answer.moves import Move, possible_moves
 from dnr_pymoo.answer.rounds import Position, Round, step
 from dnr_pymoo.answer.states import Assessor
@@ -19,7 +18,7 @@ def plan_steps(assessor: Assessor, open_edges: Array) -> list[Step]:
     present = np.flatnonzero(~graph.closed)
     start = Position(graph.closed, graph.present, assessor.solve(graph.present), assessor.topology(present)[1])
     # The outage's lines are out from the start, so each isolating step shows that same state.
-    state = start.solution and summarise(assessor, Round(assessor, start).feeders, start.solution)
+    state = Round(assessor, start).summary(start.solution)
     isolation = [
         step(assessor, "open", index, "isolate", start.loops > 0, state) for index in assessor.network.isolation
     ]

@@ -35,6 +35,9 @@ class Round:
         self._solutions: list[Solution | None] = []
         self._summaries: list[Summary | None] = []
 
+    def summary(self, solution: Solution | None) -> Summary | None:
+        return None if solution is None else summarise(self.assessor, self.feeders, solution)
+
     def feeders_of(self, move: Move) -> list[int]:
         own = set(self.feeders.of_vertex[self.graph.vertices[list(move.edges)]].ravel().tolist())
         return sorted(own - {0} or own)
@@ -58,9 +61,7 @@ class Round:
         ]
         if len(moves) > 1 and any(solution is None for solution in self._solutions):
             return self.check(moves[: len(moves) // 2])
-        self._summaries = [
-            solution and summarise(self.assessor, self.feeders, solution) for solution in self._solutions
-        ]
+        self._summaries = [self.summary(solution) for solution in self._solutions]
         return {
             move: max(
                 np.inf if summary is None else summary.figures[self.feeders_of(move), VIOLATION].sum()
@@ -72,8 +73,9 @@ class Round:
     def make(self, moves: list[Move]) -> tuple[list[Step], Position]:
         """Carry out some of the moves that were checked last, one after the other."""
         start = self.position
-        closed, toggled, solution, loops = start.closed.copy(), set(), start.solution, start.loops
-        state = solution and summarise(self.assessor, self.feeders, solution)
+        closed, solution, loops = start.closed.copy(), start.solution, start.loops
+        toggled: set[int] = set()
+        state = self.summary(solution)
         steps: list[Step] = []
         ends: dict[int, list[int]] = {}
         for move in moves:
@@ -112,7 +114,15 @@ def step(assessor: Assessor, action: str, index: int, purpose: str, meshed: bool
     figures, found = state.figures, (pair for own in state.violations.values() for pair in own)
     violations = [violation for _, violation in heapq.nlargest(_VIOLATIONS_PER_STEP, found, key=lambda pair: pair[0])]
     return Step(
-        *(action, index, name, purpose, meshed, not violations, known(figures[:, LOSS].sum())),
-        *(known(worst(np.fmin, figures[:, VM_MIN])), known(worst(np.fmax, figures[:, VM_MAX]))),
-        *(known(worst(np.fmax, figures[:, LOADING])), violations),
+        action,
+        index,
+        name,
+        purpose,
+        meshed,
+        not violations,
+        known(figures[:, LOSS].sum()),
+        known(worst(np.fmin, figures[:, VM_MIN])),
+        known(worst(np.fmax, figures[:, VM_MAX])),
+        known(worst(np.fmax, figures[:, LOADING])),
+        violations,
     )

@@ -44,7 +44,13 @@ class Assessor:
         loss_kw, vm_min_pu, vm_max_pu, loading_percent = figures
         cut_off = flags(network.net.bus) & ~supplied
         return State(
-            *(sorted(opened), loss_kw, vm_min_pu, vm_max_pu, loading_percent, operations, violations),
+            sorted(opened),
+            loss_kw,
+            vm_min_pu,
+            vm_max_pu,
+            loading_percent,
+            operations,
+            violations,
             unsupplied_buses=sorted(network.net.bus.index[cut_off].tolist()),
             unsupplied_kw=self._load_kw(cut_off),
             energy_kwh=None
@@ -78,7 +84,7 @@ class Assessor:
         for limit, by_case in self.excesses(solution).items():
             amount = by_case.max(axis=0)
             rows = np.argsort(-amount, kind="stable")[: np.count_nonzero(amount)]
-            found += [self.violation(solution, limit, by_case[:, row].argmax(), row) for row in rows]
+            found += [self.violation(solution, limit, int(by_case[:, row].argmax()), row) for row in rows.tolist()]
         return found
 
     def violation(self, solution: Solution, limit: str, case: int, row: int) -> Violation:

@@ -28,7 +28,7 @@ def normalised(override: str, sweeping: bool) -> str:
         raise InputError(f"'{override}' is no setting. Write key=value, as in {hint}.")
     if key in (*PATHS, *_FOLDERS):
         value = _path(value, sweeping and key in PATHS, literal=key in PATHS)
-    elif key in _NAME_LISTS and not _parses(f"{key}={value}"):
+    elif key in _NAME_LISTS and value.startswith("[") == value.endswith("]") and not _parses(f"{key}={value}"):
         names = (name.strip() for name in value.removeprefix("[").removesuffix("]").split(","))
         value = f"[{','.join(name if name.isdecimal() else _quoted(name) for name in names)}]"
     if key.startswith("algorithm."):

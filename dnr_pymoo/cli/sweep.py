@@ -57,7 +57,7 @@ def record_job(hydra: Any, code: int | None, error: str | None = None) -> None:
     """A record without a code is that of a job that has started."""
     overrides = {}
     for override in OverridesParser.create().parse_overrides(list(hydra.overrides.task)):
-        value = override.value()
+        value: Any = override.value()
         is_text = isinstance(value, QuotedString)
         overrides[override.key_or_group] = value.text if is_text else override.get_value_element_as_str()
     record = {"sweep": Sweep.of(hydra).tag, "job": hydra.job.num, "overrides": overrides, "exit_code": code}

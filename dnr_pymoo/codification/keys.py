@@ -5,9 +5,7 @@ A *passage* is one chain's stretch of one loop vector. A *seat* is one branch's 
 
 from typing import NamedTuple
 
-import numpy as np
-
-from dnr_pymoo.compiled import Array, inlined, kernel
+from dnr_pymoo.compiled import Array, inlined, kernel, signed
 
 
 class Layout(NamedTuple):
@@ -35,7 +33,7 @@ class EncoderMemory(NamedTuple):
 def picked_position(key: float, length: int) -> int:
     """Rule 1: a key picks a position around its loop vector. Keys outside [0, 1) pick the nearest end."""
     scaled = key * length
-    return np.int64(min(scaled, length - 1.0)) if scaled > 0.0 else 0
+    return signed(min(scaled, length - 1.0)) if scaled > 0.0 else 0
 
 
 @inlined
@@ -53,11 +51,11 @@ def _rank_chains(layout: Layout, keys: Array, nearest: Array, farthest: int) -> 
         nearest[chain].distance = farthest
     for index in range(len(layout.loops)):
         loop = layout.loops[index]
-        length = np.int64(loop.length)
+        length = signed(loop.length)
         pick = picked_position(keys[index], length)
         for at in range(loop.first_passage, loop.end_passage):
             passage = layout.passages[at]
-            first, last = np.int64(passage.first), np.int64(passage.last)
+            first, last = signed(passage.first), signed(passage.last)
             ahead = first - pick + (length if first < pick else 0)
             behind = pick - last + (length if pick < last else 0)
             distance, position = (ahead, first) if ahead <= behind else (behind, last)
@@ -104,16 +102,16 @@ def _seat_branch(layout: Layout, memory: EncoderMemory, branch: int, stamp: int)
     """Give `branch` a loop of its own, moving others along the shortest augmenting path."""
     loops, queue = memory.loops, memory.queue
     head = tail = 0
-    moving, vacated = np.int64(branch), np.int64(-1)
+    moving, vacated = signed(branch), signed(-1)
     while True:
         for at in range(layout.first_place[moving], layout.first_place[moving + 1]):
-            loop = np.int64(layout.places[at].loop)
+            loop = signed(layout.places[at].loop)
             if loops[loop].seen == stamp:
                 continue
             loops[loop].seen, loops[loop].came_from, loops[loop].offered = stamp, vacated, layout.places[at].position
             if loops[loop].holder < 0:
                 while loop >= 0:
-                    before = np.int64(loops[loop].came_from)
+                    before = signed(loops[loop].came_from)
                     loops[loop].holder = branch if before < 0 else loops[before].holder
                     loops[loop].position = loops[loop].offered
                     loop = before
@@ -122,8 +120,8 @@ def _seat_branch(layout: Layout, memory: EncoderMemory, branch: int, stamp: int)
             tail += 1
         if head == tail:
             return
-        vacated = np.int64(queue[head])
-        moving = np.int64(loops[vacated].holder)
+        vacated = signed(queue[head])
+        moving = signed(loops[vacated].holder)
         head += 1
 
 
@@ -138,7 +136,7 @@ def encode(layout: Layout, opened: Array, memory: EncoderMemory, keys: Array) ->
         for index in range(len(loops)):
             position = picked_position(keys[row, index], layout.loops[index].length)
             branch = layout.seats[layout.loops[index].first_seat + position]
-            loops[index].holder, loops[index].position = np.int64(branch) if waiting[branch] else -1, position
+            loops[index].holder, loops[index].position = signed(branch) if waiting[branch] else -1, position
             waiting[branch] = False
         for branch in opened[row]:
             if waiting[branch]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dnr_pymoo.compiled import inlined, kernel
+from dnr_pymoo.compiled import inlined, kernel, signed
 from dnr_pymoo.local_search.tree import (
     Tree,
     branch_at,
@@ -129,8 +129,8 @@ def kick(grid: Grid, tree: Tree, n_moves: int) -> int:
                 break
         if not state.waiting:
             break
-        tie = np.int64(tree.ties[(state.head + random_below(tree, state.waiting)) % len(tree.ties)].queue)
+        tie = signed(tree.ties[(state.head + random_below(tree, state.waiting)) % len(tree.ties)].queue)
     # Queued last, the kicked ties move back only after the others have had their turn.
     for at in range(state.n_moved):
-        enqueue(tree, np.int64(tree.ties[at].moves))
+        enqueue(tree, signed(tree.ties[at].moves))
     return moved

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnr_pymoo.compiled import INDEX, Array, inlined, kernel
+from dnr_pymoo.compiled import INDEX, Array, inlined, kernel, signed
 from dnr_pymoo.local_search.tree import Tree, keep, take_back, touch
 from dnr_pymoo.powerflow.engine import (
     LOADING_PERCENT,
@@ -89,7 +89,7 @@ def solve_touched(grid: Grid, tree: Tree, judge: Judge) -> int:
     """Fill `judge.trial` for the touched feeders, and return how many nodes got new currents."""
     slots, cases, filled = judge.slots, len(grid.weights), 0
     for at in range(tree.state[0].n_touched):
-        feeder = np.int64(tree.feeders[at].touches)
+        feeder = signed(tree.feeders[at].touches)
         count = solve_feeder(grid, tree.closed, feeder, slots, judge.trial[feeder])
         tree.state[0].work += 6 * cases * (count if count else len(grid.nodes) // len(tree.feeders))
         for slot in range(1, count):

@@ -2,9 +2,7 @@
 
 import math
 
-import numpy as np
-
-from dnr_pymoo.compiled import Array, inlined, kernel
+from dnr_pymoo.compiled import Array, inlined, kernel, signed
 from dnr_pymoo.local_search.descent import descend, further_operations, kick, shed
 from dnr_pymoo.local_search.judge import (
     LOSS,
@@ -104,7 +102,7 @@ def _polish(grid: Grid, tree: Tree, judge: Judge, cap: int, goal: int, work: int
 @kernel
 def _wake_moved(grid: Grid, tree: Tree) -> None:
     for at in range(tree.state[0].n_moved):
-        tie = np.int64(tree.ties[at].moves)
+        tie = signed(tree.ties[at].moves)
         if tree.ties[tie].branch != tree.ties[tie].kept:
             price(tree, tie)
             wake(grid, tree, tie)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnr_pymoo.compiled import INDEX, Array, inlined, kernel, records
+from dnr_pymoo.compiled import INDEX, Array, inlined, kernel, records, signed, unsigned
 from dnr_pymoo.powerflow.grid import Grid
 
 
@@ -63,8 +63,8 @@ def new_tree(grid: Grid, toll: Array, n_ties: int, n_patterns: int) -> Tree:
 def random_below(tree: Tree, bound: int) -> int:
     """Knuth's 64-bit linear congruential generator, of which only the high bits are used."""
     state = tree.state[0]
-    state.random = state.random * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-    return np.int64(state.random >> np.uint64(33)) * bound >> 31
+    state.random = state.random * unsigned(6364136223846793005) + unsigned(1442695040888963407)
+    return signed(state.random >> unsigned(33)) * bound >> 31
 
 
 @kernel
@@ -106,22 +106,22 @@ def trace(tree: Tree, tie: int) -> None:
     state, nodes, loop = tree.state[0], tree.nodes, tree.loop
     branch = tree.branches[tree.ties[tie].branch]
     mark = state.mark + 1
-    node, top, count = branch.start, INDEX(0), np.uint64(0)
+    node, top, count = branch.start, INDEX(0), unsigned(0)
     while node != 0:
         nodes[node].mark, nodes[node].place, loop[count].node = mark, count, node
-        top, node, count = node, nodes[node].parent, count + np.uint64(1)
+        top, node, count = node, nodes[node].parent, count + unsigned(1)
     nodes[0].mark, nodes[0].place = mark, count
     state.mark, state.top_a = mark, top
 
-    node, top, climbed = branch.end, INDEX(0), np.uint64(0)
+    node, top, climbed = branch.end, INDEX(0), unsigned(0)
     while nodes[node].mark != mark:
         tree.stack[climbed] = node
-        top, node, climbed = node, nodes[node].parent, climbed + np.uint64(1)
-    first_side = np.uint64(nodes[node].place)
+        top, node, climbed = node, nodes[node].parent, climbed + unsigned(1)
+    first_side = unsigned(nodes[node].place)
     for at in range(climbed):
         loop[first_side + at].node = tree.stack[at]
     state.first_side, state.length, state.top_b = first_side, first_side + climbed, top if node == 0 else 0
-    state.work += np.int64(count + climbed)
+    state.work += signed(count + climbed)
 
 
 @inlined
@@ -129,7 +129,7 @@ def price(tree: Tree, tie: int) -> None:
     """Trace the loop and estimate the change of loss for each branch on it. `doubt` scales the estimate's error."""
     trace(tree, tie)
     state, nodes, loop = tree.state[0], tree.nodes, tree.loop
-    first_side, length = np.uint64(state.first_side), np.uint64(state.length)
+    first_side, length = unsigned(state.first_side), unsigned(state.length)
     for pattern in range(len(tree.current)):
         current = tree.current[pattern]
         resistance, a_real, a_imag, b_real, b_imag = tree.branches[tree.ties[tie].branch].r, 0.0, 0.0, 0.0, 0.0
@@ -163,7 +163,7 @@ def touch(tree: Tree, feeder: int) -> None:
 
 @inlined
 def feeder_of(tree: Tree, top: int) -> int:
-    return np.int64(tree.branches[tree.nodes[top].branch].feeder) if top else -1
+    return signed(tree.branches[tree.nodes[top].branch].feeder) if top else -1
 
 
 @kernel
@@ -171,7 +171,7 @@ def exchange(tree: Tree, tie: int, position: int) -> None:
     """Close the tie whose loop was priced last, and open the branch at this position of it."""
     state, nodes, loop = tree.state[0], tree.nodes, tree.loop
     closing, opening = tree.ties[tie].branch, branch_at(tree, position)
-    for feeder in (feeder_of(tree, state.top_a), feeder_of(tree, state.top_b), np.int64(tree.branches[closing].feeder)):
+    for feeder in (feeder_of(tree, state.top_a), feeder_of(tree, state.top_b), signed(tree.branches[closing].feeder)):
         touch(tree, feeder)
     on_first = position < state.first_side
     begin, end = (0, state.first_side) if on_first else (state.first_side, state.length)
@@ -215,7 +215,7 @@ def enqueue(tree: Tree, tie: int) -> None:
 @inlined
 def dequeue(tree: Tree) -> int:
     state = tree.state[0]
-    tie = np.int64(tree.ties[state.head].queue)
+    tie = signed(tree.ties[state.head].queue)
     tree.ties[tie].queued = False
     state.head, state.waiting = state.head + 1 if state.head + 1 < len(tree.ties) else 0, state.waiting - 1
     return tie
@@ -270,7 +270,7 @@ def has_moved(tree: Tree) -> bool:
 def take_back(tree: Tree) -> None:
     """Return to the configuration that was kept last. The loop of any new tie holds one of the old ones."""
     for at in range(tree.state[0].n_moved):
-        tie = np.int64(tree.ties[at].moves)
+        tie = signed(tree.ties[at].moves)
         if not tree.branches[tree.ties[tie].branch].was_open:
             trace(tree, tie)
             position = 0

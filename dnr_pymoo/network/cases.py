@@ -1,7 +1,9 @@
 """The bundled networks. `data/README.md` credits their sources."""
 
+import copy
 import math
 import warnings
+from functools import cache
 from pathlib import Path
 
 import pandapower as pp
@@ -15,6 +17,11 @@ def load_case(name: str) -> pp.pandapowerNet:
     """A fresh pandapower net of a bundled case."""
     if name not in CASES:
         raise InputError(f"There is no case '{name}'. {suggest(name, CASES)}")
+    return copy.deepcopy(_loaded(name))
+
+
+@cache
+def _loaded(name: str) -> pp.pandapowerNet:
     return _oberrhein() if name == "oberrhein" else read_folder(Path(__file__).parent / "data" / name)
 
 

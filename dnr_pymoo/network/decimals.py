@@ -19,7 +19,8 @@ class Notation:
 
     @classmethod
     def of(cls, texts: Iterable[str]) -> "Notation":
-        decimal, grouping = set(), set()
+        decimal: set[str] = set()
+        grouping: set[str] = set()
         for text in set(texts):
             text = text.replace("−", "-")
             if _EITHER.fullmatch(text):

@@ -128,7 +128,14 @@ def _add_branches(net: pp.pandapowerNet, column: Columns) -> None:
         percent = 100 * sn_mva / net.sn_mva
         vk_percent = np.copysign(np.hypot(r[row], x[row] or 1e-7), x[row]) * percent
         pp.create_transformer_from_parameters(
-            *(net, start[row], end[row], sn_mva, from_kv[row] * tap[row], to_kv[row], r[row] * percent, vk_percent),
+            net,
+            start[row],
+            end[row],
+            sn_mva,
+            from_kv[row] * tap[row],
+            to_kv[row],
+            r[row] * percent,
+            vk_percent,
             pfe_kw=0.0,
             i0_percent=0.0,
             shift_degree=column["SHIFT"][row],

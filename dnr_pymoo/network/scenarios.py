@@ -4,6 +4,7 @@ import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from dnr_pymoo.network.capacity import MOST_SCENARIO_VALUES, check_size
 from dnr_pymoo.network.sheets import Sheet, Workbook, clean, read_csv
 from dnr_pymoo.network.table import Table
 
-ScenarioSource = str | os.PathLike[str] | pd.DataFrame
+ScenarioSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 _REQUIRED, _OPTIONAL = ("hours",), ("name", "load", "sgen")
 
 

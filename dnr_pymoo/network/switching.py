@@ -134,7 +134,7 @@ def _fixed_links(net: pandapowerNet, alive: Array) -> Iterator[tuple[int, int]]:
 
 def _bus_ties(net: pandapowerNet, alive: Array, locked: set[int]) -> Iterator[Edge]:
     switch = net.switch
-    for row in np.flatnonzero((switch.et.to_numpy() == "b") & ~flags(switch, "closed")):
+    for row in np.flatnonzero((switch.et.to_numpy() == "b") & ~flags(switch, "closed")).tolist():
         start, end = bus_rows(net, [switch.bus.iat[row], switch.element.iat[row]])
         index = int(switch.index[row])
         if alive[start] and alive[end] and index not in locked:

@@ -72,7 +72,7 @@ class Table:
         self.faults.append(f"{self.sheet.name}, row {number}: {self.headings[column]}{value} {complaint}")
 
     def require(self, column: str, bad: Array, complaint: str) -> None:
-        for row in np.flatnonzero(bad):
+        for row in np.flatnonzero(bad).tolist():
             self.fault(row, column, complaint)
 
     def row_number(self, row: int) -> int:

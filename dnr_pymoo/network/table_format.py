@@ -74,8 +74,8 @@ def _build(path: Path, bus_sheet: Sheet, branch_sheet: Sheet) -> pp.pandapowerNe
     add_lines(net, index, branch["name"], ends, branch["r_ohm"], branch["x_ohm"], branch["max_i_a"] / 1e3, closed)
     if not switchable.all():
         net.line["in_service"] = closed | switchable
-        own = {"closed": closed[switchable], "index": index[switchable], "name": branch["name"][switchable]}
-        pp.create_switches(net, ends[0][switchable], index[switchable], "l", **own)
+        columns = {"closed": closed[switchable], "index": index[switchable], "name": branch["name"][switchable]}
+        pp.create_switches(net, ends[0][switchable], index[switchable], "l", **columns)
     return net
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnr_pymoo.compiled import INDEX, Array, inlined, kernel, records
+from dnr_pymoo.compiled import INDEX, Array, inlined, kernel, records, signed, unsigned
 from dnr_pymoo.network.limits import TOLERANCE
 from dnr_pymoo.powerflow.engine import (
     LOADING_PERCENT,
@@ -83,14 +83,14 @@ def _refer_to_source(grid: Grid, tree: Array, count: int) -> None:
 def _draw_currents(slots: Slots, count: int, cases: int, plain: bool) -> None:
     """I = conj(S / V) + y V."""
     tree, p, q, e, f, a, b = slots
-    for at in range(np.uint64(cases), np.uint64(count * cases)):
+    for at in range(unsigned(cases), unsigned(count * cases)):
         inverse = 1.0 / (e[at] * e[at] + f[at] * f[at])
         a[at] = (p[at] * e[at] + q[at] * f[at]) * inverse
         b[at] = (p[at] * f[at] - q[at] * e[at]) * inverse
     if not plain:
         for slot in range(1, count):
             shunt = tree[slot].shunt
-            for at in range(np.uint64(slot * cases), np.uint64((slot + 1) * cases)):
+            for at in range(unsigned(slot * cases), unsigned((slot + 1) * cases)):
                 a[at] += shunt.real * e[at] - shunt.imag * f[at]
                 b[at] += shunt.real * f[at] + shunt.imag * e[at]
 
@@ -100,12 +100,12 @@ def _sweep_one_case(slots: Slots, count: int) -> float:
     """Add the currents towards the source, drop V = V_parent - z J away from it, and return the largest change."""
     tree, _, _, e, f, a, b = slots
     for back in range(2, count):
-        slot = np.uint64(count + 1 - back)
+        slot = unsigned(count + 1 - back)
         parent = tree[slot].parent
         a[parent] += a[slot]
         b[parent] += b[slot]
     change = 0.0
-    for slot in range(np.uint64(1), np.uint64(count)):
+    for slot in range(unsigned(1), unsigned(count)):
         own = tree[slot]
         new_e = e[own.parent] - (own.r * a[slot] - own.x * b[slot])
         new_f = f[own.parent] - (own.r * b[slot] + own.x * a[slot])
@@ -118,15 +118,15 @@ def _sweep_one_case(slots: Slots, count: int) -> float:
 def _sweep_cases(slots: Slots, count: int, cases: int) -> float:
     """The same, with the load cases in the innermost loops, which the compiler turns into vector instructions."""
     tree, _, _, e, f, a, b = slots
-    width = np.uint64(cases)
+    width = unsigned(cases)
     for back in range(2, count):
-        slot = np.uint64(count + 1 - back)
+        slot = unsigned(count + 1 - back)
         here, there = slot * width, tree[slot].parent * width
         for case in range(width):
             a[there + case] += a[here + case]
             b[there + case] += b[here + case]
     change = 0.0
-    for slot in range(np.uint64(1), np.uint64(count)):
+    for slot in range(unsigned(1), unsigned(count)):
         r, x = tree[slot].r, tree[slot].x
         here, there = slot * width, tree[slot].parent * width
         for case in range(width):
@@ -164,7 +164,7 @@ def _measure_two_ports(grid: Grid, slots: Slots, slot: int, figures: Array) -> N
     tree, _, _, e, f, _, _ = slots
     branch, cases = grid.branches[tree[slot].branch], len(grid.weights)
     forwards = branch.end == tree[slot].node
-    start, end = (np.int64(tree[slot].parent), slot) if forwards else (slot, np.int64(tree[slot].parent))
+    start, end = (signed(tree[slot].parent), slot) if forwards else (slot, signed(tree[slot].parent))
     for index in range(branch.first_member, branch.end_member):
         member, square = grid.members[index], 0.0
         for case in range(cases):
@@ -193,7 +193,7 @@ def _measure(grid: Grid, slots: Slots, count: int, cases: int, figures: Array) -
     for slot in range(1, count):
         lowest, highest, largest, mean = np.inf, 0.0, 0.0, 0.0
         for case in range(cases):
-            at = np.uint64(slot * cases + case)
+            at = unsigned(slot * cases + case)
             voltage, current = e[at] * e[at] + f[at] * f[at], a[at] * a[at] + b[at] * b[at]
             lowest, highest, largest = min(lowest, voltage), max(highest, voltage), max(largest, current)
             mean += grid.weights[case] * current
@@ -232,7 +232,7 @@ def solve_feeder(grid: Grid, closed: Array, feeder: int, slots: Slots, figures: 
     for slot in range(count):
         node = slots.tree[slot].node
         for case in range(cases):
-            at = np.uint64(slot * cases + case)
+            at = unsigned(slot * cases + case)
             slots.p[at], slots.q[at] = grid.power[0, node, case], grid.power[1, node, case]
             slots.e[at], slots.f[at] = grid.branches[head].source_vm, 0.0
     if _iterate(slots, count, cases, grid.plain):

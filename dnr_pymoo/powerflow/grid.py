@@ -81,7 +81,9 @@ def build_model(network: Network) -> SweepModel:
     power[:, node[inner]] = circuit.power[inner].real, circuit.power[inner].imag
 
     has_shunts = nodes["shunt"].any() or branches["start_shunt"].any() or branches["end_shunt"].any()
-    unequal_ends = not np.allclose(*circuit.loading_per_current.T, rtol=1e-12, atol=0)
+    unequal_ends = not np.allclose(
+        circuit.loading_per_current[:, 0], circuit.loading_per_current[:, 1], rtol=1e-12, atol=0
+    )
     plain = not (has_shunts or unequal_ends or (branches["ratio"] != 1).any() or (leader != np.arange(len(ends))).any())
     weights = 1e3 * circuit.base_mva * network.case_weights
     edges = branch_number[edge_branch].astype(INDEX)

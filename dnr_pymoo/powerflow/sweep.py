@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dnr_pymoo.compiled import Array, inlined, kernel
+from dnr_pymoo.compiled import Array, inlined, kernel, signed
 from dnr_pymoo.powerflow.engine import LOADING_PERCENT, N_FIGURES, UNSOLVED, VM_MAX_PU, VM_MIN_PU
 from dnr_pymoo.powerflow.feeder import Slots, new_slots, solve_feeder
 from dnr_pymoo.powerflow.grid import Grid
@@ -37,7 +37,7 @@ def _solve(grid: Grid, opened: Array, closed: Array, slots: Slots, part: Array, 
             closed[grid.branch_of_edge[edge]] = False
         for figure in range(N_FIGURES):
             figures[row, figure] = grid.at_sources[figure]
-        for feeder in range(np.int64(grid.nodes[0].end_arc)):
+        for feeder in range(signed(grid.nodes[0].end_arc)):
             if solve_feeder(grid, closed, feeder, slots, part) == 0:
                 for figure in range(N_FIGURES):
                     figures[row, figure] = UNSOLVED[figure]

@@ -1,5 +1,7 @@
 """The picture of the network."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -33,12 +35,13 @@ def draw_network(net: pandapowerNet, result: Result, ax: Axes) -> None:
         ax.add_collection(LineCollection([layout.paths[n] for n in ties], colors=_GREY, lw=0.6 * width, ls="--"))
         ax.add_line(Line2D([], [], color=_GREY, ls="--", label="open afterwards"))
     if size <= 1500:
-        ax.scatter(*layout.places.T, s=4 * width**2, c=list(colours), lw=0, zorder=3)
+        ax.scatter(layout.places[:, 0], layout.places[:, 1], s=4 * width**2, c=list(colours), lw=0, zorder=3)
     if layout.kind == "rows" and size <= _MOST_NUMBERED_BUSES:
         for index, place in zip(net.bus.index, layout.places):
             ax.annotate(index, place, (3, -9), textcoords="offset points", size=6.5, color="#666666")
     ax.scatter(
-        *layout.places[layout.sources].T,
+        layout.places[layout.sources][:, 0],
+        layout.places[layout.sources][:, 1],
         marker="s",
         s=55 if len(layout.sources) < 20 else 6,
         c="#222222",
@@ -47,7 +50,15 @@ def draw_network(net: pandapowerNet, result: Result, ax: Axes) -> None:
     )
     dead = bus_rows(net, result.best.unsupplied_buses)
     if len(dead):
-        ax.scatter(*layout.places[dead].T, s=12 * width, c="white", edgecolors=_GREY, zorder=4, label="unsupplied")
+        ax.scatter(
+            layout.places[dead][:, 0],
+            layout.places[dead][:, 1],
+            s=12 * width,
+            c="white",
+            edgecolors=_GREY,
+            zorder=4,
+            label="unsupplied",
+        )
     _mark_operations(ax, net, result, layout, has_ties)
     ax.autoscale_view()
     ax.set_axis_off()
@@ -79,12 +90,20 @@ def _mark_operations(ax: Axes, net: pandapowerNet, result: Result, layout: Layou
         if indices:
             places = np.array([place(table, index) for index in indices])
             ax.scatter(
-                *places.T, 85 if few else 20, colour, marker=marker, edgecolors="white", lw=0.6, zorder=5, label=legend
+                places[:, 0],
+                places[:, 1],
+                85 if few else 20,
+                colour,
+                marker=marker,
+                edgecolors="white",
+                lw=0.6,
+                zorder=5,
+                label=legend,
             )
             for index, own in zip(indices, places) if few else ():
                 offset = (5, 6) if marker == "o" else (-5, 6)
                 side = "left" if marker == "o" else "right"
-                style = {
+                style: dict[str, Any] = {
                     "ha": side,
                     "color": colour,
                     "weight": "bold",

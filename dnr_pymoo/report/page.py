@@ -4,12 +4,13 @@ import base64
 import io
 import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator
+from functools import partial
 from html import escape
 from pathlib import Path
 
-from matplotlib import rc_context, rcParamsDefault
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.style import context
 from pandapower import pandapowerNet
 
 from dnr_pymoo import plots
@@ -56,7 +57,7 @@ def _sections(net: pandapowerNet, result: Result) -> Iterator[str]:
         yield _text("Before: " + " ".join(before))
     yield "<h2>Network</h2>" + _text("The network after the plan, with one colour per feeder.")
     yield _picture(
-        "The network by feeder", lambda ax: plots.plot_network(net, result, ax), 10, 5 if len(net.bus) < 100 else 8
+        "The network by feeder", partial(plots.plot_network, net, result), 10, 5 if len(net.bus) < 100 else 8
     )
     yield "<h2>Switching plan</h2>" + _plan(net, result)
     yield '<div class="pair">' + "".join(_charts(result)) + "</div>"
@@ -78,7 +79,7 @@ def _charts(result: Result) -> Iterator[str]:
         ("Trade-off front", plots.plot_front, bool(result.front)),
     ):
         if shown:
-            picture = _picture(title, lambda ax, plot=plot: plot(result, ax), 5.2, 3.3)  # type: ignore[misc]
+            picture = _picture(title, partial(plot, result), 5.2, 3.3)
             yield f"<section><h2>{title}</h2>{picture}</section>"
 
 
@@ -92,8 +93,10 @@ def _plan(net: pandapowerNet, result: Result) -> str:
         checks = " ".join(words.violation_sentences(step.violations, 2)) or "within limits"
         rows.append(
             [
-                *(str(number), f"{step.action} {result.element} {words.label(step.index, step.name)}"),
-                *(_place(net, result.element, step.index, bus_names), _PURPOSES[step.purpose]),
+                str(number),
+                f"{step.action} {result.element} {words.label(step.index, step.name)}",
+                _place(net, result.element, step.index, bus_names),
+                _PURPOSES[step.purpose],
                 *(
                     words.figure(step.loss_kw, 2),
                     words.figure(step.vm_min_pu, 4),
@@ -166,8 +169,7 @@ def _class(name: str, applies: bool) -> str:
 
 def _picture(description: str, draw: Callable[[Axes], object], width: float, height: float) -> str:
     stream = io.BytesIO()
-    plain = {key: value for key, value in rcParamsDefault.items() if key != "backend"} | {"font.size": 9}
-    with rc_context(plain), warnings.catch_warnings(action="ignore"):
+    with context(["default", {"font.size": 9}]), warnings.catch_warnings(action="ignore"):
         figure = Figure((width, height), dpi=170, layout="constrained")
         draw(figure.subplots())
         figure.savefig(stream, format="png", metadata={"Software": None})

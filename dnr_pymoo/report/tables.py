@@ -27,7 +27,7 @@ def as_csv(table: pd.DataFrame) -> bytes:
     """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
     table = table.rename(columns=_as_text)
     for column in table.select_dtypes(exclude=["number", "bool"]):
-        table[column] = table[column].astype(object).map(_as_text)
+        table[column] = pd.Series([_as_text(value) for value in table[column]], table.index, object)
     text = table.to_csv(index=False, lineterminator="\n")
     # Without the byte order mark, Excel would garble accented names.
     return text.encode("utf-8" if text.isascii() else "utf-8-sig", errors="replace")

@@ -12,6 +12,7 @@ _STOPS = {
     "generations": "it had run its generations",
     "seconds": "its time was up",
     "target": "it had reached the target",
+    "converged": "the algorithm had converged by its own test",
     "exhausted": "it had tried every configuration",
     "interrupted": "it was interrupted",
 }
@@ -53,14 +54,26 @@ def front_rows(result: Result, most_open: int) -> list[Row]:
     heading = ["loss (kW)", "operations", "lowest p.u.", "highest p.u.", "loading (%)", "open"]
     return [heading] + [
         [
-            *(figure(own.loss_kw, 2), str(own.operations), figure(own.vm_min_pu, 4), figure(own.vm_max_pu, 4)),
-            *(figure(own.loading_percent, 1), some(own.open, most_open)),
+            figure(own.loss_kw, 2),
+            str(own.operations),
+            figure(own.vm_min_pu, 4),
+            figure(own.vm_max_pu, 4),
+            figure(own.loading_percent, 1),
+            some(own.open, most_open),
         ]
         for own in result.front
     ]
 
 
 def verdict(result: Result) -> str:
+    lost = result.best.unsupplied_buses
+    if not lost:
+        return _verdict_on_supplied(result)
+    cut_off = f"{len(lost):,} bus(es) with {result.best.unsupplied_kw:,.1f} kW of load CANNOT BE SUPPLIED."
+    return f"{cut_off} The rest: {_verdict_on_supplied(result)}"
+
+
+def _verdict_on_supplied(result: Result) -> str:
     before, after = result.initial, result.best
     operations = f"{after.operations:,} operation{'' if after.operations == 1 else 's'}"
     if result.status != "feasible":
@@ -80,7 +93,8 @@ def verdict(result: Result) -> str:
 
 def search_sentence(result: Result) -> str:
     search = result.search
-    size = f"{large_count(search.configurations, search.configurations_log10)} radial configuration{'' if search.configurations == 1 else 's'}"
+    count = large_count(search.configurations, search.configurations_log10)
+    size = f"{count} radial configuration{'' if count == '1' else 's'}"
     if search.stop_reason == "given" or search.configurations == 1:
         return f"The network has {size}. No search was run."
     standing = "The result is proven optimal." if result.proven else "The result is the best found, without a proof."

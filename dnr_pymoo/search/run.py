@@ -81,9 +81,10 @@ class Run:
             self._evolve(islands, stop)
         finally:
             islands.close()
-        self.outcome.opened, self.outcome.stop_reason = (
-            self.problem.codification.decode(islands.best.X),
-            str(stop.reason),
+        self.outcome.opened = self.problem.codification.decode(islands.best.X)
+        # Any algorithm may end of its own accord, but that is a proof only if it has tried everything.
+        self.outcome.stop_reason = (
+            "exhausted" if self.is_exhaustive and stop.reason == "converged" else str(stop.reason)
         )
         return self.outcome
 
@@ -155,8 +156,16 @@ class Run:
     def _checkpoint(self, islands: Islands) -> Checkpoint:
         outcome = self.outcome
         return Checkpoint(
-            *(self.config, self._digests, islands.generation, islands.improved_at, self.problem.solver.power_flows),
-            *(outcome.seconds, outcome.seconds_to_best, list(islands.latest), islands.best, np.array(outcome.history)),
+            self.config,
+            self._digests,
+            islands.generation,
+            islands.improved_at,
+            self.problem.solver.power_flows,
+            outcome.seconds,
+            outcome.seconds_to_best,
+            list(islands.latest),
+            islands.best,
+            np.array(outcome.history),
         )
 
 

@@ -1,0 +1,36 @@
+import os
+import signal
+import sys
+
+import pytest
+
+from dnr_pymoo import load_case
+from dnr_pymoo.cli import exits, main, sweep
+
+
+@pytest.fixture
+def ieee33():
+    return load_case("ieee33")
+
+
+@pytest.fixture
+def ieee69():
+    return load_case("ieee69")
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    """Runs the command line in this process and in `tmp_path`, and returns its exit code, output and errors."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(os, "environ", dict(os.environ))
+    monkeypatch.setattr(signal, "signal", lambda number, handler: None)
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["dnr-pymoo", *map(str, arguments)])
+        monkeypatch.setattr(sweep.Watcher, "sweep", None)
+        exits.interruption.__init__()
+        with pytest.raises(SystemExit) as ended:
+            main.main()
+        return ended.value.code, *capsys.readouterr()
+
+    return run

@@ -1,0 +1,127 @@
+import logging
+
+import numpy as np
+import pandapower as pp
+import pandapower.networks as pn
+import pytest
+from grids import configured, solved, utility_grid
+
+from dnr_pymoo import DNRProblem, load_case, solve
+from dnr_pymoo.powerflow.sweep import SweepEngine
+
+NETS = {
+    "ieee33": (lambda: load_case("ieee33"), {}, 30),
+    "ieee69": (lambda: load_case("ieee69"), {}, 12),
+    "das70": (lambda: load_case("das70"), {}, 8),
+    "oberrhein": (lambda: load_case("oberrhein"), {}, 8),
+    "oberrhein by lines": (lambda: load_case("oberrhein"), {"switchable": "lines"}, 4),
+    "cigre": (lambda: pn.create_cigre_network_mv(with_der="all"), {"switchable": "lines"}, 6),
+    **{f"utility {seed}": (lambda seed=seed: utility_grid(seed), {}, 5) for seed in range(6)},
+}
+
+
+@pytest.mark.parametrize("name", NETS)
+def test_the_sweep_agrees_with_pandapower_on_random_configurations(name):
+    make, settings, count = NETS[name]
+    net = make()
+    problem = DNRProblem(net, "sweep", **settings)
+    template = solve(net, stop={"generations": 0}, plan=False, **settings)
+    assert template.search.engine == "screened"
+    keys = np.random.default_rng(1).random((count, problem.n_var))
+    compared = 0
+    for own, figures in zip(keys, problem.solver.solve(problem.codification.decode(keys))):
+        state = template.best.__class__(**vars(template.best) | {"open": problem.decode(own)})
+        expected = solved(template.apply(net, state))
+        if expected is None:
+            assert figures[4:].sum() > 0
+        elif expected[1] > 0.6:
+            assert figures[:4] == pytest.approx(expected, rel=1e-6)
+            compared += 1
+    assert compared >= count // 3
+
+
+def test_the_engines_agree_on_objectives_and_constraints():
+    settings = {"limits": {"vm_min_pu": 0.99, "vm_max_pu": 1.03, "loading_percent": 30}}
+    settings["objectives"] = ["loss", "operations", "voltage", "balance"]
+    problems = [DNRProblem(utility_grid(3), engine, **settings) for engine in ("pandapower", "sweep", "screened")]
+    keys = np.random.default_rng(0).random((6, problems[0].n_var))
+    expected, *others = (np.hstack(problem.evaluate(keys)) for problem in problems)
+    assert expected[:, 4:].any()
+    for values in others:
+        assert values == pytest.approx(expected, rel=1e-5, abs=1e-6)
+
+
+def test_a_diverging_configuration_is_infeasible_and_worse_than_all_others(ieee33):
+    problem = DNRProblem(ieee33, "sweep")
+    keys = np.random.default_rng(0).random((200, 5))
+    loss, limits = problem.evaluate(keys)
+    worst = loss.argmax()
+    assert solved(configured(ieee33, "line", problem.decode(keys[worst]))) is None
+    assert np.isfinite(loss).all() and limits[worst].min() > 1e6 and loss[worst] > 1e9
+
+
+def test_a_configuration_that_recurs_is_solved_once(ieee33):
+    problem = DNRProblem(ieee33, "pandapower")
+    keys = np.full((3, 5), 0.5) + [[0], [1e-6], [2e-6]]
+    assert (problem.evaluate(keys)[0] == problem.evaluate(keys)[0]).all()
+    assert problem.solver.power_flows == 1
+
+
+@pytest.mark.parametrize("cache_mb", [0, 0.05])
+def test_the_cache_is_bounded_and_changes_no_fitness(ieee69, cache_mb):
+    small, large = DNRProblem(ieee69, "sweep", cache_mb=cache_mb), DNRProblem(ieee69, "sweep")
+    for keys in np.random.default_rng(0).random((20, 150, 5)):
+        assert (small.evaluate(keys)[0] == large.evaluate(keys)[0]).all()
+    assert len(small.solver._cache) <= 200 < len(large.solver._cache)
+
+
+def test_screening_notices_a_wrong_sweep_and_goes_on_with_pandapower(ieee33, monkeypatch, caplog):
+    honest = SweepEngine.solve
+    monkeypatch.setattr(SweepEngine, "solve", lambda self, opened: honest(self, opened) * [0.9, 1, 1, 1, 1, 1, 1])
+    monkeypatch.setattr(logging.getLogger("dnr_pymoo"), "propagate", True)
+    result = solve(ieee33, algorithm={"pop_size": 10}, stop={"generations": 1}, plan=False)
+    assert result.search.engine == "pandapower"
+    assert result.best.loss_kw == pytest.approx(solved(result.apply(ieee33))[0])
+    assert caplog.text.count("runs on the pandapower engine") == 1
+
+
+def with_generator(net):
+    pp.create_gen(net, 18, 0.3, vm_pu=0.97)
+
+
+def with_voltage_dependent_load(net):
+    net.load["const_z_p_percent"] = 50.0
+
+
+def with_three_windings(net):
+    high, low = pp.create_bus(net, 110), pp.create_bus(net, 10)
+    net.ext_grid["bus"] = high
+    pp.create_transformer3w_from_parameters(
+        net, high, 1, low, 110, 12.66, 10, 40, 20, 20, 9, 9, 9, 0.3, 0.3, 0.3, 9, 0.1
+    )
+
+
+def with_meshed_upstream(net):
+    ring = pp.create_buses(net, 3, 110)
+    net.ext_grid["bus"] = ring[0]
+    pp.create_switches(net, net.line.from_bus, net.line.index, "l", net.line.in_service)
+    net.line["in_service"] = True
+    pp.create_lines(net, ring, np.roll(ring, 1), 5.0, "149-AL1/24-ST1A 110.0")
+    pp.create_transformer_from_parameters(net, ring[1], 1, 40, 110, 12.66, 0.3, 12, 20, 0.1)
+
+
+@pytest.mark.parametrize(
+    "change, reason",
+    [
+        (with_generator, "voltage-controlled generators"),
+        (with_voltage_dependent_load, "voltage-dependent loads"),
+        (with_three_windings, "three-winding"),
+        (with_meshed_upstream, "loops that stay closed"),
+    ],
+)
+def test_what_the_sweep_does_not_model_runs_on_pandapower_with_a_note(ieee33, change, reason):
+    change(ieee33)
+    result = solve(ieee33, algorithm={"pop_size": 10}, stop={"generations": 1}, plan=False)
+    assert result.search.engine == "pandapower" and reason in " ".join(result.notes)
+    assert result.best.loss_kw == pytest.approx(solved(result.apply(ieee33))[0])
+    assert result.best.loss_kw < 0.9 * result.initial.loss_kw

@@ -1,0 +1,101 @@
+import copy
+
+import numpy as np
+import pandapower as pp
+import pytest
+from grids import configured, is_radial, radial_configurations, random_feeders, solved
+
+from dnr_pymoo import InputError, load_case, solve
+from experiments.networks import VARIANTS
+
+QUICK = {"engine": "sweep", "plan": False}
+PUBLISHED_KW = {"ieee33": 139.55, "ieee69": 99.62, "das70": 301.645, "zhang118": 869.73, "mantovani136": 280.19}
+
+
+@pytest.mark.parametrize("engine", ["screened", "sweep", "pandapower"])
+def test_every_engine_finds_the_papers_optima(engine, ieee33, ieee69):
+    small, large = (solve(net, engine=engine, plan=False) for net in (ieee33, ieee69))
+    assert [round(state.loss_kw, 2) for state in (small.initial, small.best)] == [202.68, 139.55]
+    assert [round(state.loss_kw, 2) for state in (large.initial, large.best)] == [224.99, 99.62]
+    assert small.best.open == [7, 9, 14, 32, 37]
+    assert large.best.open in ([14, line, 61, 69, 70] for line in range(55, 59))
+
+
+@pytest.mark.parametrize("variant", ["plain", "shuffled", "closed"])
+@pytest.mark.parametrize("case", ["das70", "zhang118", "mantovani136"])
+def test_the_defaults_reach_the_published_loss(case, variant):
+    net = VARIANTS[variant](load_case(case), np.random.default_rng(0))
+    result = solve(net, **QUICK)
+    assert result.best.loss_kw == pytest.approx(PUBLISHED_KW[case], abs=0.005)
+    assert is_radial(result.apply(net))
+
+
+def test_a_voltage_limit_that_binds_moves_the_optimum(ieee33):
+    best = solve(ieee33, limits={"vm_min_pu": 0.94}).best
+    assert (round(best.loss_kw, 2), best.open) == (139.98, [7, 9, 14, 28, 32])
+
+
+def test_locked_lines_keep_their_state(ieee33):
+    best = solve(ieee33, locked=[7, 9], **QUICK).best
+    assert round(best.loss_kw, 2) == 143.71 and not {7, 9} & set(best.open)
+
+
+def test_exhaustive_equals_pandapower_on_every_configuration():
+    net = random_feeders(5, n_buses=8, n_ties=2)
+    losses = {tuple(own): solved(configured(net, "line", own))[0] for own in radial_configurations(net)}
+    result = solve(net, algorithm="exhaustive", limits={"loading_percent": 1e4, "vm_min_pu": 0.5})
+    assert result.proven and result.search.evaluations == result.search.configurations == len(losses)
+    assert result.best.loss_kw == pytest.approx(min(losses.values()))
+
+
+def test_exhaustive_refuses_a_large_network_and_proves_nothing_when_cut_short(ieee33):
+    with pytest.raises(InputError, match="too many to try"):
+        solve(load_case("mantovani136"), algorithm="exhaustive")
+    assert not solve(ieee33, algorithm="exhaustive", stop={"generations": 1}, **QUICK).proven
+
+
+def assert_default_equals_exhaustive(net, **settings):
+    proof, found = (solve(net, algorithm=name, **QUICK, **settings) for name in ("exhaustive", "brkga"))
+    assert found.status == proof.status
+    if proof.status == "feasible":
+        assert found.best.loss_kw == pytest.approx(proof.best.loss_kw, rel=1e-7)
+        assert found.best.operations == proof.best.operations
+    return proof
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_default_equals_exhaustive_where_limits_bind(seed):
+    net = random_feeders(seed, n_buses=22, n_ties=4, generation=seed % 2)
+    free = solve(net, limits={"loading_percent": 1e4, "vm_min_pu": 0.5, "vm_max_pu": 2}, **QUICK).best
+    limits = {"loading_percent": 0.97 * free.loading_percent, "vm_min_pu": free.vm_min_pu - 0.01}
+    assert_default_equals_exhaustive(net, limits=limits)
+
+
+def test_the_default_equals_exhaustive_on_ieee69_with_a_rating_that_binds(ieee69):
+    ieee69.line.loc[72, "max_i_ka"] = 0.06
+    assert assert_default_equals_exhaustive(ieee69).best.loss_kw > 99.7
+
+
+def test_a_present_configuration_that_is_best_is_kept_whatever_the_search_finds(ieee69):
+    net = configured(ieee69, "line", [14, 57, 61, 69, 70])
+    for settings in ({}, {"local_search": False, "stop": {"generations": 0}}):
+        result = solve(net, **settings)
+        assert (result.best.open, result.best.operations, result.steps) == ([14, 57, 61, 69, 70], 0, [])
+
+
+def test_among_equal_losses_the_fewest_operations_win(ieee69):
+    net = configured(ieee69, "line", [14, 58, 69, 70, 73])
+    assert solve(net, **QUICK).best.open == [14, 58, 61, 69, 70]
+
+
+def test_the_callers_net_is_never_changed():
+    net = load_case("oberrhein")
+    before = copy.deepcopy(net)
+    solve(net, outage=[5], stop={"generations": 1}).apply(net)
+    assert pp.to_json(net) == pp.to_json(before)
+
+
+@pytest.mark.parametrize("rule, value", [("generations", 3), ("seconds", 0), ("stall", 2)])
+def test_each_stop_rule_ends_the_run(ieee33, rule, value):
+    search = solve(ieee33, stop={"stall": None, rule: value}, **QUICK).search
+    assert (search.stop_reason, search.generations) == (rule, value)
