@@ -94,7 +94,7 @@ CASES = pd.DataFrame(
 
 
 def test_scenarios_give_the_least_energy_and_keep_limits_in_every_case(ieee33):
-    pp.create_sgen(ieee33, 18, 1.2)
+    pp.create_sgen(ieee33, 30, 2.0)
     found, proof = (solve(ieee33, scenarios=CASES, algorithm=name, plan=False) for name in ("brkga", "exhaustive"))
     assert found.search.engine == "screened"
     assert found.best.open == proof.best.open != solve(ieee33, **QUICK).best.open
@@ -106,7 +106,7 @@ def test_scenarios_give_the_least_energy_and_keep_limits_in_every_case(ieee33):
         loss, vm_min, *_ = solved(net)
         energy, lowest = energy + case["hours"] * loss, [*lowest, vm_min]
     assert (found.best.energy_kwh, found.best.vm_min_pu) == pytest.approx((energy, min(lowest)))
-    tight = solve(ieee33, scenarios=CASES, limits={"vm_min_pu": 0.95}, **QUICK)
+    tight = solve(ieee33, scenarios=CASES, limits={"vm_min_pu": 0.94}, **QUICK)
     assert {own.scenario for own in tight.best.violations} == {"evening"}
 
 

@@ -7,12 +7,19 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from distributed import Client, LocalCluster, WorkerPlugin
+from joblib._dask import DaskDistributedBackend
 
 from dnr_pymoo.algorithms import worker
 from dnr_pymoo.errors import InputError, first_line
 
 _LOOPBACK = "127.0.0.1"
-_CONNECT_SECONDS = 10
+_CONNECT_SECONDS, _WORKER_SECONDS = 10, 120
+
+
+class _Backend(DaskDistributedBackend):
+    def effective_n_jobs(self, n_jobs: int) -> int:
+        """With one worker, or one left, joblib would otherwise run the tasks here and not on the cluster."""
+        return max(sum(self.client.nthreads().values()), 2)
 
 
 class _Delivery(WorkerPlugin):
@@ -30,8 +37,8 @@ class _Delivery(WorkerPlugin):
 
 
 @contextmanager
-def cluster_with(payload: bytes, scheduler: str | None, n_workers: int) -> Iterator[tuple[Client, str]]:
-    """A client of the given scheduler, or of a new local cluster, and the token of the delivered problem."""
+def cluster_with(payload: bytes, scheduler: str | None, n_workers: int) -> Iterator[tuple[Any, str]]:
+    """A joblib back end on the given scheduler, or of a new local cluster, and the token of the delivered problem."""
     with ExitStack() as stack:
         address = scheduler or stack.enter_context(
             LocalCluster(
@@ -47,7 +54,11 @@ def cluster_with(payload: bytes, scheduler: str | None, n_workers: int) -> Itera
             client = stack.enter_context(Client(address, timeout=_CONNECT_SECONDS, set_as_default=False))
         except (OSError, ValueError) as error:
             raise InputError(f"scheduler: no Dask scheduler answers at {scheduler}: {first_line(error)}") from None
+        try:
+            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+        except TimeoutError:
+            raise InputError(f"scheduler: no worker joined {scheduler} within {_WORKER_SECONDS} s.") from None
         token = f"dnr-pymoo-{uuid.uuid4().hex}"
         client.register_plugin(_Delivery(token, payload), name=token)
         stack.callback(client.unregister_worker_plugin, token)
-        yield client, token
+        yield _Backend(client=client), token

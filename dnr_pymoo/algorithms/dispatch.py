@@ -83,7 +83,7 @@ class Dispatcher:
 
     def _pool(self, backend: str) -> Parallel:
         if backend not in self._pools:
-            options: dict[str, Any] = {"n_jobs": self.n_jobs}
+            options: dict[str, Any] = {"backend": backend, "n_jobs": self.n_jobs}
             if backend == "loky":
                 folder = self._resources.enter_context(tempfile.TemporaryDirectory(prefix="dnr-pymoo-"))
                 self._token = str(Path(folder) / "problem")
@@ -93,10 +93,10 @@ class Dispatcher:
                 from dnr_pymoo.algorithms.cluster import cluster_with
 
                 cluster = cluster_with(cloudpickle.dumps(self.problem), self.scheduler, self.n_jobs)
-                client, self._token = self._resources.enter_context(cluster)
-                options = {"n_jobs": -1, "client": client}
+                on_cluster, self._token = self._resources.enter_context(cluster)
+                options = {"backend": on_cluster, "n_jobs": -1}
             # The back end is always named, or joblib would turn to threads inside one of its own workers.
-            with parallel_config(backend, **options):
+            with parallel_config(**options):
                 self._pools[backend] = self._resources.enter_context(Parallel(batch_size=1, pre_dispatch="all"))
         return self._pools[backend]
 
