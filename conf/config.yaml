@@ -28,6 +28,7 @@ engine: screened
 seed: 1
 stop:
   generations: null
+  evaluations: null
   seconds: null
   stall: auto
   target_kw: null

@@ -39,6 +39,7 @@ class ExchangeSettings:
 @dataclass
 class StopSettings:
     generations: Count | None = None
+    evaluations: Positive | None = None
     seconds: Amount | None = None
     stall: Positive | Literal["auto"] | None = "auto"
     target_kw: Amount | None = None

@@ -1,4 +1,3 @@
-import os
 import signal
 import sys
 
@@ -22,7 +21,7 @@ def ieee69():
 def cli(tmp_path, monkeypatch, capsys):
     """Runs the command line in this process and in `tmp_path`, and returns its exit code, output and errors."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(os, "environ", dict(os.environ))
+    monkeypatch.setenv("HYDRA_FULL_ERROR", "1")
     monkeypatch.setattr(signal, "signal", lambda number, handler: None)
 
     def run(*arguments):

@@ -33,7 +33,8 @@ def test_other_algorithms_continue_from_their_populations(tmp_path, algorithm):
     first = solve(net, algorithm=algorithm, checkpoint=tmp_path, stop={"generations": 5}, **settings)
     second = solve(net, resume=tmp_path, stop={"generations": 7})
     assert second.search.generations == 7 and second.search.evaluations > first.search.evaluations
-    assert second.history.loss_kw.iloc[-2:].min() <= first.best.loss_kw + 1e-3 or algorithm in ("es", "random")
+    if algorithm not in ("es", "random"):  # which keep no parents
+        assert second.history.loss_kw.iloc[-2:].min() <= first.history.loss_kw.min()
     assert second.best.loss_kw <= first.best.loss_kw
 
 

@@ -95,7 +95,9 @@ def test_the_callers_net_is_never_changed():
     assert pp.to_json(net) == pp.to_json(before)
 
 
-@pytest.mark.parametrize("rule, value", [("generations", 3), ("seconds", 0), ("stall", 2)])
-def test_each_stop_rule_ends_the_run(ieee33, rule, value):
+@pytest.mark.parametrize(
+    "rule, value, generations", [("generations", 3, 3), ("evaluations", 100, 2), ("seconds", 0, 0), ("stall", 2, 2)]
+)
+def test_each_stop_rule_ends_the_run(ieee33, rule, value, generations):
     search = solve(ieee33, stop={"stall": None, rule: value}, **QUICK).search
-    assert (search.stop_reason, search.generations) == (rule, value)
+    assert (search.stop_reason, search.generations) == (rule, generations)

@@ -93,8 +93,6 @@ _EXAMPLES = """For example:
 
 def _log_plainly() -> None:
     ours = logging.getLogger("dnr_pymoo")
-    if not ours.handlers:
-        ours.addHandler(logging.StreamHandler(sys.stderr))
-        ours.propagate = False
+    ours.handlers, ours.propagate = [], False  # leaves warnings to logging's last resort, plain lines on stderr
     for library in ("pandapower", "matplotlib"):
         logging.getLogger(library).setLevel(logging.ERROR)

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import sys
 import textwrap
 import time
@@ -31,9 +32,9 @@ def progress_display(quiet: bool) -> Iterator[Callable[[Progress], None] | None]
 
     def update(progress: Progress) -> None:
         if not bars:
-            bars.append(
-                tqdm(total=100, leave=False, miniters=0, bar_format="{bar:24} {elapsed}  {desc}", desc=_line(progress))
-            )
+            columns, rows = shutil.get_terminal_size()
+            layout = {"bar_format": "{bar:24} {elapsed}  {desc}", "ncols": columns - 1, "nrows": rows}
+            bars.append(tqdm(desc=_line(progress), total=100, leave=False, miniters=0, **layout))
         bars[0].set_description_str(_line(progress), refresh=False)
         bars[0].update(min(round(100 * progress.share), 100) - bars[0].n)
 
@@ -95,5 +96,5 @@ def describe(result: Result, net: pandapowerNet, title: str, folder: Path) -> st
 def _paragraphs(texts: list[str]) -> str:
     if not sys.stdout.isatty():
         return "\n".join(texts)
-    width = min(os.get_terminal_size().columns or 80, 120)
+    width = min(shutil.get_terminal_size().columns, 120)
     return "\n".join(textwrap.fill(text, width, subsequent_indent="  ") for text in texts)

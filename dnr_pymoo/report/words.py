@@ -10,6 +10,7 @@ Row = list[str]
 _STOPS = {
     "stall": "it had stopped improving",
     "generations": "it had run its generations",
+    "evaluations": "it had used its evaluations",
     "seconds": "its time was up",
     "target": "it had reached the target",
     "converged": "the algorithm had converged by its own test",

@@ -102,7 +102,7 @@ class Run:
             islands = Islands(
                 self.algorithm, settings.islands, settings.exchange.period, settings.exchange.size, **places
             )
-        stop = Stop(rules.generations, rules.seconds, stall, rules.target_kw, self._outside_reason)
+        stop = Stop(rules.generations, rules.evaluations, rules.seconds, stall, rules.target_kw, self._outside_reason)
         try:
             islands.setup(self.problem, termination=stop, seed=settings.seed)
         except InputError:

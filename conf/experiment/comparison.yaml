@@ -1,0 +1,21 @@
+# @package _global_
+# Every algorithm gets the same number of evaluations to reach the best known loss.
+defaults:
+  - optional target: ${case}
+  - override /case: ieee69
+
+engine: sweep
+report: false
+plan: false
+stop:
+  evaluations: 5000
+  stall: null
+
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      case: ieee69,mantovani136
+      algorithm: brkga,pymoo_brkga,ga,de,pso,es,random
+      local_search: false,true
+      seed: range(1,21)

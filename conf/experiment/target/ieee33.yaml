@@ -1,0 +1,4 @@
+# @package _global_
+# The best known loss, plus 0.005 kW.
+stop:
+  target_kw: 139.556
