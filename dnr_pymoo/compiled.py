@@ -41,6 +41,11 @@ def inlined(function: Function) -> Function:
     return njit(forceinline=True, **_OPTIONS)(function)
 
 
+def summing(function: Function) -> Function:
+    """A kernel whose sums may be added up in any order, and so by vector instructions."""
+    return njit(**_OPTIONS | {"fastmath": {"contract", "reassoc"}})(function)
+
+
 def records(size: int, **fields: Any) -> Array:
     """A zeroed array of records, whose fields a kernel reads as attributes."""
     return np.zeros(size, np.dtype(list(fields.items()), align=True))

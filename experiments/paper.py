@@ -85,7 +85,7 @@ def _effort(jobs: pd.DataFrame) -> Iterator[str]:
         for (size, islands, period), (generations, flows, seconds) in printed.items():
             if (own := groups.get((size, islands, period))) is not None:
                 mean = own.loc[own.hit, ["generations", "power_flows", "seconds"]].mean()
-                row = [size, islands, period if islands > 1 else "", f"{own.hit.sum()}/{len(own)}"]
+                row: list[object] = [size, islands, period if islands > 1 else "", f"{own.hit.sum()}/{len(own)}"]
                 row += [f"{mean.generations:.2f}", generations, f"{size * (mean.generations + 1):.0f}", flows]
                 rows.append([*row, f"{mean.power_flows:.0f}", f"{1e3 * mean.seconds:.1f}", seconds])
         yield f"### {_TITLES[case]}"

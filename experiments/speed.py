@@ -41,11 +41,10 @@ def power_flows() -> Iterator[Ratio]:
 
 def generations() -> Iterator[Ratio]:
     problem, count = DNRProblem(load_case("ieee69"), "sweep"), 100
-    algorithms = BRKGA(), PymooBRKGA(7, 38, 5, 0.7, eliminate_duplicates=False), PymooBRKGA(7, 38, 5, 0.7)
+    algorithms = BRKGA(), PymooBRKGA(7, 38, 5, 0.7)
     runs = (partial(minimize, problem, algorithm, ("n_gen", count), seed=1) for algorithm in algorithms)
-    ours, lean, default = np.divide(medians(*runs, rounds=5), count)
+    ours, default = np.divide(medians(*runs, rounds=5), count)
     yield "a generation of pymoo's BRKGA", default, "one of ours, on the same problem", ours
-    yield "the same without its duplicate elimination", lean, "one of ours", ours
 
 
 def start_up() -> Iterator[Ratio]:

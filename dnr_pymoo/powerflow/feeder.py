@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnr_pymoo.compiled import INDEX, Array, inlined, kernel, records, signed, unsigned
+from dnr_pymoo.compiled import INDEX, Array, inlined, kernel, records, signed, summing, unsigned
 from dnr_pymoo.network.limits import TOLERANCE
 from dnr_pymoo.powerflow.engine import (
     LOADING_PERCENT,
@@ -27,6 +27,7 @@ from dnr_pymoo.powerflow.grid import Grid
 # The largest change of a voltage in the last sweep. It leaves losses and voltages within about 1e-7.
 _SETTLED = 2e-8
 _MOST_SWEEPS = 400
+_PER_LINE = 8
 
 
 class Slots(NamedTuple):
@@ -37,6 +38,8 @@ class Slots(NamedTuple):
     f: Array
     a: Array  # the current in the branch from the parent is a + jb
     b: Array
+    last_e: Array  # before the last sweep, if there are several cases
+    last_f: Array
 
 
 def new_slots(grid: Grid) -> Slots:
@@ -44,7 +47,11 @@ def new_slots(grid: Grid) -> Slots:
     tree = records(
         size, node=INDEX, branch=INDEX, parent=INDEX, r=np.float64, x=np.float64, scale=np.float64, shunt=np.complex128
     )
-    return Slots(tree, *np.empty((6, size * len(grid.weights))))
+    # Each array starts on a cache line, or every vector instruction would straddle two.
+    length = -(-size * len(grid.weights) // _PER_LINE) * _PER_LINE
+    memory = np.empty(8 * length + _PER_LINE)
+    first = -(memory.ctypes.data // memory.itemsize) % _PER_LINE
+    return Slots(tree, *memory[first : first + 8 * length].reshape(8, length))
 
 
 @inlined
@@ -82,7 +89,7 @@ def _refer_to_source(grid: Grid, tree: Array, count: int) -> None:
 @inlined
 def _draw_currents(slots: Slots, count: int, cases: int, plain: bool) -> None:
     """I = conj(S / V) + y V."""
-    tree, p, q, e, f, a, b = slots
+    tree, p, q, e, f, a, b, _, _ = slots
     for at in range(unsigned(cases), unsigned(count * cases)):
         inverse = 1.0 / (e[at] * e[at] + f[at] * f[at])
         a[at] = (p[at] * e[at] + q[at] * f[at]) * inverse
@@ -98,7 +105,7 @@ def _draw_currents(slots: Slots, count: int, cases: int, plain: bool) -> None:
 @inlined
 def _sweep_one_case(slots: Slots, count: int) -> float:
     """Add the currents towards the source, drop V = V_parent - z J away from it, and return the largest change."""
-    tree, _, _, e, f, a, b = slots
+    tree, _, _, e, f, a, b, _, _ = slots
     for back in range(2, count):
         slot = unsigned(count + 1 - back)
         parent = tree[slot].parent
@@ -115,9 +122,9 @@ def _sweep_one_case(slots: Slots, count: int) -> float:
 
 
 @kernel
-def _sweep_cases(slots: Slots, count: int, cases: int) -> float:
+def _sweep_cases(slots: Slots, count: int, cases: int) -> None:
     """The same, with the load cases in the innermost loops, which the compiler turns into vector instructions."""
-    tree, _, _, e, f, a, b = slots
+    tree, _, _, e, f, a, b, _, _ = slots
     width = unsigned(cases)
     for back in range(2, count):
         slot = unsigned(count + 1 - back)
@@ -125,7 +132,6 @@ def _sweep_cases(slots: Slots, count: int, cases: int) -> float:
         for case in range(width):
             a[there + case] += a[here + case]
             b[there + case] += b[here + case]
-    change = 0.0
     for slot in range(unsigned(1), unsigned(count)):
         r, x = tree[slot].r, tree[slot].x
         here, there = slot * width, tree[slot].parent * width
@@ -133,18 +139,33 @@ def _sweep_cases(slots: Slots, count: int, cases: int) -> float:
             at = here + case
             new_e = e[there + case] - (r * a[at] - x * b[at])
             new_f = f[there + case] - (r * b[at] + x * a[at])
-            change = max(change, (new_e - e[at]) ** 2 + (new_f - f[at]) ** 2)
             e[at], f[at] = new_e, new_f
-    return change
+
+
+@summing
+def _change_of_cases(slots: Slots, count: int, cases: int) -> float:
+    """The squared changes since the last call, as a mean over the cases. A maximum would keep the loop scalar."""
+    _, _, _, e, f, _, _, last_e, last_f = slots
+    change = 0.0
+    for at in range(unsigned(cases), unsigned(count * cases)):
+        change += (e[at] - last_e[at]) ** 2 + (f[at] - last_f[at]) ** 2
+        last_e[at], last_f[at] = e[at], f[at]
+    return change / cases
 
 
 @inlined
 def _iterate(slots: Slots, count: int, cases: int, plain: bool) -> bool:
     """Sweep until the voltages settle. Where no solution exists the changes stop shrinking."""
     earlier = previous = np.inf
+    if cases > 1:
+        _change_of_cases(slots, count, cases)
     for _ in range(_MOST_SWEEPS):
         _draw_currents(slots, count, cases, plain)
-        change = _sweep_one_case(slots, count) if cases == 1 else _sweep_cases(slots, count, cases)
+        if cases == 1:
+            change = _sweep_one_case(slots, count)
+        else:
+            _sweep_cases(slots, count, cases)
+            change = _change_of_cases(slots, count, cases)
         if change < _SETTLED**2:
             return True
         if not change < earlier:
@@ -161,7 +182,7 @@ def _excess(ratio: float) -> float:
 @inlined
 def _measure_two_ports(grid: Grid, slots: Slots, slot: int, figures: Array) -> None:
     """Add the loss in a branch's shunts, and the loading of its members from the true voltages at its ends."""
-    tree, _, _, e, f, _, _ = slots
+    tree, e, f = slots.tree, slots.e, slots.f
     branch, cases = grid.branches[tree[slot].branch], len(grid.weights)
     forwards = branch.end == tree[slot].node
     start, end = (signed(tree[slot].parent), slot) if forwards else (slot, signed(tree[slot].parent))
@@ -187,7 +208,7 @@ def _square(value: complex) -> float:
 @inlined
 def _measure(grid: Grid, slots: Slots, count: int, cases: int, figures: Array) -> None:
     """Equation 1 of the paper, the sum of r |J|², and the excesses over equations 4 and 5."""
-    tree, _, _, e, f, a, b = slots
+    tree, _, _, e, f, a, b, _, _ = slots
     loss = vm_max = loading = under = over = overload = 0.0
     vm_min = np.inf
     for slot in range(1, count):
