@@ -94,6 +94,11 @@ class DNRProblem(Problem):
     def operations(self, opened: Array) -> Array:
         return self.base_operations + self.toll[opened].sum(axis=-1)
 
+    @property
+    def is_textbook(self) -> bool:
+        """Least loss without a cap, which has fewer local optima than the other questions."""
+        return self.settings.objectives == ["loss"] and self.settings.limits.operations is None
+
     @cached_property
     def present(self) -> Array:
         """The present configuration if it is radial, or else one that the fewest operations reach."""

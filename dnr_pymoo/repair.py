@@ -46,11 +46,8 @@ class BranchExchange(Repair):
         jobs = _jobs(problem, opened[rows], random)
         opened[rows] = problem.searcher.run(jobs, opened[rows])
         if problem.solver.sweep_is_exact and self.kicks and len(rows):
-            if problem.n_obj == 1 and problem.settings.objectives != ["operations"]:
-                chosen = np.lexsort((jobs["loss"], jobs["peak"], jobs["violation"]))[:1]
-            else:
-                chosen = random.permutation(len(rows))[:_ITERATED_ON_A_FRONT]
-            kicks = self.kicks * len(X) / 50 / len(chosen)
+            chosen = _to_iterate(problem, jobs, random)
+            kicks = self.kicks * len(X) / 50 / (len(chosen) if problem.n_obj > 1 else 1)
             jobs = jobs[chosen]
             jobs["kind"], jobs["seed"] = ITERATE, random.bit_generator.random_raw(len(jobs))
             jobs["kicks"] = np.ceil(kicks * problem.n_var)
@@ -64,6 +61,16 @@ def tidied(problem: DNRProblem, opened: Array) -> Array:
     jobs = new_jobs(len(opened), np.random.default_rng(0))
     jobs["kind"], jobs["goal"] = TIDY, max(_GOALS[name] for name in problem.settings.objectives)
     return problem.searcher.run(jobs, opened)
+
+
+def _to_iterate(problem: DNRProblem, jobs: Array, random: np.random.Generator) -> Array:
+    if problem.n_obj > 1:
+        return random.permutation(len(jobs))[:_ITERATED_ON_A_FRONT]
+    order = np.lexsort((jobs["loss"], jobs["peak"], jobs["violation"]))
+    if problem.is_textbook:
+        return order[:1]
+    # The best is mostly a child of the elite, in the elite's valley. The worst makes for a fresh start.
+    return np.unique(order[[0, -1]])
 
 
 def _share_to_repair(problem: DNRProblem) -> float:

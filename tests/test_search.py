@@ -101,3 +101,8 @@ def test_the_callers_net_is_never_changed():
 def test_each_stop_rule_ends_the_run(ieee33, rule, value, generations):
     search = solve(ieee33, stop={"stall": None, rule: value}, **QUICK).search
     assert (search.stop_reason, search.generations) == (rule, generations)
+
+
+def test_a_move_between_sources_that_the_estimate_misprices_is_still_found():
+    net = random_feeders(183, n_buses=44, n_ties=6, generation=True)
+    assert_default_equals_exhaustive(net, limits={"loading_percent": 44.854, "vm_min_pu": 0.5, "operations": 6})

@@ -99,6 +99,24 @@ def shed(grid: Grid, tree: Tree, cap: int, spared: int) -> None:
 
 
 @kernel
+def shed_blindly(grid: Grid, tree: Tree, cap: int) -> None:
+    """Undo random operations. Undoing always the cheapest would never lead to some of what a cap and limits allow."""
+    state, n_ties = tree.state[0], len(tree.ties)
+    for _ in range(4 * n_ties):
+        if state.operations <= cap:
+            return
+        tie = random_below(tree, n_ties)
+        price(tree, tie)
+        first = random_below(tree, state.length)
+        for offset in range(state.length):
+            position = (first + offset) % state.length
+            if tree.branches[branch_at(tree, position)].movable and further_operations(tree, tie, position) < 0:
+                wake(grid, tree, tie)
+                exchange(tree, tie, position)
+                break
+
+
+@kernel
 def descend(grid: Grid, tree: Tree, cap: int, spared: int) -> None:
     """Descend from the queued ties. Operations under a cap go to the best move of all, at first not to `spared`."""
     if cap == NO_CAP:

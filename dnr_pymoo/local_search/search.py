@@ -3,7 +3,7 @@
 import math
 
 from dnr_pymoo.compiled import Array, inlined, kernel, signed
-from dnr_pymoo.local_search.descent import descend, further_operations, kick, shed
+from dnr_pymoo.local_search.descent import descend, further_operations, kick, shed, shed_blindly
 from dnr_pymoo.local_search.judge import (
     LOSS,
     Judge,
@@ -65,8 +65,9 @@ def _try_loop(grid: Grid, tree: Tree, judge: Judge, tie: int, cap: int, goal: in
     price(tree, tie)
     violated, deviates = _condition(tree, judge)
     blind = violated > 0.0 or goal != LOSS
-    # The estimate's relative error is about the voltage drop, by which a moved load's current changes.
-    error = 0.02 + min(deviates, 0.3)
+    # The estimate's relative error follows the voltage drop, by which the currents of the moved loads change, and
+    # those of the loads that stay on either side.
+    error = 0.02 + 3 * min(deviates, 0.3)
     for side in range(2):
         begin, end = (state.first_side, state.length) if side else (0, state.first_side)
         tried, previous = 0, 0.0
@@ -118,6 +119,8 @@ def _kick_and_settle(grid: Grid, tree: Tree, judge: Judge, cap: int, goal: int, 
     before = touched(tree, judge.kept, goal)
     blind = before[0] > 0.0 or goal != LOSS
     if (blind or state.limits_bind) and random_below(tree, 2):
+        if state.operations > cap and random_below(tree, 2):
+            shed_blindly(grid, tree, cap)
         shed(grid, tree, cap, spared)
     else:
         descend(grid, tree, cap, spared)
@@ -152,6 +155,8 @@ def _kick_and_settle(grid: Grid, tree: Tree, judge: Judge, cap: int, goal: int, 
 @kernel
 def _improve(grid: Grid, tree: Tree, judge: Judge, cap: int, goal: int, work: int) -> None:
     """Descend on the estimate. If that ends beyond a limit, or loss is not the goal, go on by checked moves."""
+    if tree.state[0].operations > cap and random_below(tree, 3) == 0:
+        shed_blindly(grid, tree, cap)
     shed(grid, tree, cap, -1)
     save(tree)
     enqueue_all(tree)

@@ -44,10 +44,17 @@ class Outcome:
 
 
 def default_stall(problem: DNRProblem, local_search: bool) -> int:
-    """Generations without a better solution after which a search ends. docs/method.md gives the measurements."""
+    """Generations without a better solution after which a search ends.
+
+    Branch exchange already spends more on each generation of a larger network. On a small one, generations cost
+    next to nothing, and more of them find the rare optimum that tight limits hide.
+    """
     if not local_search:
         return 300 + 20 * problem.n_var
-    return (3 if problem.n_obj > 1 else 1) * (15 + min(problem.n_var, 30) // 2)
+    if not problem.solver.sweep_is_exact:
+        return 15 + min(problem.n_var, 30) // 2
+    stall = round(np.clip(700 / np.sqrt(len(problem.solver.grid.nodes)), 20, 60))
+    return stall if problem.n_obj == 1 and problem.settings.limits.operations is None else 3 * stall // 2
 
 
 def history_table(problem: DNRProblem, outcome: Outcome) -> pd.DataFrame:
