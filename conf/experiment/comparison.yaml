@@ -1,8 +1,8 @@
 # @package _global_
 # Every algorithm gets the same number of evaluations to reach the best known loss.
 defaults:
-  - optional target: ${case}
-  - override /case: ieee69
+  - _targets
+  - _self_
 
 engine: sweep
 report: false

@@ -1,8 +1,8 @@
 # @package _global_
 # Tables 5 and 8 of the paper: its method on both systems, until the optimum is reached.
 defaults:
-  - target: ${case}
-  - override /case: ieee33
+  - _targets
+  - _self_
 
 local_search: false
 engine: sweep

@@ -32,6 +32,7 @@ class Request:
 
 def read_request(config: DictConfig, hydra: Any) -> Request:
     values: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+    values.pop("study", None)  # free for values that other keys interpolate
     choices = hydra.runtime.choices
     values["case"] = values.get("case") or choices.get("case")
     if "_target_" not in values.get("algorithm", {}):
