@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 from scipy import stats
 
 from experiments.measuring import OUTPUT, markdown, publish
@@ -59,9 +60,15 @@ def _plot(jobs: pd.DataFrame, path: Path) -> None:
             for number, (algorithm, group) in enumerate(runs.groupby("algorithm", sort=False)):
                 plot_time_to_target(ax, group, algorithm, f"C{number}", fit=False)
             ax.set_title(f"{case}, {'with' if local_search else 'without'} local search")
-            ax.set_xscale("log" if runs.hit.any() else "linear")
-            if len(runs):
-                ax.legend(fontsize=7)
+            if runs.hit.any():
+                ax.set_xscale("log")
+                ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+                ax.xaxis.set_major_formatter("{x:g}")
+                ax.xaxis.set_minor_formatter(NullFormatter())
+                ax.legend(fontsize=7, loc="lower right")
+            else:
+                ax.set_xticks([])
+                ax.text(0.5, 0.5, "No run reached the target.", ha="center", transform=ax.transAxes)
     figure.savefig(path)
 
 

@@ -112,7 +112,11 @@ def test_scenarios_give_the_least_energy_and_keep_limits_in_every_case(ieee33):
 
 def test_a_scenario_table_is_read_as_people_save_it(ieee33, tmp_path):
     path = tmp_path / "cases.csv"
-    path.write_bytes("Lastfälle\r\n\r\nLoad.25;HOURS;Load;Name\r\n1;10;0,5;noon\r\n2;2;1;evening\r\n".encode("cp1252"))
+    path.write_bytes(
+        "Lastfälle\r\n\r\nLoad.25;HOURS;Load;Name\r\n1;10;0,5;noon\r\n2;2;1;evening\r\n3;12;1,5;Summe\r\n".encode(
+            "cp1252"
+        )
+    )
     assert solve(ieee33, scenarios=path, **QUICK).best == solve(ieee33, scenarios=CASES, **QUICK).best
     path.write_text("hours,load,load.99\n-1,x,1\n")
     with pytest.raises(InputError, match="(?s)3 faults.*hours '-1'.*load 'x'.*load.99"):

@@ -33,6 +33,7 @@ FORMS = {
     "rows reversed": (lambda rows: [rows[0], *rows[:0:-1]], {}),
     "an extra column": (lambda rows: [["Straße", *row] for row in rows], {"encoding": "cp1252"}),
     "a title and empty rows": (lambda rows: [["Feeder 7, winter"], [], *rows[:5], [""] * 5, *rows[5:], []], {}),
+    "a row of totals": (lambda rows: [*rows, ["Total", 12.66, 3715, 2300, 0]], {}),
     "yes and no": (as_words("Yes", "no"), {}),
     "true and false": (as_words("TRUE", "FALSE"), {"separator": "|"}),
 }
@@ -59,9 +60,9 @@ def test_a_workbook_with_titles_and_words_gives_the_clean_network(tmp_path, ieee
 def test_text_ids_become_names_that_settings_accept(tmp_path):
     buses, branches = tables()
     for row in buses[1:]:
-        row[0] = f"Bus {row[0]}"
+        row[0] = f"Su\u0308d\u00a0{row[0]}"
     for row in branches[1:]:
-        row[:3] = f"L{row[0]}", f"Bus {row[1]}", f"Bus {row[2]}"
+        row[:3] = f"L{row[0]}", f"Süd {row[1]}", f"Süd {row[2]}"
     net = read_network(write_tables(tmp_path / "net", buses, branches))
     result = solve(net, locked=["L7", "L9"])
     assert round(result.best.loss_kw, 2) == 143.71

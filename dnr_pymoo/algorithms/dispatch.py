@@ -4,6 +4,7 @@ import importlib.util
 import logging
 import os
 import tempfile
+import time
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import ExitStack
 from pathlib import Path
@@ -21,6 +22,10 @@ log = logging.getLogger(__name__)
 # A joblib call costs about 10 ms, and a process takes seconds to start. `auto` dispatches only well above that.
 _WORTH_THREADS, _WORTH_PROCESSES, _WORTH_STARTING_PROCESSES = 0.03, 0.15, 1.5
 
+# Threads gain nothing on a generation so short that it is mostly Python. Where they turn out to keep hardly more than
+# one core busy, they rest for some generations.
+_COMPILED_SECONDS, _BUSY_CORES, _REST = 0.003, 1.1, 50
+
 # Before anything is measured, a generation is guessed to take this long per variable.
 _GUESS_SECONDS = 3e-4
 
@@ -36,6 +41,7 @@ class Dispatcher:
         self.problem, self.backend, self.n_jobs, self.scheduler = problem, backend, n_jobs, scheduler
         self._seconds: float | None = None  # of one generation of one island
         self._spent = 0.0
+        self._resting = 0
         self._pools: dict[str, Parallel] = {}
         self._resources = ExitStack()
         self._token = ""
@@ -50,7 +56,7 @@ class Dispatcher:
 
     def evolve(self, islands: list[Island], most: int) -> list[list[Generation]]:
         """Evolve all islands by the same number of generations, from 1 to `most`."""
-        stride = 1
+        stride, self._resting = 1, self._resting - 1
         if self._seconds is not None:
             rounds = -(-len(islands) // self.n_jobs)
             stride = max(min(int(_STRIDE_SECONDS / (self._seconds * rounds + 1e-9)), most), 1)
@@ -63,7 +69,7 @@ class Dispatcher:
             if backend is None:
                 done.append(islands[first].evolve(stride))
             elif backend == "threading":
-                done += self._pool(backend)(delayed(island.evolve)(stride) for island in islands[first:])
+                done += self._evolve_on_threads(islands[first:], stride)
             else:
                 islands[first:], generations = self._evolve_elsewhere(backend, islands[first:], stride)
                 done += generations
@@ -76,9 +82,10 @@ class Dispatcher:
             return None
         if self.backend != "auto":
             return self.backend
-        work = n_islands * stride * (_GUESS_SECONDS * self.problem.n_var if self._seconds is None else self._seconds)
+        seconds = _GUESS_SECONDS * self.problem.n_var if self._seconds is None else self._seconds
+        work = n_islands * stride * seconds
         if getattr(self.problem, "releases_gil", False):
-            return "threading" if work > _WORTH_THREADS else None
+            return "threading" if work > _WORTH_THREADS and seconds > _COMPILED_SECONDS and self._resting <= 0 else None
         return "loky" if work > _WORTH_PROCESSES and self._spent > _WORTH_STARTING_PROCESSES else None
 
     def _pool(self, backend: str) -> Parallel:
@@ -99,6 +106,14 @@ class Dispatcher:
             with parallel_config(**options):
                 self._pools[backend] = self._resources.enter_context(Parallel(batch_size=1, pre_dispatch="all"))
         return self._pools[backend]
+
+    def _evolve_on_threads(self, islands: list[Island], stride: int) -> list[list[Generation]]:
+        wall, busy = time.perf_counter(), time.process_time()
+        done = self._pool("threading")(delayed(island.evolve)(stride) for island in islands)
+        wall, busy = time.perf_counter() - wall, time.process_time() - busy
+        if busy < _BUSY_CORES * wall and wall < _STRIDE_SECONDS:
+            self._resting = _REST
+        return done
 
     def _evolve_elsewhere(
         self, backend: str, islands: list[Island], stride: int

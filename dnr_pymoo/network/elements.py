@@ -9,6 +9,7 @@ from pandapower import pandapowerNet
 
 from dnr_pymoo.compiled import Array
 from dnr_pymoo.errors import InputError, some
+from dnr_pymoo.network.text import plain
 
 # The buses of each kind of branch. Wherever all branches stand in one array, they are in this order.
 BRANCH_BUSES = {
@@ -59,7 +60,7 @@ def find(net: pandapowerNet, table: str, wanted: Iterable[int | str], setting: s
     found, unknown = set(), []
     for item in wanted:
         if isinstance(item, str):
-            matches = [index for index, name in names(net, table).items() if name == item.strip()]
+            matches = [index for index, name in names(net, table).items() if plain(name) == plain(item)]
             if len(matches) > 1:
                 raise InputError(f"{setting}: '{item}' is the name of {table} {some(matches)}. Give one by index.")
             if not matches and item.isdecimal() and int(item) in net[table].index:

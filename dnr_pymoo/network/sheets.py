@@ -16,7 +16,7 @@ import openpyxl
 
 from dnr_pymoo.errors import InputError, first_line, some
 from dnr_pymoo.network.capacity import MOST_FILE_BYTES, MOST_ROWS, check_size, read_bytes
-from dnr_pymoo.network.text import read_text
+from dnr_pymoo.network.text import plain, read_text
 
 Cell = str | float | int | bool
 Row = tuple[int, list[Cell]]  # with the number that an editor shows for it
@@ -140,4 +140,4 @@ def _filled(name: str, rows: Iterable[tuple[int, Sequence[Any]]]) -> list[Row]:
 def clean(value: Any) -> Cell:
     if isinstance(value, float | int):
         return value
-    return "" if value is None else str(value).strip().strip("\ufeff\u200b")
+    return "" if value is None else plain(str(value))

@@ -18,6 +18,7 @@ log = logging.getLogger(__name__)
 _YES = {"1", "true", "yes", "y", "t", "on", "ja", "wahr", "oui", "vrai", "si", "sí", "sim", "verdadero", "verdadeiro"}
 _NO = {"0", "false", "no", "n", "f", "off", "nein", "falsch", "non", "faux", "não", "nao", "falso"}
 _BLANK = {"", "nan", "na", "n/a", "null", "none", "-"}
+_TOTAL = re.compile(r"(grand )?(total|totals|totale|totaal|sum|summe|gesamt|somme|suma|soma):?", re.IGNORECASE)
 _WHOLE = re.compile(r"\+?(\d{1,30})(?:[.,]0{1,2})?", re.ASCII)
 
 
@@ -33,6 +34,8 @@ class Table:
         self.columns = [column_name(cell) for cell in header]
         self.headings = dict(zip(self.columns, header))
         self._rows = [row for row in sheet.rows[position + 1 :] if not _is_comment(row[1])]
+        if len(self._rows) > 1 and any(_TOTAL.fullmatch(str(cell)) for cell in self._rows[-1][1]):
+            log.warning(f"{sheet.name}, row {self._rows.pop()[0]} is taken for a row of totals, and left out.")
         if not named:
             self.faults.append(f"{sheet.name}: no row is a header with the columns {some(required)}")
         elif missing := [column for column in required if column not in self.columns]:

@@ -1,6 +1,7 @@
 """Bytes to text, in the encodings that editors and spreadsheets write."""
 
 import codecs
+import unicodedata
 from pathlib import Path
 
 from dnr_pymoo.errors import InputError
@@ -32,3 +33,10 @@ def read_text(path: Path) -> tuple[str, bool]:
     if "\0" in text:
         raise InputError(f"{path} is not a text file. Check that its name ends as its format does.")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), assumed
+
+
+def plain(text: str) -> str:
+    """One spelling for texts that look the same: accents composed, spaces ordinary, nothing invisible around."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text).replace("\u00a0", " ").strip().strip("\ufeff\u200b")
+    return text.strip()

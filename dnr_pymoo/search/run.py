@@ -133,7 +133,7 @@ class Run:
         islands.restore(resumed.islands, resumed.best, resumed.generation, resumed.improved_at)
 
     def _evolve(self, islands: Islands, stop: Stop) -> None:
-        saved = -np.inf
+        due = stop.elapsed + _CHECKPOINT_SECONDS / 4  # not at once, which would slow the shortest runs noticeably
         while True:
             if islands.has_next():
                 islands.next()
@@ -144,9 +144,9 @@ class Run:
                 islands.evaluator.n_eval,
                 stop.elapsed,
             )
-            if self.hooks.checkpoint is not None and (outcome.seconds > saved + _CHECKPOINT_SECONDS or stop.reason):
+            if self.hooks.checkpoint is not None and (outcome.seconds > due or stop.reason):
                 write_checkpoint(self.hooks.checkpoint, self._checkpoint(islands))
-                saved = stop.elapsed
+                due = stop.elapsed + _CHECKPOINT_SECONDS
             if self.hooks.progress is not None:
                 values = dict(zip(map(str, self.settings.objectives), islands.best.F.min(axis=0).tolist()))
                 self.hooks.progress(Progress(islands.generation, stop.perc, islands.best.violation[0] == 0, values))
