@@ -22,7 +22,9 @@ def algorithm_names() -> list[str]:
 def algorithm_group(name: str) -> dict[str, Any]:
     """The content of one file in `conf/algorithm`."""
     if name not in algorithm_names():
-        raise InputError(f"There is no algorithm '{name}'. {suggest(name, algorithm_names())}")
+        raise InputError(
+            f"There is no algorithm '{name}'. {suggest(name, algorithm_names())} Any other goes by its _target_."
+        )
     return yaml.safe_load((CONF / "algorithm" / f"{name}.yaml").read_text(encoding="utf-8"))
 
 

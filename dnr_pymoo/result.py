@@ -7,7 +7,8 @@ from typing import Any
 import pandas as pd
 from pandapower import pandapowerNet
 
-from dnr_pymoo.network.elements import find, set_open, with_impedance
+from dnr_pymoo.errors import InputError
+from dnr_pymoo.network.elements import set_open, with_impedance
 
 FORMAT = 1
 OBJECTIVE_COLUMNS = {
@@ -106,9 +107,13 @@ class Result:
 
     def apply(self, net: pandapowerNet, state: State | None = None) -> pandapowerNet:
         """A copy of `net` in the best configuration, or in `state`, and without power-flow results."""
+        if not isinstance(state, State | None):
+            raise InputError(f"apply takes a State, such as result.front[0], not {state!r}.")
+        opened, lines = (state or self.best).open, self.branches["index"][self.branches["element"] == "line"]
+        is_same = set(net.bus.index) == set(self.buses.index) and set(net.line.index) == set(lines)
+        if not is_same or not set(opened) <= set(net[self.element].index):
+            raise InputError("This result belongs to another network: the buses, lines or switches differ.")
         net = copy.deepcopy(net)
-        opened = (state or self.best).open
-        find(net, self.element, opened, "This result belongs to another network")
         with_impedance(net)
         set_open(net, self.element, opened)
         net.line.loc[self.outage, "in_service"] = False

@@ -15,6 +15,7 @@ from dnr_pymoo.answer.notes import notes
 from dnr_pymoo.answer.plan import plan_steps
 from dnr_pymoo.answer.states import Assessor
 from dnr_pymoo.errors import InputError
+from dnr_pymoo.network.remarks import collecting_remarks
 from dnr_pymoo.problem import DNRProblem
 from dnr_pymoo.result import Progress, Result, Search
 from dnr_pymoo.search.catalog import described, is_bundled
@@ -45,9 +46,9 @@ def solve(
 def solve_with(net: pandapowerNet, given: Mapping[str, Any], hooks: Hooks, also_recorded: Mapping[str, Any]) -> Result:
     settings, resumed = settle(given)
     config = _plain({**also_recorded, **_as_mapping(settings)})
-    problem = DNRProblem(
-        net, **{own.name: _as_mapping(settings)[own.name] for own in dataclasses.fields(ProblemSettings)}
-    )
+    with collecting_remarks() as remarks:
+        own = {field.name for field in dataclasses.fields(ProblemSettings)}
+        problem = DNRProblem(net, **{key: value for key, value in _as_mapping(settings).items() if key in own})
     assessor = Assessor(problem.solver.reference, settings.limits.operations)
     if settings.plan_for is None:
         outcome = _search(problem, assessor, lambda: Run(problem, settings, config, hooks), resumed)
@@ -80,7 +81,7 @@ def solve_with(net: pandapowerNet, given: Mapping[str, Any], hooks: Hooks, also_
             configurations_log10=problem.codification.count[1],
         ),
         outage=problem.network.outage,
-        notes=list(notes(problem, best, steps)),
+        notes=[*remarks, *notes(problem, best, steps)],
         config=config,
         versions=versions(),
         history=history_table(problem, outcome),

@@ -138,3 +138,13 @@ def test_a_sweep_records_bad_jobs_and_runs_the_others(cli, tmp_path):
 
     assert cli("case=ieee33", "-m", "stop.target_kw=100,140", "hydra.sweep.dir=sweep", *QUICK)[0] == 0
     assert pd.read_csv(tmp_path / "sweep/summary.csv").hit.tolist() == [False, True]
+
+
+def test_columns_that_are_not_read_are_named_in_the_notes(cli, tmp_path):
+    buses, branches = tables()
+    buses = [[*buses[0], "min_vm_pu"], *([*row, 0.94] for row in buses[1:])]
+    branches = [[*branches[0], "rating_a", "name"], *([*row, 20, f"L{row[0]}"] for row in branches[1:])]
+    write_tables(tmp_path / "net", buses, branches)
+    code, out, _ = cli("network=net", "locked=[L1]", "hydra.run.dir=out", *QUICK)
+    assert code == 0 and "139.98" in out and "no ratings" in out and "28 (L28)" in out
+    assert "rating_a is ignored" in result_in(tmp_path / "out")["notes"][0]

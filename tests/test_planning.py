@@ -8,6 +8,7 @@ from grids import configured, is_radial, loops_in, random_feeders, solved, utili
 from pandapower.topology import unsupplied_buses
 
 from dnr_pymoo import InputError, load_case, solve
+from dnr_pymoo.report.words import verdict
 
 
 def assert_plan_holds(net, result):
@@ -114,3 +115,24 @@ def test_all_faults_of_a_net_are_listed_at_once(ieee33):
         solve(ieee33)
     for fault in ("3 faults", "line 4: r_ohm_per_km is -1.0", "line 9: to_bus is 99", "load 5: p_mw is nan"):
         assert fault in str(error.value)
+
+
+def test_a_plan_that_breaks_limits_on_the_way_says_how_badly():
+    net = utility_grid(0)
+    net.trafo.loc[0, "shift_degree"] = 120
+    result = solve(net)
+    worst = max(step.loading_percent for step in result.steps)
+    assert result.status == "feasible" and worst > 300 and f"loading up to {worst:,.0f} %" in " ".join(result.notes)
+    assert "BREAK LIMITS" in verdict(result)
+
+
+def test_doubtful_input_gets_a_note(ieee33):
+    ieee33.line["name"] = (ieee33.line.index + 1).astype(str)
+    ieee33.bus["vn_kv"] *= 1000
+    notes = " ".join(solve(ieee33, locked=[6], plan=False).notes)
+    assert "NAME 6 has index 5" in notes and "Check the units" in notes
+
+
+def test_a_result_applies_only_to_its_own_network(ieee33, ieee69):
+    with pytest.raises(InputError, match="another network"):
+        solve(ieee33, plan=False).apply(ieee69)

@@ -4,8 +4,9 @@ import numpy as np
 import pandapower as pp
 import pytest
 from grids import configured, is_radial, radial_configurations, random_feeders, solved
+from pymoo.optimize import minimize
 
-from dnr_pymoo import InputError, load_case, solve
+from dnr_pymoo import DNRProblem, Exhaustive, InputError, load_case, solve
 from experiments.networks import VARIANTS
 
 QUICK = {"engine": "sweep", "plan": False}
@@ -106,3 +107,9 @@ def test_each_stop_rule_ends_the_run(ieee33, rule, value, generations):
 def test_a_move_between_sources_that_the_estimate_misprices_is_still_found():
     net = random_feeders(183, n_buses=44, n_ties=6, generation=True)
     assert_default_equals_exhaustive(net, limits={"loading_percent": 44.854, "vm_min_pu": 0.5, "operations": 6})
+
+
+def test_exhaustive_works_in_minimize_with_a_history(ieee33):
+    problem = DNRProblem(ieee33, "sweep")
+    result = minimize(problem, Exhaustive(), save_history=True)
+    assert problem.decode(result.X) == [7, 9, 14, 32, 37] and result.history[-1].evaluator.n_eval == 50_751

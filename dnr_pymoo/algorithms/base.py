@@ -40,6 +40,14 @@ def require_number(name: str, value: Any, least: float, most: float = math.inf, 
         raise InputError(f"{name} is {value!r}, but must be a {'whole ' if whole else ''}number {bounds}.")
 
 
+def pymoo_family(algorithm: Algorithm) -> str | None:
+    """Whether pymoo made it for one objective, "soo", or for several, "moo". None for either, or if unknown."""
+    for base in type(algorithm).__mro__:
+        if base.__module__.startswith(("pymoo.algorithms.soo.", "pymoo.algorithms.moo.")):
+            return None if base.__name__ == "RandomSearch" else base.__module__.split(".")[2]
+    return None
+
+
 class LazyAlgorithm(Algorithm):
     """`pop` and `opt` are made from `rows` when they are read."""
 

@@ -8,7 +8,7 @@ import numpy as np
 from joblib import cpu_count
 from pymoo.core.algorithm import Algorithm
 
-from dnr_pymoo.algorithms.base import LazyAlgorithm, require_number
+from dnr_pymoo.algorithms.base import LazyAlgorithm, pymoo_family, require_number
 from dnr_pymoo.algorithms.dispatch import Dispatcher
 from dnr_pymoo.algorithms.island import Generation, Island
 from dnr_pymoo.algorithms.ranking import best_distinct, has_advanced, optimum
@@ -58,6 +58,8 @@ class Islands(LazyAlgorithm):
         self.best: Rows
 
     def _setup(self, problem: Any, **kwargs: Any) -> None:
+        if problem.n_obj > 1 and pymoo_family(self.algorithm) == "soo":
+            raise InputError(f"{type(self.algorithm).__name__} takes one objective, not {problem.n_obj}. Use NSGA2.")
         seeds = (1 + self.random_state.choice(2**31 - 1, self.n_islands, replace=False)).tolist()
         self.islands = [Island(self.algorithm, problem, seed) for seed in seeds]
         n_jobs = cpu_count() if self.n_jobs is None or self.n_jobs < 0 else self.n_jobs

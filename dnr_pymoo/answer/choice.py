@@ -16,10 +16,13 @@ from dnr_pymoo.repair import tidied
 # pandapower's figures for two configurations count as equal within this share.
 _EQUAL = 1e-8
 
-NOT_CONVERGING = (
-    "The power flow does not converge in any configuration that was tried. Check the network's units: "
-    "loads given in W or kW where kW or MW are expected, impedances that are not in ohms, or a wrong vn_kv."
-)
+
+def _not_converging(problem: DNRProblem) -> InputError:
+    factors = "" if problem.network.scenarios is None else " The scenarios must hold factors, such as 0.8 for 80%."
+    return InputError(
+        "The power flow does not converge in any configuration that was tried. Check the network's units: loads given "
+        f"in W or kW where kW or MW are expected, impedances that are not in ohms, or a wrong vn_kv.{factors}"
+    )
 
 
 def check_convergence(problem: DNRProblem, assessor: Assessor) -> None:
@@ -33,7 +36,7 @@ def check_convergence(problem: DNRProblem, assessor: Assessor) -> None:
     random = np.random.default_rng(0)
     starts = problem.codification.decode(random.random((4, problem.n_var)))
     if not any(converges(edges) for edges in problem.searcher.run(new_jobs(len(starts), random), starts)):
-        raise InputError(NOT_CONVERGING)
+        raise _not_converging(problem)
 
 
 def choose(problem: DNRProblem, assessor: Assessor, found: Array) -> tuple[Array, Array]:
@@ -43,7 +46,7 @@ def choose(problem: DNRProblem, assessor: Assessor, found: Array) -> tuple[Array
     solutions = (assessor.solve(assessor.open_elements(edges)) for edges in candidates)
     figures = np.array([problem.solver.reference.figures(solution) for solution in solutions])
     if figures[:, UNDERVOLTAGE].min() >= UNSOLVED_VIOLATION:
-        raise InputError(NOT_CONVERGING)
+        raise _not_converging(problem)
     objectives, constraints = problem.fitness(candidates, figures)
     violation = np.maximum(constraints, 0).sum(axis=1)
     if problem.n_obj > 1 and not violation.all():

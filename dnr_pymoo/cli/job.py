@@ -16,6 +16,7 @@ from dnr_pymoo.cli.request import Request, read_request
 from dnr_pymoo.cli.sweep import Sweep, cores_per_job, record_job
 from dnr_pymoo.errors import InputError, first_line
 from dnr_pymoo.network.case_names import CASES
+from dnr_pymoo.network.remarks import collecting_remarks
 
 
 def run_job(config: DictConfig) -> int:
@@ -31,7 +32,8 @@ def run_job(config: DictConfig) -> int:
         if in_sweep and interruption():
             code, error = INTERRUPTED, "not run, because the sweep was interrupted"
         else:
-            code = _solve_and_write(read_request(config, hydra), hydra, in_sweep)
+            with collecting_remarks():
+                code = _solve_and_write(read_request(config, hydra), hydra, in_sweep)
     except (InputError, OmegaConfBaseException, OSError, MemoryError) as failure:
         code, error = BAD_INPUT, _explained(failure)
         print(f"Error: {error}", file=sys.stderr)

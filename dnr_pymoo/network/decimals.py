@@ -43,7 +43,7 @@ class Notation:
                 return float(text.replace(mark, ""))
             raise ValueError(
                 f"is ambiguous: '{mark}' may be a decimal mark or a thousands separator here. "
-                f"Write {text.replace(mark, '')} or {text}0"
+                f"Write {text.replace(mark, '')} for the whole number, or for the fraction add a digit: {text}0"
             )
         if _PLAIN.fullmatch(text):
             return float(text.replace(",", "."))

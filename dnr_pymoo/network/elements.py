@@ -1,5 +1,6 @@
 """Looking up, naming, opening and closing the elements of a pandapower net."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,6 +10,7 @@ from pandapower import pandapowerNet
 
 from dnr_pymoo.compiled import Array
 from dnr_pymoo.errors import InputError, some
+from dnr_pymoo.network.remarks import remark
 from dnr_pymoo.network.text import plain
 
 # The buses of each kind of branch. Wherever all branches stand in one array, they are in this order.
@@ -56,25 +58,41 @@ def names(net: pandapowerNet, table: str) -> dict[int, str]:
 
 
 def find(net: pandapowerNet, table: str, wanted: Iterable[int | str], setting: str) -> list[int]:
-    """The indices of the elements that a setting gives by index or by name."""
-    found, unknown = set(), []
+    """The indices of the elements that a setting gives: a number is an index, and a text is a name."""
+    wanted, found, unknown = list(wanted), set(), []
+    by_name = defaultdict(list)
+    for index, name in names(net, table).items() if wanted else ():
+        by_name[plain(name)].append(index)
     for item in wanted:
-        if isinstance(item, str):
-            matches = [index for index, name in names(net, table).items() if plain(name) == plain(item)]
-            if len(matches) > 1:
-                raise InputError(f"{setting}: '{item}' is the name of {table} {some(matches)}. Give one by index.")
-            if not matches and item.isdecimal() and int(item) in net[table].index:
-                matches = [int(item)]
+        named = by_name.get(plain(str(item)), [])
+        if isinstance(item, str) and named:
+            if len(named) > 1:
+                raise InputError(f"{setting}: '{item}' is the name of {table} {some(named)}. Give one by index.")
+            found.add(named[0])
+        elif str(item).isdecimal() and int(item) in net[table].index:
+            found.add(int(item))
+            if named:
+                remark(
+                    f"{setting}: {item} is taken as an index. The {table} with the NAME {item} has index {named[0]}."
+                )
         else:
-            matches = [int(item)] if item in net[table].index else []
-        found.update(matches)
-        if not matches:
-            unknown.append(repr(item))
+            unknown.append(item)
     if unknown:
-        index = net[table].index
-        known = f"Its {table} indices run from {index.min()} to {index.max()}." if len(index) else "It has none."
-        raise InputError(f"{setting}: the network has no {table} {some(unknown)}. {known}")
+        raise InputError(
+            f"{setting}: the network has no {table} {some(map(repr, unknown))}. {_hint(net, table, unknown[0])}"
+        )
     return sorted(found)
+
+
+def _hint(net: pandapowerNet, table: str, item: int | str) -> str:
+    for other in ("line", "switch", "trafo", "bus"):
+        for index, name in names(net, other).items():
+            if plain(name).casefold() == plain(str(item)).casefold():
+                own = net.switch.index[(net.switch.et == "l") & (net.switch.element == index)]
+                has = f", which has the switch {some(own)}" if (table, other) == ("switch", "line") and len(own) else ""
+                return f"'{name}' is the name of {other} {index}{has}."
+    index = net[table].index
+    return f"Its {table} indices run from {index.min()} to {index.max()}." if len(index) else "It has none."
 
 
 def _open_lines(net: pandapowerNet) -> Array:

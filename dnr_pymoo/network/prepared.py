@@ -58,6 +58,8 @@ def prepare(
         )
     if len(net.get("controller", ())):
         notes.append("The network's controllers are not run: taps and set points stay as they are.")
+    if (numbers(net.switch, "in_ka") > 0).any():
+        notes.append("The ratings of switches (in_ka) are not checked.")
     limits = build_limits(net, vm_min_pu, vm_max_pu, loading_percent)
     cases = None if scenarios is None else read_scenarios(scenarios, net)
     return Network(net, graph, limits, cases, out, isolation, notes)

@@ -11,7 +11,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from dnr_pymoo.compiled import Array
-from dnr_pymoo.errors import raise_faults
+from dnr_pymoo.errors import raise_faults, some
 from dnr_pymoo.network.capacity import MOST_SCENARIO_VALUES, check_size
 from dnr_pymoo.network.sheets import Sheet, Workbook, clean, read_csv
 from dnr_pymoo.network.table import Table
@@ -32,6 +32,13 @@ def read_scenarios(source: ScenarioSource, net: pandapowerNet) -> Scenarios:
     single = [column for column in table.columns if re.fullmatch(r"(load|sgen)_\d{1,18}", column, re.ASCII)]
     table.refuse_repeats(single)
     raise_faults("scenarios", table.faults)
+    used = [*_REQUIRED, *_OPTIONAL, *single]
+    if not {"load", "sgen", *single} & set(table.columns) and set(table.columns) - {"", *used}:
+        table.faults.append(
+            f"{table.sheet.name}: none of the columns {some(table.headings.values())} is a factor, so all cases would "
+            "be the same. Name one load, sgen, load.<index> or sgen.<index>"
+        )
+    table.remark_on_ignored(used)
     check_size("buses times load cases", len(table) * len(net.bus), MOST_SCENARIO_VALUES)
     table.check_widths()
     table.learn_notation(["hours", "load", "sgen", *single])

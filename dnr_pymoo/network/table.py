@@ -1,6 +1,5 @@
 """A sheet's columns as numbers, flags and ids. Faults are collected, so that all can be listed at once."""
 
-import logging
 import math
 import re
 from collections.abc import Iterable, Sequence
@@ -11,14 +10,14 @@ import numpy as np
 from dnr_pymoo.compiled import Array
 from dnr_pymoo.errors import some
 from dnr_pymoo.network.decimals import Notation
+from dnr_pymoo.network.remarks import remark
 from dnr_pymoo.network.sheets import Cell, Sheet, column_name, find_header
-
-log = logging.getLogger(__name__)
 
 _YES = {"1", "true", "yes", "y", "t", "on", "ja", "wahr", "oui", "vrai", "si", "sí", "sim", "verdadero", "verdadeiro"}
 _NO = {"0", "false", "no", "n", "f", "off", "nein", "falsch", "non", "faux", "não", "nao", "falso"}
 _BLANK = {"", "nan", "na", "n/a", "null", "none", "-"}
 _TOTAL = re.compile(r"(grand )?(total|totals|totale|totaal|sum|summe|gesamt|somme|suma|soma):?", re.IGNORECASE)
+_ALIASES = {"min_vm_pu": "vm_min_pu", "max_vm_pu": "vm_max_pu"}  # pandapower's spelling
 _WHOLE = re.compile(r"\+?(\d{1,30})(?:[.,]0{1,2})?", re.ASCII)
 
 
@@ -31,11 +30,12 @@ class Table:
         self.notation = Notation(frozenset(), frozenset())
         position, named = find_header(sheet.rows, [*required, *optional])
         number, header = sheet.rows[position] if named else (0, [])
-        self.columns = [column_name(cell) for cell in header]
+        self.columns = [_ALIASES.get(name, name) for name in map(column_name, header)]
         self.headings = dict(zip(self.columns, header))
         self._rows = [row for row in sheet.rows[position + 1 :] if not _is_comment(row[1])]
-        if len(self._rows) > 1 and any(_TOTAL.fullmatch(str(cell)) for cell in self._rows[-1][1]):
-            log.warning(f"{sheet.name}, row {self._rows.pop()[0]} is taken for a row of totals, and left out.")
+        last = zip(self.columns, self._rows[-1][1]) if len(self._rows) > 1 else ()
+        if any(column in (*required, *optional) and _TOTAL.fullmatch(str(cell)) for column, cell in last):
+            remark(f"{sheet.name}, row {self._rows.pop()[0]} is taken for a row of totals, and left out.")
         if not named:
             self.faults.append(f"{sheet.name}: no row is a header with the columns {some(required)}")
         elif missing := [column for column in required if column not in self.columns]:
@@ -43,7 +43,6 @@ class Table:
         elif not self._rows:
             self.faults.append(f"{sheet.name} has no rows below its header")
         self.refuse_repeats([*required, *optional])
-        self._warn_of_near_misses(required, optional)
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -125,17 +124,20 @@ class Table:
 
     def warn_of_code_page(self, texts: Iterable[str]) -> None:
         if self.sheet.assumed_code_page and (odd := [text for text in texts if not text.isascii()]):
-            log.warning(
+            remark(
                 f"{self.sheet.name} is not UTF-8 and was read as Western European (Windows-1252). "
                 f"If names such as '{odd[0]}' look wrong, save it as UTF-8."
             )
 
-    def _warn_of_near_misses(self, required: Sequence[str], optional: Sequence[str]) -> None:
-        absent = [column for column in optional if column not in self.columns]
-        for column in self.columns:
-            if column not in (*required, *optional) and not re.search(r"_\d+$", column):
-                for meant in get_close_matches(column, absent, n=1, cutoff=0.75):
-                    log.warning(f"{self.sheet.name}: the column {self.headings[column]} is ignored. Is it {meant}?")
+    def remark_on_ignored(self, used: Sequence[str]) -> None:
+        """A column under another name than ours may hold limits that the user takes to be checked."""
+        if ignored := [column for column in self.headings if column and column not in used]:
+            absent = [column for column in used if column not in self.columns]
+            meant = dict.fromkeys(own for column in ignored for own in get_close_matches(column, absent, 1, 0.7))
+            hint = (
+                f" Did you mean {some(meant)}?" if meant else f" It could also have {some(absent)}." if absent else ""
+            )
+            remark(f"{self.sheet.name}: the column {some(self.headings[own] for own in ignored)} is ignored.{hint}")
 
 
 def id_text(cell: Cell) -> str:

@@ -1,6 +1,5 @@
 """The table format: `buses` and `branches`, as two CSV files or two sheets."""
 
-import logging
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +9,9 @@ from dnr_pymoo.compiled import Array
 from dnr_pymoo.errors import InputError, raise_faults, some
 from dnr_pymoo.network.builder import add_buses, add_lines
 from dnr_pymoo.network.capacity import LARGEST_BUS_INDEX, MOST_BUSES, check_size
+from dnr_pymoo.network.remarks import remark
 from dnr_pymoo.network.sheets import Sheet, Workbook, read_csv
 from dnr_pymoo.network.table import Table
-
-log = logging.getLogger(__name__)
 
 BUSES = ("bus", "vn_kv", "p_kw", "q_kvar", "source"), ("vm_pu", "vm_min_pu", "vm_max_pu", "x", "y")
 BRANCHES = ("branch", "from_bus", "to_bus", "r_ohm", "x_ohm", "closed"), ("max_i_a", "switchable")
@@ -40,6 +38,8 @@ def read_workbook(path: Path) -> pp.pandapowerNet:
 def _build(path: Path, bus_sheet: Sheet, branch_sheet: Sheet) -> pp.pandapowerNet:
     buses, branches = Table(bus_sheet, *BUSES), Table(branch_sheet, *BRANCHES)
     raise_faults(str(path), buses.faults + branches.faults)
+    for table, (required, optional) in ((buses, BUSES), (branches, BRANCHES)):
+        table.remark_on_ignored([*required, *optional, "name"])
     check_size("buses", len(buses), MOST_BUSES)
     bus_numbers = ("vn_kv", "p_kw", "q_kvar", *BUSES[1])
     buses.learn_notation(bus_numbers)
@@ -47,7 +47,7 @@ def _build(path: Path, bus_sheet: Sheet, branch_sheet: Sheet) -> pp.pandapowerNe
     buses.learn_notation(bus_numbers, sibling=branches)
 
     bus, branch = _bus_columns(buses), _branch_columns(branches)
-    row_of = {name: row for row, name in enumerate(bus["name"])}
+    row_of = {name: row for row, name in enumerate(bus["id"])}
     start, end = (np.array([row_of.get(name, -1) for name in branch[side]]) for side in ("from_bus", "to_bus"))
     for side, rows in (("from_bus", start), ("to_bus", end)):
         branches.require(side, (rows < 0) & (branch[side] != ""), f"is not a bus in {bus_sheet.name}")
@@ -129,6 +129,10 @@ def _ids(table: Table, column: str, largest: int) -> dict[str, Array]:
     whole = [name.isascii() and name.isdigit() and len(name) <= 30 for name in names]
     index = np.array([int(name) if own and int(name) <= largest else -1 for name, own in zip(names, whole)])
     if (index[whole] < 0).any():
-        log.warning(f"{table.sheet.name}: ids above {largest:,} are kept as names, and get other indices.")
+        remark(f"{table.sheet.name}: ids above {largest:,} are kept as names, and get other indices.")
     index[index < 0] = max(index.max(), 0) + 1 + np.arange((index < 0).sum())
-    return {"index": index, "name": np.array(names, dtype=object)}
+    labels = [
+        str(label) if label != "" and str(at) == name else name
+        for label, name, at in zip(table.cells("name"), names, index)
+    ]
+    return {"index": index, "id": np.array(names, dtype=object), "name": np.array(labels, dtype=object)}

@@ -47,6 +47,8 @@ def comparison(result: Result) -> list[Row]:
     if any(state.unsupplied_buses for state in states):
         measures.append(("Unsupplied load (kW)", "unsupplied_kw", 1))
     rows = [[title, *(figure(getattr(own, key), digits) for own in states)] for title, key, digits in measures]
+    if result.best.loading_percent is None:
+        rows.append(["Loading (%)", "no ratings", "no ratings"])
     rows.append(["Limits broken", *(f"{len(state.violations):,}" for state in states)])
     return [["", "before", "after"], *(row for row in rows if row[1:] != ["-", "-"])]
 
@@ -67,11 +69,13 @@ def front_rows(result: Result, most_open: int) -> list[Row]:
 
 
 def verdict(result: Result) -> str:
-    lost = result.best.unsupplied_buses
-    if not lost:
-        return _verdict_on_supplied(result)
-    cut_off = f"{len(lost):,} bus(es) with {result.best.unsupplied_kw:,.1f} kW of load CANNOT BE SUPPLIED."
-    return f"{cut_off} The rest: {_verdict_on_supplied(result)}"
+    text, lost = _verdict_on_supplied(result), result.best.unsupplied_buses
+    if result.status == "feasible" and not all(step.within_limits for step in result.steps):
+        text += " But some steps of the plan BREAK LIMITS on the way."
+    if lost:
+        load = f"{len(lost):,} bus(es) with {result.best.unsupplied_kw:,.1f} kW of load"
+        return f"{load} CANNOT BE SUPPLIED. The rest: {text}"
+    return text
 
 
 def _verdict_on_supplied(result: Result) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 
 from pymoo.core.algorithm import Algorithm
 
-from dnr_pymoo.algorithms.base import LazyAlgorithm, named_parameters, refuse_unknown, require_number
+from dnr_pymoo.algorithms.base import LazyAlgorithm, named_parameters, pymoo_family, refuse_unknown, require_number
 from dnr_pymoo.algorithms.brkga import BRKGA
 from dnr_pymoo.algorithms.evaluator import RepairingEvaluator
 from dnr_pymoo.errors import InputError, first_line
@@ -92,15 +92,10 @@ def _checked_arguments(target: type, arguments: dict[str, Any]) -> dict[str, Any
 
 def _check_fit(algorithm: Algorithm, objectives: list[Any]) -> None:
     name, wanted = type(algorithm).__name__, f"objectives=[{','.join(objectives)}]"
-    families = (
-        base.__module__.split(".")[2:4]
-        for base in type(algorithm).__mro__
-        if base.__module__.startswith("pymoo.algorithms.")
-    )
-    family = ["soo"] if isinstance(algorithm, BRKGA) else next((own for own in families if own[:1] != ["base"]), [])
-    if len(objectives) > 1 and family[:1] == ["soo"] and name != "RandomSearch":
+    family = "soo" if isinstance(algorithm, BRKGA) else pymoo_family(algorithm)
+    if len(objectives) > 1 and family == "soo":
         raise InputError(f"{name} takes one objective, but {wanted} names {len(objectives)}. Add algorithm=nsga2.")
-    if len(objectives) == 1 and family[:1] == ["moo"]:
+    if len(objectives) == 1 and family == "moo":
         raise InputError(
             f"{name} takes several objectives, but {wanted} names one. "
             "Use algorithm=brkga, or add one as in objectives=[loss,operations]."

@@ -1,7 +1,10 @@
 """Trying every radial configuration, which proves the optimum of a small network."""
 
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
+
+from pymoo.core.termination import NoTermination
 
 from dnr_pymoo.algorithms.base import ArrayAlgorithm, require_number
 from dnr_pymoo.algorithms.ranking import optimum
@@ -18,7 +21,7 @@ class Exhaustive(ArrayAlgorithm):
     """Each generation is the next batch of configurations. It refuses more than `max_configurations`."""
 
     def __init__(self, max_configurations: int | None = None, **kwargs: Any) -> None:
-        super().__init__(**kwargs)
+        super().__init__(**{"termination": NoTermination(), **kwargs})
         if max_configurations is not None:
             require_number("max_configurations", max_configurations, 1)
         self.max_configurations = max_configurations
@@ -34,11 +37,18 @@ class Exhaustive(ArrayAlgorithm):
                 f"too many to try; the limit on the {problem.solver.name} engine is {most:,.0f}. Use algorithm=brkga, "
                 "lock some elements, or raise algorithm.max_configurations."
             )
-        self._left = count
-        self._batches: Iterator[Array] = problem.codification.configurations(32 if on_pandapower else 4096)
+        self._left, self._batch_size, self._n_batches = count, 32 if on_pandapower else 4096, 0
+        self._batches: Iterator[Array] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A generator cannot be copied, so a copy finds its place again if it goes on."""
+        return vars(self) | {"_batches": None}
 
     def _new_keys(self) -> Array:
+        if self._batches is None:
+            self._batches = islice(self.problem.codification.configurations(self._batch_size), self._n_batches, None)
         opened = next(self._batches)
+        self._n_batches += 1
         self._left -= len(opened)
         if not self._left:
             self.termination.terminate()
