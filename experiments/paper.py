@@ -103,8 +103,9 @@ def _speed_ups(jobs: pd.DataFrame) -> str:
 
 
 def _plot(jobs: pd.DataFrame, path: Path) -> None:
-    figure = Figure((10, 3.8), dpi=100, layout="constrained")
+
     cases = jobs[jobs["algorithm.pop_size"] == 50].groupby("case")
+    figure = Figure((5 * len(cases), 3.8), dpi=100, layout="constrained")
     for ax, (case, own) in zip(figure.subplots(1, len(cases), squeeze=False)[0], cases):
         for islands, label, colour in ((1, "one population", "#e69f00"), (4, "four islands", "#1f5fa8")):
             plot_time_to_target(ax, own[own.islands == islands], label, colour, fit=True)

@@ -35,7 +35,7 @@ def main() -> None:
     (one, small), (ten, large) = sizes
 
     run = partial(solve, read_network(path), islands=4, plan=False, stop={"generations": generations, "stall": None})
-    times = [[run(n_jobs=n_jobs).search.seconds for n_jobs in (1, 2)] for _ in range(3)]
+    times = [[run(n_jobs=n_jobs).search.seconds for n_jobs in (1, 2)] for _ in range(5)]
     serial, parallel = (statistics.median(own) for own in zip(*times))
     rows = [
         [

@@ -1,5 +1,5 @@
 # @package _global_
-# Figures 4 and 5 of the paper on the pandapower engine, where a power flow is slow enough for cores to matter.
+# Figure 4 of the paper on the pandapower engine, where a power flow is slow enough for cores to matter.
 defaults:
   - paper
   - _self_
@@ -10,5 +10,6 @@ backend: loky
 hydra:
   sweeper:
     params:
+      case: ieee33
       algorithm.pop_size: 50
       seed: range(1,16)
