@@ -95,7 +95,9 @@ def settle(given: Mapping[str, Any]) -> tuple[Settings, Checkpoint | None]:
     settings, resumed = checked(Settings, merged({}, given)), None
     if settings.resume is not None:
         resumed = read_checkpoint(settings.resume)
-        stored = {key: value for key, value in resumed.config.items() if key in Settings.__dataclass_fields__}
+        # Where a run takes place changes no result, and is no file's to say.
+        kept = set(Settings.__dataclass_fields__) - {"backend", "n_jobs", "scheduler"}
+        stored = {key: value for key, value in resumed.config.items() if key in kept}
         own = given.get("algorithm", {})
         if not is_bundled(stored.get("algorithm")) and isinstance(own, Mapping) and "_target_" not in own:
             raise InputError(

@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 
 from dnr_pymoo import load_case, solve
+from dnr_pymoo.search.checkpoint import read_checkpoint
 
 COMMAND = [sys.executable, "-m", "dnr_pymoo"]
 ENDLESS = ["case=zhang118", "local_search=false", "islands=2", "stop.stall=null", "stop.seconds=300", "report=false"]
@@ -19,18 +20,20 @@ ENDLESS = ["case=zhang118", "local_search=false", "islands=2", "stop.stall=null"
 
 def start(folder, *arguments, until):
     """A run that has got as far as writing the file `until`."""
-    process = subprocess.Popen([*COMMAND, *arguments], cwd=folder, stderr=subprocess.PIPE, text=True)
+    process = subprocess.Popen(
+        [*COMMAND, *arguments], cwd=folder, stderr=subprocess.PIPE, text=True, start_new_session=True
+    )
     while not (folder / until).exists():
         assert process.poll() is None, process.stderr.read()
         time.sleep(0.02)
     return process
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_writes_the_best_so_far(tmp_path, number):
-    process = start(tmp_path, *ENDLESS, "hydra.run.dir=out", until="out/checkpoint.npz")
-    process.send_signal(number)
-    assert "Traceback" not in process.communicate()[1] and process.returncode == 130
+@pytest.mark.parametrize("number, backend", [(signal.SIGINT, "dask"), (signal.SIGTERM, "auto")])
+def test_a_signal_to_the_whole_process_group_writes_the_best_so_far(tmp_path, number, backend):
+    process = start(tmp_path, *ENDLESS, f"backend={backend}", "hydra.run.dir=out", until="out/checkpoint.npz")
+    os.killpg(process.pid, number)
+    assert "Traceback" not in process.communicate(timeout=300)[1] and process.returncode == 130
     result = json.loads((tmp_path / "out/result.json").read_text())
     assert result["search"]["stop_reason"] == "interrupted" and result["best"]["loss_kw"] > 0
 
@@ -39,10 +42,11 @@ def test_a_killed_run_resumes_to_the_end_of_an_unbroken_one(tmp_path, cli):
     process = start(tmp_path, *ENDLESS, "engine=sweep", "hydra.run.dir=out", until="out/checkpoint.npz")
     process.kill()
     process.communicate()
-    assert cli("resume=out", "stop.generations=40", "hydra.run.dir=again")[0] in (0, 3)
+    last = read_checkpoint(tmp_path / "out").generation + 25
+    assert cli("resume=out", f"stop.generations={last}", "hydra.run.dir=again")[0] in (0, 3)
     resumed = json.loads((tmp_path / "again/result.json").read_text())
     settings = {"local_search": False, "islands": 2, "engine": "sweep", "plan": False}
-    unbroken = solve(load_case("zhang118"), stop={"generations": resumed["search"]["generations"]}, **settings)
+    unbroken = solve(load_case("zhang118"), stop={"generations": last}, **settings)
     assert (resumed["best"]["open"], resumed["search"]["evaluations"]) == (
         unbroken.best.open,
         unbroken.search.evaluations,

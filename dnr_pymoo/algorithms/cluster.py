@@ -1,6 +1,7 @@
 """A Dask cluster that holds the problem on each of its workers. The only importer of Dask."""
 
 import logging
+import os
 import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -25,11 +26,13 @@ class _Backend(DaskDistributedBackend):
 class _Delivery(WorkerPlugin):
     """The scheduler sends a plugin once to each worker, also to one that joins or restarts later."""
 
-    def __init__(self, token: str, payload: bytes) -> None:
-        self.token, self.payload = token, payload
+    def __init__(self, token: str, payload: bytes, parent: int | None) -> None:
+        self.token, self.payload, self.parent = token, payload, parent
 
     def setup(self, **_: Any) -> None:
         worker.DELIVERED[self.token] = self.payload
+        if self.parent is not None:
+            worker.follow(self.parent)
 
     def teardown(self, **_: Any) -> None:
         worker.DELIVERED.pop(self.token, None)
@@ -59,6 +62,6 @@ def cluster_with(payload: bytes, scheduler: str | None, n_workers: int) -> Itera
         except TimeoutError:
             raise InputError(f"scheduler: no worker joined {scheduler} within {_WORKER_SECONDS} s.") from None
         token = f"dnr-pymoo-{uuid.uuid4().hex}"
-        client.register_plugin(_Delivery(token, payload), name=token)
+        client.register_plugin(_Delivery(token, payload, None if scheduler else os.getpid()), name=token)
         stack.callback(client.unregister_worker_plugin, token)
         yield _Backend(client=client), token
