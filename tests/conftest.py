@@ -1,3 +1,4 @@
+import logging
 import signal
 import sys
 
@@ -22,6 +23,7 @@ def cli(tmp_path, monkeypatch, capsys):
     """Runs the command line in this process and in `tmp_path`, and returns its exit code, output and errors."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("HYDRA_FULL_ERROR", "1")
+    monkeypatch.setattr(logging.getLogger("dnr_pymoo"), "propagate", True)  # restored after the run turns it off
     monkeypatch.setattr(signal, "signal", lambda number, handler: None)
 
     def run(*arguments):

@@ -1,5 +1,3 @@
-import logging
-
 import numpy as np
 import pandapower as pp
 import pandapower.networks as pn
@@ -78,7 +76,6 @@ def test_the_cache_is_bounded_and_changes_no_fitness(ieee69, cache_mb):
 def test_screening_notices_a_wrong_sweep_and_goes_on_with_pandapower(ieee33, monkeypatch, caplog):
     honest = SweepEngine.solve
     monkeypatch.setattr(SweepEngine, "solve", lambda self, opened: honest(self, opened) * [0.9, 1, 1, 1, 1, 1, 1])
-    monkeypatch.setattr(logging.getLogger("dnr_pymoo"), "propagate", True)
     result = solve(ieee33, algorithm={"pop_size": 10}, stop={"generations": 1}, plan=False)
     assert result.search.engine == "pandapower"
     assert result.best.loss_kw == pytest.approx(solved(result.apply(ieee33))[0])

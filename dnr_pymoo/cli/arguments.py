@@ -17,7 +17,7 @@ _FOLDERS = ("hydra.run.dir", "hydra.sweep.dir")
 _NAME_LISTS = ("locked", "outage", "plan_for")
 
 
-def normalised(override: str, sweeping: bool) -> str:
+def normalised(override: str, sweeping: bool, has_preset: bool) -> str:
     """Quote paths and names, and let a key take a `+` or none, whichever Hydra would have asked for."""
     written, is_assignment, value = override.partition("=")
     key = written.lstrip("+")
@@ -31,7 +31,8 @@ def normalised(override: str, sweeping: bool) -> str:
     elif key in _NAME_LISTS and value.startswith("[") == value.endswith("]") and not _parses(f"{key}={value}"):
         names = (name.strip() for name in value.removeprefix("[").removesuffix("]").split(","))
         value = f"[{','.join(name if name.isdecimal() else _quoted(name) for name in names)}]"
-    if key.startswith("algorithm."):
+    # A preset may sweep the same key, and Hydra replaces that only by one that is spelt alike.
+    if key.startswith("algorithm.") and not has_preset:
         written = f"++{key}"
     elif key in ("algorithm", *_keys()):
         written = key

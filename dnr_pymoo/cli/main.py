@@ -45,8 +45,10 @@ def _run(arguments: list[str]) -> int:
     parser = get_args_parser()
     parser.prog = "dnr-pymoo"
     parsed = parser.parse_intermixed_args(arguments)
-    sweeping = parsed.multirun or any(own.lstrip("+").startswith(("hydra.mode=", "experiment=")) for own in arguments)
-    overrides = [normalised(own, sweeping) for own in parsed.overrides]
+    keys = {own.partition("=")[0].lstrip("+") for own in parsed.overrides}
+    has_preset = "experiment" in keys or parsed.config_name is not None
+    sweeping = parsed.multirun or has_preset or "hydra.mode" in keys
+    overrides = [normalised(own, sweeping, has_preset) for own in parsed.overrides]
     flags = [own for own in arguments if own not in parsed.overrides]
     sys.argv[1:] = [*overrides, f"++hydra.job.env_set.DNR_PYMOO_RUN='{uuid.uuid4().hex[:8]}'", *flags]
 
