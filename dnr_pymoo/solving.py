@@ -45,10 +45,11 @@ def solve(
 
 def solve_with(net: pandapowerNet, given: Mapping[str, Any], hooks: Hooks, also_recorded: Mapping[str, Any]) -> Result:
     settings, resumed = settle(given)
-    config = _plain({**also_recorded, **_as_mapping(settings)})
+    values = _as_mapping(settings)
+    config = _plain({**also_recorded, **values})
     with collecting_remarks() as remarks:
         own = {field.name for field in dataclasses.fields(ProblemSettings)}
-        problem = DNRProblem(net, **{key: value for key, value in _as_mapping(settings).items() if key in own})
+        problem = DNRProblem(net, **{key: value for key, value in values.items() if key in own})
     assessor = Assessor(problem.solver.reference, settings.limits.operations)
     if settings.plan_for is None:
         outcome = _search(problem, assessor, lambda: Run(problem, settings, config, hooks), resumed)

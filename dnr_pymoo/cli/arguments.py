@@ -2,6 +2,7 @@
 
 import os
 import re
+from functools import cache
 from pathlib import Path
 
 import yaml
@@ -55,6 +56,7 @@ def unknown_key(message: str) -> str | None:
     return f"There is no setting {match[1]}. {suggest(match[1] if len(meant) > 1 else meant[0], meant)}"
 
 
+@cache
 def _keys(file: str = "config.yaml", prefix: str = "") -> list[str]:
     config = yaml.safe_load((CONF / file).read_text(encoding="utf-8"))
     own = {key: value for key, value in config.items() if key not in ("defaults", "hydra")}

@@ -35,7 +35,7 @@ def run_job(config: DictConfig) -> int:
             with collecting_remarks():
                 code = _solve_and_write(read_request(config, hydra), hydra, in_sweep)
     except (InputError, OmegaConfBaseException, OSError, MemoryError) as failure:
-        code, error = BAD_INPUT, _explained(failure)
+        code, error = BAD_INPUT, explained(failure)
         print(f"Error: {error}", file=sys.stderr)
     except Exception as failure:
         if not in_sweep:
@@ -47,7 +47,7 @@ def run_job(config: DictConfig) -> int:
     return code
 
 
-def _explained(failure: Exception) -> str:
+def explained(failure: Exception) -> str:
     if isinstance(failure, OSError):
         return f"{failure.filename or 'The output'} cannot be used: {failure.strerror or failure}."
     if isinstance(failure, MemoryError):

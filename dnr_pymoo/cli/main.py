@@ -35,7 +35,7 @@ def _run(arguments: list[str]) -> int:
     from yaml import YAMLError
 
     from dnr_pymoo.cli.arguments import normalised, unknown_key
-    from dnr_pymoo.cli.job import run_job
+    from dnr_pymoo.cli.job import explained, run_job
     from dnr_pymoo.cli.sweep import Watcher, conclude
     from dnr_pymoo.versions import version_of
 
@@ -66,5 +66,5 @@ def _run(arguments: list[str]) -> int:
         cause = f" {error.__cause__}" if error.__cause__ and message.startswith("Error merging") else ""
         raise InputError(unknown_key(message) or message + cause) from None
     except OSError as error:
-        raise InputError(f"{error.filename or 'The output'} cannot be used: {error.strerror or error}.") from None
+        raise InputError(explained(error)) from None
     return codes[-1] if Watcher.sweep is None else conclude(Watcher.sweep)

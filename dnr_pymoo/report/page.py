@@ -97,11 +97,9 @@ def _plan(net: pandapowerNet, result: Result) -> str:
                 f"{step.action} {result.element} {words.label(step.index, step.name)}",
                 _place(net, result.element, step.index, bus_names),
                 _PURPOSES[step.purpose],
-                *(
-                    words.figure(step.loss_kw, 2),
-                    words.figure(step.vm_min_pu, 4),
-                    words.figure(step.loading_percent, 1),
-                ),
+                words.figure(step.loss_kw, 2),
+                words.figure(step.vm_min_pu, 4),
+                words.figure(step.loading_percent, 1),
                 f"{'meshed' if step.meshed else 'radial'}, {checks}",
             ]
         )

@@ -8,7 +8,7 @@ from typing import Any
 from pymoo.core.algorithm import Algorithm
 
 from dnr_pymoo.algorithms.base import LazyAlgorithm, named_parameters, pymoo_family, refuse_unknown, require_number
-from dnr_pymoo.algorithms.brkga import BRKGA
+from dnr_pymoo.algorithms.brkga import BRKGA, LARGEST_POPULATION
 from dnr_pymoo.algorithms.evaluator import RepairingEvaluator
 from dnr_pymoo.errors import InputError, first_line
 from dnr_pymoo.files import algorithm_group, algorithm_names
@@ -86,7 +86,7 @@ def _checked_arguments(target: type, arguments: dict[str, Any]) -> dict[str, Any
     refuse_unknown(f"algorithm: {target.__name__}", arguments, known)
     for key, least in _COUNTS.items() if not issubclass(target, LazyAlgorithm) else ():
         if arguments.get(key) is not None:
-            require_number(f"algorithm.{key}", arguments[key], least, 1_000_000, whole=True)
+            require_number(f"algorithm.{key}", arguments[key], least, LARGEST_POPULATION, whole=True)
     return arguments
 
 

@@ -14,6 +14,7 @@ from dnr_pymoo.algorithms.stop import Stop
 from dnr_pymoo.compiled import Array
 from dnr_pymoo.errors import InputError, first_line
 from dnr_pymoo.local_search.searcher import new_jobs
+from dnr_pymoo.powerflow.engine import UNSOLVED_VIOLATION
 from dnr_pymoo.powerflow.sweep import SweepEngine
 from dnr_pymoo.problem import DNRProblem
 from dnr_pymoo.result import OBJECTIVE_COLUMNS, Progress
@@ -61,7 +62,7 @@ def history_table(problem: DNRProblem, outcome: Outcome) -> pd.DataFrame:
     counts = ["generation", "island", "evaluations"]
     objectives = [OBJECTIVE_COLUMNS[name] for name in problem.settings.objectives]
     table = pd.DataFrame(outcome.history, columns=[*counts, "seconds", *objectives, "violation"], dtype=float)
-    table.loc[table["violation"] >= 1e9, [*objectives, "violation"]] = np.nan
+    table.loc[table["violation"] >= UNSOLVED_VIOLATION, [*objectives, "violation"]] = np.nan
     return table.astype(dict.fromkeys(counts, int))
 
 
