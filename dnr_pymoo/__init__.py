@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from dnr_pymoo.algorithms.evaluator import RepairingEvaluator
     from dnr_pymoo.algorithms.islands import Islands
     from dnr_pymoo.errors import InputError
-    from dnr_pymoo.network.cases import load_case
-    from dnr_pymoo.network.read import read_network
+    from dnr_pymoo.formats.cases import load_case
+    from dnr_pymoo.formats.read import read_network
     from dnr_pymoo.problem import DNRProblem
     from dnr_pymoo.repair import BranchExchange
     from dnr_pymoo.result import Result, State
@@ -30,8 +30,8 @@ _HOMES = {
     "RepairingEvaluator": "algorithms.evaluator",
     "Result": "result",
     "State": "result",
-    "load_case": "network.cases",
-    "read_network": "network.read",
+    "load_case": "formats.cases",
+    "read_network": "formats.read",
     "solve": "solving",
 }
 __all__ = [

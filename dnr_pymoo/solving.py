@@ -15,8 +15,8 @@ from dnr_pymoo.answer.notes import notes
 from dnr_pymoo.answer.plan import plan_steps
 from dnr_pymoo.answer.states import Assessor
 from dnr_pymoo.errors import InputError
-from dnr_pymoo.network.remarks import collecting_remarks
 from dnr_pymoo.problem import DNRProblem
+from dnr_pymoo.remarks import collecting_remarks
 from dnr_pymoo.result import Progress, Result, Search
 from dnr_pymoo.search.catalog import described, is_bundled
 from dnr_pymoo.search.checkpoint import Checkpoint, read_checkpoint

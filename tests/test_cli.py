@@ -11,7 +11,7 @@ from grids import solved, tables, write_tables
 
 from dnr_pymoo.cli.request import Schema
 from dnr_pymoo.files import CONF
-from dnr_pymoo.network.case_names import CASES
+from dnr_pymoo.formats.case_names import CASES
 
 QUICK = ("engine=sweep", "report=false", "plan=false")
 

@@ -15,8 +15,8 @@ from dnr_pymoo.cli.exits import BAD_INPUT, CRASHED, FEASIBLE, INFEASIBLE, INTERR
 from dnr_pymoo.cli.request import Request, read_request
 from dnr_pymoo.cli.sweep import Sweep, cores_per_job, record_job
 from dnr_pymoo.errors import InputError, first_line
-from dnr_pymoo.network.case_names import CASES
-from dnr_pymoo.network.remarks import collecting_remarks
+from dnr_pymoo.formats.case_names import CASES
+from dnr_pymoo.remarks import collecting_remarks
 
 
 def run_job(config: DictConfig) -> int:
@@ -63,8 +63,8 @@ def _solve_and_write(request: Request, hydra: Any, in_sweep: bool) -> int:
         print(f"Give a bundled case or your own network. The cases are:\n{cases}\n\n{_EXAMPLES}")
         return FEASIBLE
     # These import pandapower, which takes seconds, and so wait until the settings have proved sound.
-    from dnr_pymoo.network.cases import load_case
-    from dnr_pymoo.network.read import read_network
+    from dnr_pymoo.formats.cases import load_case
+    from dnr_pymoo.formats.read import read_network
     from dnr_pymoo.report import console
     from dnr_pymoo.report.outputs import refuse_overwriting, write_outputs
     from dnr_pymoo.search.run import Hooks

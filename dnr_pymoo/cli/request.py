@@ -11,7 +11,7 @@ from omegaconf import DictConfig, OmegaConf
 from dnr_pymoo.cli.arguments import PATHS
 from dnr_pymoo.errors import InputError, suggest
 from dnr_pymoo.files import algorithm_group
-from dnr_pymoo.network.case_names import CASES
+from dnr_pymoo.formats.case_names import CASES
 from dnr_pymoo.settings import Settings, checked
 
 

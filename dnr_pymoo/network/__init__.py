@@ -1,1 +1,1 @@
-"""Files and cases to a checked pandapower net, and which of its elements may switch."""
+"""A pandapower net as a checked model: its wiring, limits and load cases."""

@@ -10,8 +10,8 @@ from pandapower import pandapowerNet
 
 from dnr_pymoo.compiled import Array
 from dnr_pymoo.errors import InputError, some
-from dnr_pymoo.network.remarks import remark
-from dnr_pymoo.network.text import plain
+from dnr_pymoo.remarks import remark
+from dnr_pymoo.spreadsheets.text import plain
 
 # The buses of each kind of branch. Wherever all branches stand in one array, they are in this order.
 BRANCH_BUSES = {

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from pandapower import pandapowerNet
 
+from dnr_pymoo.capacity import MOST_LOOPS, check_size
 from dnr_pymoo.errors import InputError, some
-from dnr_pymoo.network.capacity import MOST_LOOPS, check_size
 from dnr_pymoo.network.elements import bus_rows, find, flags, numbers, with_impedance
 from dnr_pymoo.network.limits import Limits, build_limits
 from dnr_pymoo.network.scenarios import Scenarios, ScenarioSource, read_scenarios

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from dnr_pymoo.capacity import MOST_SCENARIO_VALUES, check_size
 from dnr_pymoo.compiled import Array
 from dnr_pymoo.errors import raise_faults, some
-from dnr_pymoo.network.capacity import MOST_SCENARIO_VALUES, check_size
-from dnr_pymoo.network.sheets import Sheet, Workbook, clean, read_csv
-from dnr_pymoo.network.table import Table
+from dnr_pymoo.spreadsheets.columns import Table
+from dnr_pymoo.spreadsheets.sheets import Sheet, Workbook, clean, read_csv
 
 ScenarioSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 _REQUIRED, _OPTIONAL = ("hours",), ("name", "load", "sgen")

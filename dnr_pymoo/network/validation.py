@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from dnr_pymoo.capacity import LARGEST_BUS_INDEX, MOST_BUSES, check_size
 from dnr_pymoo.compiled import Array
 from dnr_pymoo.errors import InputError, raise_faults, some
-from dnr_pymoo.network.capacity import LARGEST_BUS_INDEX, MOST_BUSES, check_size
 from dnr_pymoo.network.elements import BRANCH_BUSES, numbers, source_rows
 
 Rule = tuple[Callable[[Array], Array], str]

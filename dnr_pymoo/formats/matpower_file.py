@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from dnr_pymoo.errors import InputError
-from dnr_pymoo.network.matlab import STRING, Names, NotUnderstood, assign_part, evaluate, matrix_literal, statements
-from dnr_pymoo.network.text import read_text
+from dnr_pymoo.formats.matlab import STRING, Names, NotUnderstood, assign_part, evaluate, matrix_literal, statements
+from dnr_pymoo.spreadsheets.text import read_text
 
 
 def _numbered(names: str, first: int = 1) -> dict[str, int]:

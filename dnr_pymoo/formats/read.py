@@ -6,9 +6,9 @@ from pathlib import Path
 from pandapower import pandapowerNet
 
 from dnr_pymoo.errors import InputError
-from dnr_pymoo.network.matpower import read_matpower
-from dnr_pymoo.network.pandapower_json import read_json
-from dnr_pymoo.network.table_format import read_folder, read_workbook
+from dnr_pymoo.formats.buses_and_branches import read_folder, read_workbook
+from dnr_pymoo.formats.matpower import read_matpower
+from dnr_pymoo.formats.pandapower_json import read_json
 from dnr_pymoo.network.validation import validate
 
 _READERS = {".json": read_json, ".m": read_matpower, ".xlsx": read_workbook, ".xlsm": read_workbook}

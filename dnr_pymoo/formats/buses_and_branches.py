@@ -5,13 +5,13 @@ from pathlib import Path
 import numpy as np
 import pandapower as pp
 
+from dnr_pymoo.capacity import LARGEST_BUS_INDEX, MOST_BUSES, check_size
 from dnr_pymoo.compiled import Array
 from dnr_pymoo.errors import InputError, raise_faults, some
-from dnr_pymoo.network.builder import add_buses, add_lines
-from dnr_pymoo.network.capacity import LARGEST_BUS_INDEX, MOST_BUSES, check_size
-from dnr_pymoo.network.remarks import remark
-from dnr_pymoo.network.sheets import Sheet, Workbook, read_csv
-from dnr_pymoo.network.table import Table
+from dnr_pymoo.formats.builder import add_buses, add_lines
+from dnr_pymoo.remarks import remark
+from dnr_pymoo.spreadsheets.columns import Table
+from dnr_pymoo.spreadsheets.sheets import Sheet, Workbook, read_csv
 
 BUSES = ("bus", "vn_kv", "p_kw", "q_kvar", "source"), ("vm_pu", "vm_min_pu", "vm_max_pu", "x", "y")
 BRANCHES = ("branch", "from_bus", "to_bus", "r_ohm", "x_ohm", "closed"), ("max_i_a", "switchable")

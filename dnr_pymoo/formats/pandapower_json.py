@@ -17,9 +17,9 @@ from typing import Any
 import pandapower as pp
 from pandapower.io_utils import JSONSerializableClass
 
+from dnr_pymoo.capacity import MOST_NESTING
 from dnr_pymoo.errors import InputError, first_line
-from dnr_pymoo.network.capacity import MOST_NESTING
-from dnr_pymoo.network.text import read_text
+from dnr_pymoo.spreadsheets.text import read_text
 
 _CLASSES = {
     "pandapower.auxiliary": "pandapowerNet",

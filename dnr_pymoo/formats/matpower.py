@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 import pandapower as pp
 
+from dnr_pymoo.capacity import LARGEST_BUS_INDEX, MOST_BUSES, check_size
 from dnr_pymoo.compiled import Array
 from dnr_pymoo.errors import InputError, raise_faults
-from dnr_pymoo.network.builder import add_buses, add_lines
-from dnr_pymoo.network.capacity import LARGEST_BUS_INDEX, MOST_BUSES, check_size
-from dnr_pymoo.network.matpower_file import COLUMNS, CaseFile, parse_case
+from dnr_pymoo.formats.builder import add_buses, add_lines
+from dnr_pymoo.formats.matpower_file import COLUMNS, CaseFile, parse_case
 
 _PV, _REFERENCE, _ISOLATED = 2, 3, 4
 _USED = {

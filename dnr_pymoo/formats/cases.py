@@ -9,8 +9,8 @@ from pathlib import Path
 import pandapower as pp
 
 from dnr_pymoo.errors import InputError, suggest
-from dnr_pymoo.network.case_names import CASES
-from dnr_pymoo.network.table_format import read_folder
+from dnr_pymoo.formats.buses_and_branches import read_folder
+from dnr_pymoo.formats.case_names import CASES
 
 
 def load_case(name: str) -> pp.pandapowerNet:

@@ -14,9 +14,9 @@ from typing import Any
 
 import openpyxl
 
+from dnr_pymoo.capacity import MOST_FILE_BYTES, MOST_ROWS, check_size, read_bytes
 from dnr_pymoo.errors import InputError, first_line, some
-from dnr_pymoo.network.capacity import MOST_FILE_BYTES, MOST_ROWS, check_size, read_bytes
-from dnr_pymoo.network.text import plain, read_text
+from dnr_pymoo.spreadsheets.text import plain, read_text
 
 Cell = str | float | int | bool
 Row = tuple[int, list[Cell]]  # with the number that an editor shows for it

@@ -4,8 +4,8 @@ import codecs
 import unicodedata
 from pathlib import Path
 
+from dnr_pymoo.capacity import read_bytes
 from dnr_pymoo.errors import InputError
-from dnr_pymoo.network.capacity import read_bytes
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from dnr_pymoo.capacity import MOST_NESTING, MOST_ROWS
 from dnr_pymoo.compiled import Array
-from dnr_pymoo.network.capacity import MOST_NESTING, MOST_ROWS
 
 Names = dict[str, Array]  # every value is a matrix; a struct's field goes by its dotted name
 

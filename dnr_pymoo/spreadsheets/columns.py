@@ -9,9 +9,9 @@ import numpy as np
 
 from dnr_pymoo.compiled import Array
 from dnr_pymoo.errors import some
-from dnr_pymoo.network.decimals import Notation
-from dnr_pymoo.network.remarks import remark
-from dnr_pymoo.network.sheets import Cell, Sheet, column_name, find_header
+from dnr_pymoo.remarks import remark
+from dnr_pymoo.spreadsheets.decimals import Notation
+from dnr_pymoo.spreadsheets.sheets import Cell, Sheet, column_name, find_header
 
 _YES = {"1", "true", "yes", "y", "t", "on", "ja", "wahr", "oui", "vrai", "si", "sí", "sim", "verdadero", "verdadeiro"}
 _NO = {"0", "false", "no", "n", "f", "off", "nein", "falsch", "non", "faux", "não", "nao", "falso"}

@@ -1,0 +1,1 @@
+"""A file or a bundled case to a pandapower net."""

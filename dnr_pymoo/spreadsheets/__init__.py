@@ -1,0 +1,1 @@
+"""Cells as people save them, to typed columns."""
