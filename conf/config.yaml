@@ -53,7 +53,7 @@ hydra:
     dir: multirun/${now:%Y-%m-%d}/${now:%H-%M-%S}_${hydra.job.env_set.DNR_PYMOO_RUN}
   callbacks:
     sweep:
-      _target_: dnr_pymoo.cli.sweep.Watcher
+      _target_: dnr_pymoo.cli.multirun.Watcher
   help:
     template: |
       Finds the switches to open so that a distribution grid is radial, supplied and within limits at the least loss.

@@ -15,14 +15,14 @@ if TYPE_CHECKING:
     from dnr_pymoo.formats.cases import load_case
     from dnr_pymoo.formats.read import read_network
     from dnr_pymoo.problem import DNRProblem
-    from dnr_pymoo.repair import BranchExchange
     from dnr_pymoo.result import Result, State
     from dnr_pymoo.search.exhaustive import Exhaustive
+    from dnr_pymoo.search.repair import BranchExchange
     from dnr_pymoo.solving import solve
 
 _HOMES = {
     "BRKGA": "algorithms.brkga",
-    "BranchExchange": "repair",
+    "BranchExchange": "search.repair",
     "DNRProblem": "problem",
     "Exhaustive": "search.exhaustive",
     "InputError": "errors",

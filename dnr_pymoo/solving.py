@@ -12,9 +12,9 @@ from pandapower import pandapowerNet
 
 from dnr_pymoo.answer.choice import check_convergence, choose, given_configuration
 from dnr_pymoo.answer.notes import notes
-from dnr_pymoo.answer.plan import plan_steps
 from dnr_pymoo.answer.states import Assessor
 from dnr_pymoo.errors import InputError
+from dnr_pymoo.plan.order import plan_steps
 from dnr_pymoo.problem import DNRProblem
 from dnr_pymoo.remarks import collecting_remarks
 from dnr_pymoo.result import Progress, Result, Search

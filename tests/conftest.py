@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from dnr_pymoo import load_case
-from dnr_pymoo.cli import exits, main, sweep
+from dnr_pymoo.cli import exits, main, multirun
 
 
 @pytest.fixture
@@ -28,7 +28,7 @@ def cli(tmp_path, monkeypatch, capsys):
 
     def run(*arguments):
         monkeypatch.setattr(sys, "argv", ["dnr-pymoo", *map(str, arguments)])
-        monkeypatch.setattr(sweep.Watcher, "sweep", None)
+        monkeypatch.setattr(multirun.Watcher, "sweep", None)
         exits.interruption.__init__()
         with pytest.raises(SystemExit) as ended:
             main.main()

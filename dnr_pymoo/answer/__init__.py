@@ -1,1 +1,1 @@
-"""From the search's outcome to states and a switching plan that pandapower has checked."""
+"""From the outcome of a search to the states that are reported."""

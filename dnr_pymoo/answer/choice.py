@@ -11,7 +11,7 @@ from dnr_pymoo.local_search.searcher import new_jobs
 from dnr_pymoo.network.elements import find
 from dnr_pymoo.powerflow.engine import UNDERVOLTAGE, UNSOLVED_VIOLATION
 from dnr_pymoo.problem import DNRProblem
-from dnr_pymoo.repair import tidied
+from dnr_pymoo.search.repair import tidied
 
 # pandapower's figures for two configurations count as equal within this share.
 _EQUAL = 1e-8

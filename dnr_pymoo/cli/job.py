@@ -12,8 +12,8 @@ from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 
 from dnr_pymoo.cli.exits import BAD_INPUT, CRASHED, FEASIBLE, INFEASIBLE, INTERRUPTED, interruption
+from dnr_pymoo.cli.multirun import Sweep, cores_per_job, record_job
 from dnr_pymoo.cli.request import Request, read_request
-from dnr_pymoo.cli.sweep import Sweep, cores_per_job, record_job
 from dnr_pymoo.errors import InputError, first_line
 from dnr_pymoo.formats.case_names import CASES
 from dnr_pymoo.remarks import collecting_remarks

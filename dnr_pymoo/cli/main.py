@@ -36,7 +36,7 @@ def _run(arguments: list[str]) -> int:
 
     from dnr_pymoo.cli.arguments import normalised, unknown_key
     from dnr_pymoo.cli.job import explained, run_job
-    from dnr_pymoo.cli.sweep import Watcher, conclude
+    from dnr_pymoo.cli.multirun import Watcher, conclude
     from dnr_pymoo.versions import version_of
 
     if "--version" in arguments:

@@ -5,8 +5,8 @@ import numpy as np
 from dnr_pymoo.compiled import INDEX, Array, records
 from dnr_pymoo.graphs import core_edges
 from dnr_pymoo.local_search.descent import NO_CAP
+from dnr_pymoo.local_search.improve import search
 from dnr_pymoo.local_search.judge import new_judge
-from dnr_pymoo.local_search.search import search
 from dnr_pymoo.local_search.tree import new_tree
 from dnr_pymoo.powerflow.grid import Grid
 

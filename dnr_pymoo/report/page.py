@@ -13,10 +13,9 @@ from matplotlib.figure import Figure
 from matplotlib.style import context
 from pandapower import pandapowerNet
 
-from dnr_pymoo import plots
 from dnr_pymoo.errors import some
 from dnr_pymoo.network.elements import names
-from dnr_pymoo.report import words
+from dnr_pymoo.report import charts, words
 from dnr_pymoo.result import Result
 
 _MOST_VIOLATIONS = 60
@@ -57,7 +56,7 @@ def _sections(net: pandapowerNet, result: Result) -> Iterator[str]:
         yield _text("Before: " + " ".join(before))
     yield "<h2>Network</h2>" + _text("The network after the plan, with one colour per feeder.")
     yield _picture(
-        "The network by feeder", partial(plots.plot_network, net, result), 10, 5 if len(net.bus) < 100 else 8
+        "The network by feeder", partial(charts.plot_network, net, result), 10, 5 if len(net.bus) < 100 else 8
     )
     yield "<h2>Switching plan</h2>" + _plan(net, result)
     yield '<div class="pair">' + "".join(_charts(result)) + "</div>"
@@ -73,10 +72,10 @@ def _sections(net: pandapowerNet, result: Result) -> Iterator[str]:
 
 def _charts(result: Result) -> Iterator[str]:
     for title, plot, shown in (
-        ("Voltage profile", plots.plot_voltages, True),
-        ("Loadings", plots.plot_loadings, result.best.loading_percent is not None),
-        ("Convergence by island", plots.plot_convergence, not result.history.empty),
-        ("Trade-off front", plots.plot_front, bool(result.front)),
+        ("Voltage profile", charts.plot_voltages, True),
+        ("Loadings", charts.plot_loadings, result.best.loading_percent is not None),
+        ("Convergence by island", charts.plot_convergence, not result.history.empty),
+        ("Trade-off front", charts.plot_front, bool(result.front)),
     ):
         if shown:
             picture = _picture(title, partial(plot, result), 5.2, 3.3)

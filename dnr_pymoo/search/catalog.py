@@ -13,8 +13,8 @@ from dnr_pymoo.algorithms.evaluator import RepairingEvaluator
 from dnr_pymoo.errors import InputError, first_line
 from dnr_pymoo.files import algorithm_group, algorithm_names
 from dnr_pymoo.problem import DNRProblem
-from dnr_pymoo.repair import BranchExchange
 from dnr_pymoo.search.exhaustive import Exhaustive
+from dnr_pymoo.search.repair import BranchExchange
 
 # pymoo's DE hands its further keywords to this class.
 _FORWARDS_TO = {"pymoo.algorithms.soo.nonconvex.de.DE": "pymoo.algorithms.soo.nonconvex.de.Variant"}

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from dnr_pymoo.answer.moves import Move, possible_moves
-from dnr_pymoo.answer.rounds import Position, Round, step
 from dnr_pymoo.answer.states import Assessor
 from dnr_pymoo.compiled import Array
+from dnr_pymoo.plan.moves import Move, possible_moves
+from dnr_pymoo.plan.rounds import Position, Round, step
 from dnr_pymoo.result import Step
 
 # The search for a better order may spend about this many buses' worth of pandapower runs on moves that it rejects.

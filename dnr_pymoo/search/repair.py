@@ -7,8 +7,8 @@ import numpy as np
 from pymoo.core.repair import Repair
 
 from dnr_pymoo.compiled import Array
+from dnr_pymoo.local_search.improve import ITERATE, TIDY
 from dnr_pymoo.local_search.judge import BALANCE, LOSS, VOLTAGE
-from dnr_pymoo.local_search.search import ITERATE, TIDY
 from dnr_pymoo.local_search.searcher import new_jobs
 from dnr_pymoo.problem import DNRProblem
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dnr_pymoo.answer.feeders import LOADING, LOSS, VIOLATION, VM_MAX, VM_MIN, Summary, find_feeders, summarise
-from dnr_pymoo.answer.moves import Move
 from dnr_pymoo.answer.states import Assessor, known
 from dnr_pymoo.compiled import Array
+from dnr_pymoo.plan.feeders import LOADING, LOSS, VIOLATION, VM_MAX, VM_MIN, Summary, find_feeders, summarise
+from dnr_pymoo.plan.moves import Move
 from dnr_pymoo.powerflow.reference import Solution, worst
 from dnr_pymoo.result import Step, Violation
 

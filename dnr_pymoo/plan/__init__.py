@@ -1,0 +1,1 @@
+"""The order of operations, with every state on the way checked."""

@@ -1,0 +1,117 @@
+"""The charts of a result, on matplotlib axes."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+from pandapower import pandapowerNet
+
+from dnr_pymoo.report.drawing import draw_network
+from dnr_pymoo.result import OBJECTIVE_COLUMNS, Result, State
+
+_STYLES: dict[str, dict[str, Any]] = {
+    "initial": {"color": "#9aa0a6", "label": "before"},
+    "best": {"color": "#1f5fa8", "label": "after"},
+}
+_LIMIT: dict[str, Any] = {"color": "#c62828", "lw": 1, "ls": "--", "drawstyle": "steps-mid"}
+_TITLES = {
+    "loss": "loss (kW)",
+    "operations": "operations",
+    "voltage": "largest voltage deviation (p.u.)",
+    "balance": "highest loading (%)",
+}
+_MOST_BUSES_IN_ORDER = 150
+
+
+def plot_network(net: pandapowerNet, result: Result, ax: Axes | None = None) -> Axes:
+    """The best configuration with one colour per feeder, and the elements that change marked."""
+    ax = _axes(ax)
+    draw_network(net, result, ax)
+    return ax
+
+
+def plot_voltages(result: Result, ax: Axes | None = None) -> Axes:
+    """Each bus's voltage before and after: by index, or sorted on a large network. With scenarios, its range."""
+    ax, buses = _axes(ax), result.buses.sort_index()
+    by_index = len(buses) <= _MOST_BUSES_IN_ORDER and np.ptp(buses.index) < 2 * len(buses)
+    x = buses.index.to_numpy() if by_index else np.arange(1, len(buses) + 1)
+    for when, style in _STYLES.items():
+        own = buses if by_index else buses.sort_values(f"{when}_min_pu")
+        ax.plot(x, own[f"{when}_min_pu"], marker="." if by_index else None, lw=1.3, **style)
+        if result.best.energy_kwh is not None:
+            ax.fill_between(x, own[f"{when}_min_pu"], own[f"{when}_max_pu"], color=style["color"], alpha=0.15, lw=0)
+    ax.plot(x, own["limit_min_pu"], label="limit", **_LIMIT)
+    if (buses[["initial_max_pu", "best_max_pu"]].max(axis=1) > buses["limit_max_pu"] - 0.03).any():
+        ax.plot(x, own["limit_max_pu"], **_LIMIT)
+    return _finished(ax, "bus" if by_index else "buses, from the lowest voltage up", "voltage (p.u.)")
+
+
+def plot_loadings(result: Result, ax: Axes | None = None) -> Axes:
+    """The loading of each rated line and transformer before and after, from the highest down."""
+    ax, branches = _axes(ax), result.branches.dropna(subset=["initial_percent", "best_percent"], how="all")
+    if branches.empty:
+        ax.text(0.5, 0.5, "No branch has a rating.", ha="center", transform=ax.transAxes)
+        return ax
+    x = np.arange(1, len(branches) + 1)
+    for when, style in _STYLES.items():
+        own = branches.sort_values(f"{when}_percent", ascending=False)
+        ax.plot(x, own[f"{when}_percent"], drawstyle="steps-mid", lw=1.5, **style)
+    ax.plot(x, own["limit_percent"], label="limit", **_LIMIT)
+    ax.set_ylim(bottom=0)
+    return _finished(ax, "branches, from the highest loading down", "loading (%)")
+
+
+def plot_convergence(result: Result, ax: Axes | None = None) -> Axes:
+    """Each island's best by generation, in the first objective, or in violation if nothing was feasible."""
+    ax, history, objective = _axes(ax), result.history, result.config["objectives"][0]
+    feasible = history["violation"] == 0
+    values = history[OBJECTIVE_COLUMNS[objective]].where(feasible) if feasible.any() else history["violation"]
+    for island, own in values.groupby(history["island"]):
+        legend = f"island {island}" if island < 8 else None
+        ax.plot(history["generation"][own.index], own, drawstyle="steps-post", marker=".", ms=3, label=legend)
+    if values.notna().any() and values.max() - values.min() < 1e-3 * abs(values.max()):
+        ax.set_ylim(0.99 * values.min(), 1.01 * values.max())  # or the axis would magnify trifles
+    return _finished(ax, "generation", _TITLES[objective] if feasible.any() else "violation of the limits")
+
+
+def plot_front(result: Result, ax: Axes | None = None) -> Axes:
+    """The front in its first two objectives, coloured by the third."""
+    objectives = result.config["objectives"]
+    if len(objectives) < 2:
+        raise ValueError("This result has one objective, and so no front.")
+    ax = _axes(ax)
+    values = np.array([[_value(state, name) for name in objectives] for state in result.front])
+    y, x, *further = values.reshape(-1, len(objectives)).T
+    points = ax.scatter(x, y, c=further[0] if further else _STYLES["best"]["color"], zorder=3, label="front")
+    if further:
+        ax.figure.colorbar(points, ax=ax, label=_TITLES[objectives[2]])
+    present_y, present_x = (_value(result.initial, name) for name in objectives[:2])
+    ax.scatter(present_x, present_y, s=130, facecolors="none", edgecolors="#555555", label="present")
+    return _finished(ax, _TITLES[objectives[1]], _TITLES[objectives[0]], whole=objectives[1] == "operations")
+
+
+def _value(state: State, objective: str) -> float:
+    if objective == "voltage":
+        return max(1 - (state.vm_min_pu or np.nan), (state.vm_max_pu or np.nan) - 1)
+    value = getattr(state, OBJECTIVE_COLUMNS[objective])
+    return np.nan if value is None else value
+
+
+def _axes(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(layout="constrained")[1]
+
+
+def _finished(ax: Axes, x_title: str, y_title: str, whole: bool = True) -> Axes:
+    ax.set(xlabel=x_title, ylabel=y_title)
+    ax.xaxis.set_major_locator(MaxNLocator(8, integer=whole))
+    ax.ticklabel_format(axis="y", useOffset=False)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(alpha=0.25)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False)
+    return ax
