@@ -10,7 +10,10 @@ case: null
 network: null
 switchable: auto
 locked: []
+movable: null
+levels_kv: auto
 outage: []
+isolation: switches
 scenarios: null
 objectives: [loss]
 limits:

@@ -42,3 +42,8 @@ def first_line(error: BaseException) -> str:
 
 def large_count(count: int | None, log10: float) -> str:
     return f"{count:,}" if count is not None else f"about {10 ** (log10 % 1):.1f}e{int(log10)}"
+
+
+def label(index: int | None, name: str | None) -> str:
+    adds_something = name and name.casefold() not in (f"{kind} {index}" for kind in ("bus", "line", "switch"))
+    return f"{index} ({name})" if adds_something else str(index)

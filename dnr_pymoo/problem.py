@@ -1,5 +1,6 @@
 """Distribution network reconfiguration as a pymoo problem."""
 
+import copy
 from functools import cached_property
 from typing import Any
 
@@ -8,10 +9,10 @@ from pandapower import pandapowerNet
 from pymoo.core.problem import Problem
 
 from dnr_pymoo.codification.codification import Codification
-from dnr_pymoo.compiled import INDEX, Array
+from dnr_pymoo.compiled import Array
 from dnr_pymoo.errors import InputError
-from dnr_pymoo.graphs import loop_closers
 from dnr_pymoo.local_search.searcher import Searcher
+from dnr_pymoo.network.limits import Limits
 from dnr_pymoo.network.prepared import prepare
 from dnr_pymoo.powerflow.engine import LOADING_PERCENT, LOSS_KW, UNDERVOLTAGE, VM_MAX_PU, VM_MIN_PU
 from dnr_pymoo.powerflow.solver import News, Solver
@@ -27,27 +28,16 @@ class DNRProblem(Problem):
     G holds the summed relative undervoltage, overvoltage (equation 5) and overload (equation 4), and with
     `limits={"operations": n}` the operations beyond n. Without a power-flow solution, F and G are huge.
 
-    `settings` are the command line's `limits`, `switchable`, `locked`, `outage`, `objectives` and `scenarios`.
+    `settings` are those of the command line that define the problem, such as `limits`, `locked` and `outage`.
     """
 
     def __init__(self, net: pandapowerNet, engine: str = "screened", *, cache_mb: float = 64, **settings: Any) -> None:
         self.settings = own = checked(ProblemSettings, merged({"engine": engine}, settings))
-        limits = own.limits
-        self.network = prepare(
-            net,
-            own.switchable,
-            own.locked,
-            own.outage,
-            own.scenarios,
-            limits.vm_min_pu,
-            limits.vm_max_pu,
-            limits.loading_percent,
-        )
+        self.network, limits = prepare(net, own), own.limits
         graph = self.network.graph
         self.codification = Codification(graph.n_nodes, graph.ends)
         self.solver = Solver(self.network, own.engine, cache_mb)
-        self.base_operations, self.toll = graph.operation_counts()
-        if "balance" in own.objectives and not self.solver.grid.branches["loading"].any():
+        if "balance" in own.objectives and not self.solver.grid.members["is_branch"].any():
             raise InputError("The objective balance needs ratings, and this network has none. Give its branches some.")
         n_limits = 3 if limits.operations is None else 4
         super().__init__(n_var=graph.n_loops, n_obj=len(own.objectives), n_ieq_constr=n_limits, xl=0.0, xu=1.0)
@@ -60,7 +50,8 @@ class DNRProblem(Problem):
         """The open elements, sorted: of one key vector, or of each row of a matrix of them."""
         if keys is None:
             raise ValueError("There are no keys: pymoo's res.X is None when no feasible configuration was found.")
-        opened = [self.network.graph.open_elements(edges) for edges in self.codification.decode(np.atleast_2d(keys))]
+        rows = self.codification.decode(np.atleast_2d(keys))
+        opened = [sorted(map(int, self.network.graph.open_elements(edges))) for edges in rows]
         return opened if np.ndim(keys) == 2 else opened[0]
 
     def loop_vectors(self) -> list[list[int]]:
@@ -76,7 +67,7 @@ class DNRProblem(Problem):
         return self.codification.prohibited_groups()
 
     def fitness(self, opened: Array, figures: Array) -> tuple[Array, Array]:
-        operations = self.operations(opened)
+        operations = self.network.graph.operations(opened)
         values = {
             "loss": figures[:, LOSS_KW] * (1 + _TIE_BREAK * operations),
             "operations": operations,
@@ -91,8 +82,12 @@ class DNRProblem(Problem):
             constraints = np.column_stack([constraints, operations - cap])
         return objectives, constraints
 
-    def operations(self, opened: Array) -> Array:
-        return self.base_operations + self.toll[opened].sum(axis=-1)
+    def with_limits(self, limits: Limits) -> "DNRProblem":
+        other = copy.copy(self)
+        vars(other).pop("searcher", None)
+        other.solver = Solver(self.network, self.settings.engine, self.solver.cache_mb, limits)
+        other.solver.power_flows = self.solver.power_flows
+        return other
 
     @property
     def is_textbook(self) -> bool:
@@ -102,12 +97,11 @@ class DNRProblem(Problem):
     @cached_property
     def present(self) -> Array:
         """The present configuration if it is radial, or else one that the fewest operations reach."""
-        graph = self.network.graph
-        return np.array(sorted(loop_closers(graph.n_nodes, graph.ends, np.argsort(-self.toll, kind="stable"))), INDEX)
+        return self.network.graph.nearest_tree(self.network.graph.closed)
 
     @cached_property
     def searcher(self) -> Searcher:
-        return Searcher(self.solver.grid, self.toll)
+        return Searcher(self.solver.grid, self.network.graph.toll)
 
     # `Islands` asks for these three, to choose a back end and to share work between processes.
 

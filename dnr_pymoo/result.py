@@ -1,6 +1,5 @@
 """The answer, as plain data. Unknown figures are None."""
 
-import copy
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -8,7 +7,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from dnr_pymoo.errors import InputError
-from dnr_pymoo.network.elements import set_open, with_impedance
+from dnr_pymoo.network.states import reconfigured
 
 FORMAT = 1
 OBJECTIVE_COLUMNS = {
@@ -29,7 +28,10 @@ class Progress:
 
 @dataclass(frozen=True)
 class Violation:
-    """`limit` is vm_min_pu, vm_max_pu, loading_percent, or for the whole network operations, radial or convergence."""
+    """`limit` is vm_min_pu, vm_max_pu, loading_percent or max_p_mw, or else one of the whole network's.
+
+    Those are operations, radial, supply and convergence.
+    """
 
     limit: str
     element: str | None = None
@@ -71,6 +73,7 @@ class Step:
     vm_max_pu: float | None
     loading_percent: float | None
     violations: list[Violation]
+    place: str = ""
 
 
 @dataclass(frozen=True)
@@ -104,6 +107,8 @@ class Result:
     history: pd.DataFrame = field(repr=False, compare=False)  # by generation and island
     buses: pd.DataFrame = field(repr=False, compare=False)  # voltages before and after, and their limits
     branches: pd.DataFrame = field(repr=False, compare=False)  # loadings before and after, and their limits
+    lost_sources: list[int] = field(default_factory=list)  # the buses of those that lie in the faulted zone
+    _start: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)  # what `best` needs to converge
 
     def apply(self, net: pandapowerNet, state: State | None = None) -> pandapowerNet:
         """A copy of `net` in the best configuration, or in `state`, and without power-flow results."""
@@ -113,14 +118,8 @@ class Result:
         is_same = set(net.bus.index) == set(self.buses.index) and set(net.line.index) == set(lines)
         if not is_same or not set(opened) <= set(net[self.element].index):
             raise InputError("This result belongs to another network: the buses, lines or switches differ.")
-        net = copy.deepcopy(net)
-        with_impedance(net)
-        set_open(net, self.element, opened)
-        net.line.loc[self.outage, "in_service"] = False
-        for name in [name for name in net if name.startswith("res_") and isinstance(net[name], pd.DataFrame)]:
-            net[name] = net[name].iloc[:0]
-        net.converged = False
-        return net
+        start = self._start if state in (None, self.best) else {}
+        return reconfigured(net, self.element, opened, self.outage, self.lost_sources, start)
 
     def to_dict(self) -> dict[str, Any]:
         """What `result.json` holds."""
@@ -135,6 +134,7 @@ class Result:
             "steps": [asdict(step) for step in self.steps],
             "search": asdict(self.search),
             "outage": self.outage,
+            "lost_sources": self.lost_sources,
             "notes": self.notes,
             "config": self.config,
             "versions": self.versions,

@@ -59,7 +59,10 @@ class ProblemSettings:
     limits: LimitSettings = field(default_factory=LimitSettings)
     switchable: Literal["auto", "switches", "lines"] = "auto"
     locked: list[int | str] = field(default_factory=list)
+    movable: list[int | str] | None = None
+    levels_kv: Literal["auto"] | list[Annotated[float, Range(0)]] = "auto"
     outage: list[int | str] = field(default_factory=list)
+    isolation: Literal["switches", "line"] = "switches"
     objectives: list[Objective] = field(default_factory=lambda: ["loss"])
     scenarios: Any = None  # a path or a DataFrame
 

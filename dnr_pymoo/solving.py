@@ -4,14 +4,16 @@ import dataclasses
 import json
 import os
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from pandapower import pandapowerNet
 
-from dnr_pymoo.answer.choice import check_convergence, choose, given_configuration
+from dnr_pymoo.answer.choice import check_convergence, choose, given_state
 from dnr_pymoo.answer.notes import notes
+from dnr_pymoo.answer.relief import hold_incurable
 from dnr_pymoo.answer.states import Assessor
 from dnr_pymoo.errors import InputError
 from dnr_pymoo.plan.order import plan_steps
@@ -20,6 +22,7 @@ from dnr_pymoo.remarks import collecting_remarks
 from dnr_pymoo.result import Progress, Result, Search
 from dnr_pymoo.search.catalog import described, is_bundled
 from dnr_pymoo.search.checkpoint import Checkpoint, read_checkpoint
+from dnr_pymoo.search.identity import continued
 from dnr_pymoo.search.run import Hooks, Outcome, Run, history_table
 from dnr_pymoo.settings import ProblemSettings, Settings, checked, merged
 from dnr_pymoo.versions import versions
@@ -44,30 +47,45 @@ def solve(
 
 
 def solve_with(net: pandapowerNet, given: Mapping[str, Any], hooks: Hooks, also_recorded: Mapping[str, Any]) -> Result:
+    with collecting_remarks() as remarks:
+        return _solve(net, given, hooks, also_recorded, remarks)
+
+
+def _solve(
+    net: pandapowerNet, given: Mapping[str, Any], hooks: Hooks, also_recorded: Mapping[str, Any], remarks: list[str]
+) -> Result:
     settings, resumed = settle(given)
     values = _as_mapping(settings)
     config = _plain({**also_recorded, **values})
-    with collecting_remarks() as remarks:
-        own = {field.name for field in dataclasses.fields(ProblemSettings)}
-        problem = DNRProblem(net, **{key: value for key, value in values.items() if key in own})
-    assessor = Assessor(problem.solver.reference, settings.limits.operations)
+    own = {field.name for field in dataclasses.fields(ProblemSettings)}
+    problem = DNRProblem(net, **{key: value for key, value in values.items() if key in own})
+    network, graph = problem.network, problem.network.graph
+    assessor = Assessor(network, problem.solver.judge, settings.limits.operations)
     if settings.plan_for is None:
-        outcome = _search(problem, assessor, lambda: Run(problem, settings, config, hooks), resumed)
+        outcome = _search(problem, assessor, settings, config, hooks, resumed)
         chosen, front = choose(problem, assessor, outcome.opened)
+        if held := hold_incurable(problem, assessor, chosen, probe=not settings.local_search):
+            problem = problem.with_limits(held.limits)
+            remarks.append(held.note)
+            if outcome.stop_reason != "interrupted":
+                again = _search(problem, assessor, _after(settings, outcome), config, replace(hooks, checkpoint=None))
+                outcome = again.following(outcome)
+            chosen, front = choose(problem, assessor, outcome.opened)
     else:
-        chosen = given_configuration(problem, settings.plan_for)
-        outcome, front = Outcome(chosen[None], "given"), chosen[None][:0]
+        chosen, front = given_state(network, settings.plan_for), []
+        outcome = Outcome(problem.present[None], "given")
 
-    present = np.flatnonzero(~problem.network.graph.closed)
-    best, steps = assessor.state(chosen), plan_steps(assessor, chosen) if settings.plan else []
-    buses, branches = assessor.profiles(present, chosen)
+    best, solution = assessor.state(chosen), assessor.solve(chosen)
+    steps = plan_steps(assessor, chosen, problem.solver.limits) if settings.plan else []
+    buses, branches = assessor.profiles(graph.present, chosen)
+    start = solution.start if solution and solution.start else {}
     return Result(
         status="infeasible" if best.violations else "feasible",
         proven=outcome.stop_reason == "exhausted",
-        element=problem.network.graph.element,
-        initial=assessor.state(present),
+        element=graph.element,
+        initial=assessor.state(graph.present),
         best=best,
-        front=[assessor.state(edges) for edges in front],
+        front=[assessor.state(state) for state in front],
         steps=steps,
         search=Search(
             engine=problem.solver.name,
@@ -81,13 +99,15 @@ def solve_with(net: pandapowerNet, given: Mapping[str, Any], hooks: Hooks, also_
             configurations=problem.codification.count[0],
             configurations_log10=problem.codification.count[1],
         ),
-        outage=problem.network.outage,
-        notes=[*remarks, *notes(problem, best, steps)],
+        outage=network.outage,
+        notes=[*remarks, *notes(problem, best, steps, bool(start))],
         config=config,
         versions=versions(),
         history=history_table(problem, outcome),
         buses=buses,
         branches=branches,
+        lost_sources=np.setdiff1d(*(own.index[own.sources] for own in (network.found, graph.wiring))).tolist(),
+        _start=start,
     )
 
 
@@ -112,8 +132,16 @@ def settle(given: Mapping[str, Any]) -> tuple[Settings, Checkpoint | None]:
     return settings, resumed
 
 
-def _search(problem: DNRProblem, assessor: Assessor, new_run: Callable[[], Run], resumed: Checkpoint | None) -> Outcome:
-    run = new_run()
+def _search(
+    problem: DNRProblem,
+    assessor: Assessor,
+    settings: Settings,
+    config: dict[str, Any],
+    hooks: Hooks,
+    resumed: Checkpoint | None = None,
+) -> Outcome:
+    run = Run(problem, settings, config, hooks)
+    resumed = resumed and continued(resumed, problem, config)
     check_convergence(problem, assessor)
     if problem.codification.count[0] == 1:
         return Outcome(problem.present[None], "exhausted", evaluations=1)
@@ -122,8 +150,14 @@ def _search(problem: DNRProblem, assessor: Assessor, new_run: Callable[[], Run],
     problem.solver.confirm(outcome.opened[:1])
     if problem.solver.name != engine and outcome.stop_reason != "interrupted":
         # The populations hold fitness values of an engine that has proved wrong, so the search starts again.
-        outcome = new_run().search(None)
+        outcome = Run(problem, settings, config, hooks).search(None)
     return outcome
+
+
+def _after(settings: Settings, earlier: Outcome) -> Settings:
+    """The settings of a second search, which gets the time that the first has left."""
+    seconds = settings.stop.seconds and max(settings.stop.seconds - earlier.seconds, 0.0)
+    return replace(settings, stop=replace(settings.stop, seconds=seconds))
 
 
 def _as_mapping(settings: Any) -> dict[str, Any]:

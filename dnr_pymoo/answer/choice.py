@@ -4,16 +4,16 @@ import numpy as np
 
 from dnr_pymoo.algorithms.ranking import non_dominated
 from dnr_pymoo.answer.states import Assessor
-from dnr_pymoo.compiled import INDEX, Array
+from dnr_pymoo.compiled import Array
 from dnr_pymoo.errors import InputError, some
 from dnr_pymoo.graphs import components
 from dnr_pymoo.local_search.searcher import new_jobs
-from dnr_pymoo.network.elements import find
+from dnr_pymoo.network.prepared import Network
 from dnr_pymoo.powerflow.engine import UNDERVOLTAGE, UNSOLVED_VIOLATION
 from dnr_pymoo.problem import DNRProblem
 from dnr_pymoo.search.repair import tidied
 
-# pandapower's figures for two configurations count as equal within this share.
+# The judge's figures for two configurations count as equal within this share.
 _EQUAL = 1e-8
 
 
@@ -27,11 +27,12 @@ def _not_converging(problem: DNRProblem) -> InputError:
 
 def check_convergence(problem: DNRProblem, assessor: Assessor) -> None:
     """Refuse early a network that converges neither as it is, nor meshed, nor in some configurations of low loss."""
+    graph = problem.network.graph
 
     def converges(open_edges: Array) -> bool:
-        return assessor.solve(assessor.open_elements(open_edges)) is not None
+        return assessor.solve(graph.open_elements(open_edges)) is not None
 
-    if converges(problem.present) or converges(problem.present[:0]):
+    if converges(problem.present) or converges(problem.present[:0]) or assessor.solve(graph.present) is not None:
         return
     random = np.random.default_rng(0)
     starts = problem.codification.decode(random.random((4, problem.n_var)))
@@ -39,44 +40,48 @@ def check_convergence(problem: DNRProblem, assessor: Assessor) -> None:
         raise _not_converging(problem)
 
 
-def choose(problem: DNRProblem, assessor: Assessor, found: Array) -> tuple[Array, Array]:
-    """The best configuration and the front, both judged by pandapower's figures."""
+def choose(problem: DNRProblem, assessor: Assessor, found: Array) -> tuple[frozenset[int], list[frozenset[int]]]:
+    """The best state and the front, by the judge's figures. If nothing radial converges, the present state stays."""
+    graph = problem.network.graph
     candidates = np.unique(np.vstack([found, tidied(problem, found), problem.present[None]]), axis=0)
-    candidates = candidates[np.argsort(problem.operations(candidates), kind="stable")]
-    solutions = (assessor.solve(assessor.open_elements(edges)) for edges in candidates)
-    figures = np.array([problem.solver.reference.figures(solution) for solution in solutions])
+    candidates = candidates[np.argsort(graph.operations(candidates), kind="stable")]
+    states = [graph.open_elements(edges) for edges in candidates]
+    figures = np.array([problem.solver.reference.figures(assessor.solve(state)) for state in states])
     if figures[:, UNDERVOLTAGE].min() >= UNSOLVED_VIOLATION:
-        raise _not_converging(problem)
+        if assessor.solve(graph.present) is None:
+            raise _not_converging(problem)
+        return graph.present, []
     objectives, constraints = problem.fitness(candidates, figures)
     violation = np.maximum(constraints, 0).sum(axis=1)
+    rows = np.arange(len(candidates))
     if problem.n_obj > 1 and not violation.all():
-        front = candidates[violation == 0][non_dominated(objectives[violation == 0])]
+        front = [states[row] for row in rows[violation == 0][non_dominated(objectives[violation == 0])]]
         return front[0], front
     # A cap on operations is the user's order, so it is broken last. Ties go to the loss, and then to fewer operations.
-    rows = np.arange(len(candidates))
     beyond_cap = np.maximum(constraints[:, 3:], 0).sum(axis=1)
-    for criterion in (
-        figures[:, UNDERVOLTAGE] >= UNSOLVED_VIOLATION,
-        beyond_cap,
-        violation,
-        objectives[:, 0],
-        figures[:, 0],
-    ):
-        rows = rows[criterion[rows] <= criterion[rows].min() * (1 + _EQUAL)]
-    return candidates[rows[0]], candidates[:0]
+    unsolved = 1.0 * (figures[:, UNDERVOLTAGE] >= UNSOLVED_VIOLATION)
+    for criterion in (unsolved, beyond_cap, violation, objectives[:, 0], figures[:, 0]):
+        least = criterion[rows].min()
+        rows = rows[criterion[rows] <= least + _EQUAL * abs(least)]
+    return states[rows[0]], []
 
 
-def given_configuration(problem: DNRProblem, elements: list[int | str]) -> Array:
-    """The open edges of the radial configuration in which exactly these elements are open."""
-    graph = problem.network.graph
-    wanted = set(find(problem.network.net, graph.element, elements, "plan_for"))
-    edges = np.array([n for n, edge in enumerate(graph.edges) if wanted.issuperset(edge.elements)], dtype=INDEX)
-    if fixed := sorted(wanted.symmetric_difference(graph.open_elements(edges))):
+def given_state(network: Network, elements: list[int | str]) -> frozenset[int]:
+    """The state in which exactly these elements are open, if the rules allow it as an answer."""
+    graph = network.graph
+    wanted = frozenset(network.find(elements, "plan_for")).union(graph.isolation)
+    closed = graph.edges_in(wanted)
+    if fixed := sorted(wanted ^ graph.with_edges(closed)):
+        why = (f" {own} is left alone because {graph.reasons[own]}." for own in fixed[:3] if own in graph.reasons)
         raise InputError(
-            f"plan_for must list every open {graph.element}, and cannot change the state of {some(fixed)}."
+            f"plan_for must list every open {graph.element}, and cannot change {some(fixed)}.{''.join(why)}"
         )
-    n_parts = components(graph.n_nodes, np.delete(graph.ends, edges, axis=0)).max() + 1
-    if n_parts > 1 or len(edges) != graph.n_loops:
-        fault = "cuts off buses that could be supplied" if n_parts > 1 else "leaves a loop closed"
-        raise InputError(f"plan_for is not a radial configuration: it {fault}.")
-    return edges
+    if graph.open_elements(graph.nearest_tree(closed)) != wanted:
+        n_parts = components(graph.n_nodes, graph.ends[closed]).max() + 1
+        faults = ["leaves a loop closed"] if closed.sum() > graph.n_nodes - n_parts else []
+        if not faults or len(set(graph.edge_tier.tolist())) > 1:
+            faults.append("cuts off buses that could be supplied")
+            faults += ["energises something empty"] * bool(len(graph.spare_edges))
+            faults += ["supplies buses from below or from another phase"] * (len(set(graph.edge_tier.tolist())) > 1)
+        raise InputError(f"plan_for is not a radial configuration that the rules allow: it {', or '.join(faults)}.")
+    return wanted

@@ -3,30 +3,37 @@
 from collections.abc import Iterator
 
 from dnr_pymoo.errors import some
-from dnr_pymoo.network.elements import flags, numbers
 from dnr_pymoo.powerflow.solver import fallback_note
 from dnr_pymoo.problem import DNRProblem
 from dnr_pymoo.result import State, Step
 
 
-def notes(problem: DNRProblem, best: State, steps: list[Step]) -> Iterator[str]:
+def notes(problem: DNRProblem, best: State, steps: list[Step], needs_start: bool) -> Iterator[str]:
     yield from problem.network.notes
+    if needs_start:
+        yield (
+            "pandapower diverges from its default start, and was started from the sweep's voltages. network.json holds "
+            "them as init_vm_pu and init_va_degree in its user_pf_options, so runpp solves it without any argument."
+        )
+    if any(violation.limit == "radial" for violation in best.violations):
+        yield "No radial configuration that was tried has a power-flow solution, so the network stays meshed as it is."
     if problem.solver.fallback:
         yield fallback_note(problem.solver.fallback)
     if problem.codification.count[0] == 1:
         yield _nothing_to_choose(problem)
-    if best.unsupplied_buses:
+    if best.unsupplied_kw:
         yield (
-            f"No configuration can supply {len(best.unsupplied_buses):,} bus(es) "
+            f"No allowed configuration can supply {len(best.unsupplied_buses):,} bus(es) "
             f"with {best.unsupplied_kw:,.1f} kW of load: {some(best.unsupplied_buses)}."
         )
+    elif best.unsupplied_buses:
+        yield f"Bus {some(best.unsupplied_buses)} is dead, and has no load."
     if best.violations and problem.network.outage:
         yield "Resupplying every bus that can be reached breaks limits. No load was shed to avoid that."
     if flagged := {number: step for number, step in enumerate(steps, 1) if not step.within_limits}:
         worst = _worst(list(flagged.values()))
         yield f"The network is beyond its limits after step {some(flagged)} of the plan: {worst}."
-    load = problem.network.net.load
-    load_kw = 1e3 * (numbers(load, "p_mw") * numbers(load, "scaling"))[flags(load)].sum() - best.unsupplied_kw
+    load_kw = problem.network.load_kw.sum() - best.unsupplied_kw
     if best.loss_kw is not None and problem.network.scenarios is None and 0 < best.loss_kw < 1e-4 * load_kw:
         yield f"The loss is only {best.loss_kw / load_kw:.1e} of the load. Check the units of voltages and powers."
 
@@ -36,6 +43,7 @@ def _worst(steps: list[Step]) -> str:
     found = ["the power flow does not converge"] if any(own.limit == "convergence" for own in violations) else []
     for limit, pick, text in (
         ("loading_percent", max, "loading up to {:,.0f} %"),
+        ("max_p_mw", max, "a source at {:,.3f} MW"),
         ("vm_min_pu", min, "voltage down to {:.3f} p.u."),
         ("vm_max_pu", max, "voltage up to {:.3f} p.u."),
     ):
@@ -48,8 +56,10 @@ def _nothing_to_choose(problem: DNRProblem) -> str:
     network, settings = problem.network, problem.settings
     if network.outage:
         why = "the outage leaves no other way to feed the buses"
-    elif settings.locked:
-        why = "the locked elements leave no other. Try locking fewer"
+    elif settings.locked or settings.movable is not None:
+        why = "the elements that may move leave no other. Try locking fewer"
+    elif any(note.startswith("Left alone") for note in network.notes):
+        why = "what is left alone, as the other notes say, leaves no other"
     elif network.graph.element == "switch":
         why = (
             "no loop holds a second switch that could open in place of its open one. "

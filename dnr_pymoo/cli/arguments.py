@@ -15,7 +15,7 @@ from dnr_pymoo.files import CONF
 
 PATHS = ("network", "scenarios", "resume")
 _FOLDERS = ("hydra.run.dir", "hydra.sweep.dir")
-_NAME_LISTS = ("locked", "outage", "plan_for")
+_NAME_LISTS = ("locked", "movable", "outage", "plan_for")
 
 
 def normalised(override: str, sweeping: bool, has_preset: bool) -> str:

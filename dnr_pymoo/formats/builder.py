@@ -6,7 +6,7 @@ import numpy as np
 import pandapower as pp
 
 from dnr_pymoo.compiled import Array
-from dnr_pymoo.network.elements import with_impedance
+from dnr_pymoo.network.mending import with_impedance
 
 
 def add_buses(net: pp.pandapowerNet, index: Array, names: Any, vn_kv: Array, p_mw: Array, q_mvar: Array) -> None:

@@ -9,6 +9,8 @@ from dnr_pymoo.capacity import LARGEST_BUS_INDEX, MOST_BUSES, check_size
 from dnr_pymoo.compiled import Array
 from dnr_pymoo.errors import InputError, raise_faults, some
 from dnr_pymoo.formats.builder import add_buses, add_lines
+from dnr_pymoo.formats.pandapower_excel import is_pandapower_workbook, read_excel
+from dnr_pymoo.network.validation import TOO_NEGATIVE, is_too_negative
 from dnr_pymoo.remarks import remark
 from dnr_pymoo.spreadsheets.columns import Table
 from dnr_pymoo.spreadsheets.sheets import Sheet, Workbook, read_csv
@@ -32,6 +34,8 @@ def read_folder(folder: Path) -> pp.pandapowerNet:
 
 def read_workbook(path: Path) -> pp.pandapowerNet:
     workbook = Workbook(path)
+    if is_pandapower_workbook(workbook):
+        return read_excel(path, workbook)
     return _build(path, workbook.sheet("buses"), workbook.sheet("branches"))
 
 
@@ -52,7 +56,6 @@ def _build(path: Path, bus_sheet: Sheet, branch_sheet: Sheet) -> pp.pandapowerNe
     for side, rows in (("from_bus", start), ("to_bus", end)):
         branches.require(side, (rows < 0) & (branch[side] != ""), f"is not a bus in {bus_sheet.name}")
     known = (start >= 0) & (end >= 0)
-    branches.require("to_bus", known & (start == end), "is also its from_bus")
     across = known & (np.abs(bus["vn_kv"][start] - bus["vn_kv"][end]) > 1e-6 * np.abs(bus["vn_kv"][end]))
     branches.require("to_bus", across, "has another vn_kv than its from_bus. Tables cannot hold transformers")
     raise_faults(str(path), buses.faults + branches.faults)
@@ -101,7 +104,7 @@ def _branch_columns(table: Table) -> dict[str, Array]:
     column |= {name: np.array(table.ids(name), dtype=object) for name in ("from_bus", "to_bus")}
     column |= {name: table.numbers(name) for name in ("r_ohm", "x_ohm")}
     column["max_i_a"] = table.numbers("max_i_a", blank=np.nan)
-    table.require("r_ohm", column["r_ohm"] < 0, "must not be negative")
+    table.require("r_ohm", is_too_negative(column["r_ohm"], column["x_ohm"]), TOO_NEGATIVE)
     table.require("max_i_a", column["max_i_a"] <= 0, "must be above 0, or empty for no rating")
     closed = table.flags("closed", yes=("closed", "close"), no=("open", "opened"))
     table.require("closed", np.array([flag is None for flag in closed]), "is empty. Write 1 or 0")

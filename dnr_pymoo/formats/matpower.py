@@ -11,13 +11,17 @@ from dnr_pymoo.compiled import Array
 from dnr_pymoo.errors import InputError, raise_faults
 from dnr_pymoo.formats.builder import add_buses, add_lines
 from dnr_pymoo.formats.matpower_file import COLUMNS, CaseFile, parse_case
+from dnr_pymoo.network.limits import BY_POWER
+from dnr_pymoo.network.validation import TOO_NEGATIVE, is_too_negative
 
 _PV, _REFERENCE, _ISOLATED = 2, 3, 4
+_DC_STATUS = 2  # a column, from 0
 _USED = {
     "bus": ("idx_bus", "BUS_I BUS_TYPE PD QD GS BS VA BASE_KV VMAX VMIN"),
     "gen": ("idx_gen", "GEN_BUS PG QG VG GEN_STATUS"),
     "branch": ("idx_brch", "F_BUS T_BUS BR_R BR_X BR_B RATE_A TAP SHIFT BR_STATUS"),
 }
+_NO_GENERATOR = "is of type 3 but has no generator. Give it one to make it a source, or else type 1"
 Columns = dict[str, Array]
 
 
@@ -26,8 +30,9 @@ def read_matpower(path: Path) -> pp.pandapowerNet:
     base = case.names.get(f"{case.struct}.baseMVA", np.empty(0))
     if base.size != 1 or not 0 < base.item() < np.inf:
         raise InputError(f"{path} is no MATPOWER case: {case.struct}.baseMVA must be set to a number above 0.")
-    if case.names.get(f"{case.struct}.dcline", np.empty(0)).size:
-        raise InputError(f"{path}, line {case.lines[f'{case.struct}.dcline'][0]}: DC lines are not supported.")
+    for row, values in enumerate(case.names.get(f"{case.struct}.dcline", ())):
+        if values[_DC_STATUS : _DC_STATUS + 1].tolist() != [0]:
+            raise InputError(f"{path}, line {case.lines[f'{case.struct}.dcline'][row]}: DC lines are not supported.")
     column = {name: values for table in _USED for name, values in _columns(path, case, table)}
     check_size("buses", len(column["BUS_I"]), MOST_BUSES)
     raise_faults(str(path), list(_faults(case, column)))
@@ -44,6 +49,7 @@ def read_matpower(path: Path) -> pp.pandapowerNet:
         pp.create_shunts(net, index[has_shunt], q_mvar=-column["BS"][has_shunt], p_mw=column["GS"][has_shunt])
     _add_generators(net, column)
     _add_branches(net, column)
+    net.line[BY_POWER] = net.trafo[BY_POWER] = True
     return net
 
 
@@ -72,8 +78,9 @@ def _faults(case: CaseFile, column: Columns) -> Iterator[str]:
         ("BUS_I", ~is_index, f"must be a whole number up to {LARGEST_BUS_INDEX:,}"),
         ("BUS_I", repeated, "is a duplicate"),
         ("BUS_TYPE", ~np.isin(column["BUS_TYPE"], (1, 2, 3, 4)), "must be 1, 2, 3 or 4"),
-        ("T_BUS", column["T_BUS"] == column["F_BUS"], "is also its F_BUS"),
-        *((name, column[name] < 0, "must not be negative") for name in ("BASE_KV", "BR_R", "RATE_A", "TAP")),
+        ("BUS_I", (column["BUS_TYPE"] == _REFERENCE) & ~np.isin(buses, column["GEN_BUS"]), _NO_GENERATOR),
+        ("BR_R", is_too_negative(column["BR_R"], column["BR_X"]), TOO_NEGATIVE),
+        *((name, column[name] < 0, "must not be negative") for name in ("BASE_KV", "RATE_A", "TAP")),
         *((name, ~np.isin(column[name], buses), "is not a bus") for name in ("GEN_BUS", "F_BUS", "T_BUS")),
     ]
     for name, bad, complaint in checks:
@@ -86,14 +93,16 @@ def _faults(case: CaseFile, column: Columns) -> Iterator[str]:
 
 
 def _add_generators(net: pp.pandapowerNet, column: Columns) -> None:
-    for row in np.flatnonzero(column["GEN_STATUS"] > 0):
+    running = column["GEN_STATUS"] > 0
+    vm_pu = dict(zip(column["GEN_BUS"][running], column["VG"][running]))  # as in MATPOWER, the last on a bus counts
+    for row in np.flatnonzero(running):
         bus = int(column["GEN_BUS"][row])
         at = net.bus.index.get_loc(bus)
         if column["BUS_TYPE"][at] == _REFERENCE:
             if bus not in net.ext_grid.bus.to_numpy():
-                pp.create_ext_grid(net, bus, vm_pu=column["VG"][row], va_degree=column["VA"][at])
+                pp.create_ext_grid(net, bus, vm_pu=vm_pu[bus], va_degree=column["VA"][at])
         elif column["BUS_TYPE"][at] == _PV:
-            pp.create_gen(net, bus, p_mw=column["PG"][row], vm_pu=column["VG"][row])
+            pp.create_gen(net, bus, p_mw=column["PG"][row], vm_pu=vm_pu[bus])
         else:
             pp.create_sgen(net, bus, p_mw=column["PG"][row], q_mvar=column["QG"][row])
 
@@ -102,6 +111,7 @@ def _add_branches(net: pp.pandapowerNet, column: Columns) -> None:
     start, end = column["F_BUS"].astype(np.int64), column["T_BUS"].astype(np.int64)
     from_kv, to_kv = net.bus.vn_kv.loc[start].to_numpy(), net.bus.vn_kv.loc[end].to_numpy()
     r, x, b, closed = column["BR_R"], column["BR_X"], column["BR_B"], column["BR_STATUS"] > 0
+    closed &= net.bus.in_service.loc[start].to_numpy() & net.bus.in_service.loc[end].to_numpy()
     tap = np.where(column["TAP"] == 0, 1.0, column["TAP"])
     rating = np.where((column["RATE_A"] == 0) | np.isinf(column["RATE_A"]), np.nan, column["RATE_A"])
     number = np.arange(1, len(start) + 1)

@@ -27,6 +27,8 @@ COLUMNS = {
     | _numbered("MU_PMAX MU_PMIN MU_QMAX MU_QMIN", 22)
     | _numbered("PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF", 11),
 }
+_THREE_PHASE = ("bus3p", "line3p", "load3p", "gen3p", "xfmr3p", "shunt3p", "buslink")
+_CONTROL = re.compile(r"(if|elseif|else|for|parfor|while|switch|case|otherwise|try|catch|do|until)\b")
 _DATA = ("baseMVA", "bus", "gen", "branch", "dcline")
 _ASSIGNMENT = re.compile(r"([A-Za-z][\w.]*)\s*([({][^=]*)?=(?!=)\s*(.*)", re.ASCII | re.DOTALL)
 _PRINTING = re.compile(r"(disp|fprintf|warning)\s*\((?:[^()]*)\)|clc|format\b[\w ]*")
@@ -62,6 +64,8 @@ def parse_case(path: Path) -> CaseFile:
 
 
 def _carry_out(statement: str, line: int, case: CaseFile) -> None:
+    if _CONTROL.match(statement):
+        raise NotUnderstood("conditions and loops are not followed")
     if statement == "define_constants":
         case.names |= {name: np.array([[float(n)]]) for group in COLUMNS.values() for name, n in group.items()}
     elif match := re.fullmatch(r"\[([\w\s,~]*)\]\s*=\s*(idx_\w+)", statement):
@@ -76,6 +80,8 @@ def _carry_out(statement: str, line: int, case: CaseFile) -> None:
 def _assign(name: str, subscripts: str | None, text: str, line: int, case: CaseFile) -> None:
     struct, _, member = name.partition(".")
     is_data = struct == case.struct and member.partition(".")[0] in ("", *_DATA)
+    if struct == case.struct and member in _THREE_PHASE and not re.fullmatch(r"\[\s*\]", text):
+        raise NotUnderstood(f"{name} belongs to a three-phase model, and only balanced ones are read")
     if is_data and member not in _DATA:
         raise NotUnderstood(f"assigning to {name} is not understood")
     if struct == case.struct and member == "bus_name" and not subscripts:

@@ -10,6 +10,7 @@ import re
 import sys
 import warnings
 from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from enum import Enum
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,8 @@ import pandapower as pp
 from pandapower.io_utils import JSONSerializableClass
 
 from dnr_pymoo.capacity import MOST_NESTING
-from dnr_pymoo.errors import InputError, first_line
+from dnr_pymoo.errors import InputError, first_line, some
+from dnr_pymoo.network.validation import RULES
 from dnr_pymoo.spreadsheets.text import read_text
 
 _CLASSES = {
@@ -32,28 +34,70 @@ _CLASSES = {
     "geopandas.geodataframe": "GeoDataFrame",
     "shapely": "Point|LineString|Polygon",
 }
+# The key, in any depth of quoting, or an escape that could spell it.
+_MODULE_KEY = re.compile(r"""_module\\*["']|\\u00""")
+STATES = ("in_service", "closed")
 _TABLES = ("DataFrame", "Series", "GeoDataFrame")
 _TABLE_KEYS = re.compile(r"_module|_class|_object|orient|d?typ(e)?|columns|crs|(index|column)_names?|is_multi\w+")
 
 
 def read_json(path: Path) -> pp.pandapowerNet:
     text = read_text(path)[0]
-    try:
+    with guarded(path):
         document = json.loads(text, object_pairs_hook=_without_repeats)
-        _check(document, 0)
+        check(document)
+    if not isinstance(document, dict) or document.get("_class") != "pandapowerNet" and "bus" not in document:
+        raise InputError(f"{path} holds no pandapower net. Write one with pandapower.to_json.")
+    with guarded(path):
+        _check_states(document.get("_object", document))
+    with decoding(path):
+        return pp.from_json_string(text, convert=True)
+
+
+@contextmanager
+def guarded(path: Path) -> Iterator[None]:
+    """Name the file in whatever `check` finds."""
+    try:
+        yield
     except json.JSONDecodeError as error:
         raise InputError(f"{path}, line {error.lineno}, column {error.colno}: not valid JSON: {error.msg}.") from None
     except RecursionError:
         raise InputError(f"{path} is nested deeper than the limit of {MOST_NESTING} levels.") from None
     except ValueError as error:
         raise InputError(f"{path} is refused: {error}") from None
-    if not isinstance(document, dict) or document.get("_class") != "pandapowerNet" and "bus" not in document:
-        raise InputError(f"{path} holds no pandapower net. Write one with pandapower.to_json.")
+
+
+@contextmanager
+def decoding(path: Path) -> Iterator[None]:
     try:
         with warnings.catch_warnings(action="ignore"):
-            return pp.from_json_string(text, convert=True)
+            yield
     except Exception as error:  # the decoder has no exception of its own
         raise InputError(f"pandapower cannot read {path}: {type(error).__name__}: {first_line(error)}") from None
+
+
+def refuse_blank_states(table: str, column: str, blank: list[Any]) -> None:
+    """The decoder would turn a blank or a word into true or false without a word."""
+    if blank and column in STATES and table in RULES:
+        raise InputError(
+            f"{table} {some(blank)}: {column} is neither true nor false. CIM files have no states without SSH."
+        )
+
+
+def _check_states(net: Any) -> None:
+    net = json.loads(net) if isinstance(net, str) else net
+    for name, entry in net.items() if isinstance(net, dict) else ():
+        if (
+            name in RULES
+            and isinstance(entry, dict)
+            and entry.get("orient") == "split"
+            and entry.get("_class") in _TABLES
+        ):
+            with suppress(KeyError, TypeError, IndexError):  # damage, which the decoder reports
+                table = json.loads(entry["_object"])
+                for at, column in enumerate(table["columns"]):
+                    rows = zip(table["index"], table["data"]) if column in STATES else ()
+                    refuse_blank_states(name, column, [index for index, row in rows if row[at] not in (True, False)])
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -68,14 +112,14 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return found
 
 
-def _check(value: Any, depth: int) -> None:
+def check(value: Any, depth: int = 0) -> None:
     if depth > MOST_NESTING:
         raise RecursionError
     if isinstance(value, dict) and "_module" in value:
         _check_object(value)
     for inner in _contents(value):
         if isinstance(inner, dict | list) or isinstance(inner, str) and inner.lstrip()[:1] in ("{", "[", '"'):
-            _check(inner, depth + 1)
+            check(inner, depth + 1)
 
 
 def _contents(value: Any) -> Iterator[Any]:
@@ -88,7 +132,7 @@ def _contents(value: Any) -> Iterator[Any]:
             yield json.loads(value, object_pairs_hook=_without_repeats)
         except json.JSONDecodeError:
             # A decoder acts on each object as it goes, before it meets the flaw further on.
-            if "_module" in value or "\\u00" in value and "{" in value:
+            if "{" in value and _MODULE_KEY.search(value):
                 raise InputError(f"it holds text that names a module and is not valid JSON: {value[:80]!r}") from None
 
 

@@ -10,6 +10,7 @@ from dnr_pymoo.local_search.tree import (
     enqueue,
     enqueue_all,
     exchange,
+    may_open,
     price,
     random_below,
     wake,
@@ -41,7 +42,7 @@ def _best_position(tree: Tree, tie: int, least: int, most: int, fee: float, bar:
         if cost < bar or fee > 0.0:
             further = further_operations(tree, tie, position)
             cost += fee * further
-            if cost < bar and least <= further <= most and tree.branches[branch_at(tree, position)].movable:
+            if cost < bar and least <= further <= most and may_open(tree, tie, position):
                 best, bar = position, cost
     return best, bar
 
@@ -110,7 +111,7 @@ def shed_blindly(grid: Grid, tree: Tree, cap: int) -> None:
         first = random_below(tree, state.length)
         for offset in range(state.length):
             position = (first + offset) % state.length
-            if tree.branches[branch_at(tree, position)].movable and further_operations(tree, tie, position) < 0:
+            if may_open(tree, tie, position) and further_operations(tree, tie, position) < 0:
                 wake(grid, tree, tie)
                 exchange(tree, tie, position)
                 break
@@ -140,7 +141,7 @@ def kick(grid: Grid, tree: Tree, n_moves: int) -> int:
         first = random_below(tree, state.length)
         for offset in range(state.length):
             position = (first + offset) % state.length
-            if tree.branches[branch_at(tree, position)].movable:
+            if may_open(tree, tie, position):
                 wake(grid, tree, tie)
                 exchange(tree, tie, position)
                 moved = tie

@@ -19,13 +19,13 @@ from dnr_pymoo.local_search.judge import (
 )
 from dnr_pymoo.local_search.tree import (
     Tree,
-    branch_at,
     dequeue,
     enqueue,
     enqueue_all,
     exchange,
     feeder_of,
     has_moved,
+    may_open,
     plant,
     price,
     random_below,
@@ -74,7 +74,7 @@ def _try_loop(grid: Grid, tree: Tree, judge: Judge, tie: int, cap: int, goal: in
         for position in range(begin, end):
             change, doubt = tree.loop[position].change, math.sqrt(tree.loop[position].doubt)
             further = further_operations(tree, tie, position)
-            if not tree.branches[branch_at(tree, position)].movable or state.operations + further > cap:
+            if not may_open(tree, tie, position) or state.operations + further > cap:
                 continue
             # Branches with no load between them are one and the same move, except in operations.
             is_new, previous = change != previous, change
@@ -193,7 +193,7 @@ def _tidy(grid: Grid, tree: Tree, judge: Judge, goal: int) -> None:
     for tie in range(len(tree.ties)):
         price(tree, tie)
         for position in range(tree.state[0].length):
-            if tree.branches[branch_at(tree, position)].movable and further_operations(tree, tie, position) < 0:
+            if may_open(tree, tie, position) and further_operations(tree, tie, position) < 0:
                 exchange(tree, tie, position)
                 filled = solve_touched(grid, tree, judge)
                 if compare(touched(tree, judge.trial, goal), touched(tree, judge.kept, goal)) == 0:

@@ -21,7 +21,7 @@ class Tree(NamedTuple):
     state: Array  # one record of counters
     nodes: Array  # parent, branch to it, that branch's r; a mark and a place on the loop traced last
     current: Array  # in that branch, by pattern of load and by node
-    branches: Array  # start, end, r, feeder, toll, movable; tie: its number if open; was_open: in the kept state
+    branches: Array  # start, end, r, feeder, toll, tier; tie: its number if open; was_open: in the kept state
     closed: Array
     ties: Array  # branch, queued, moved; and as lists of tie numbers: queue, moves
     feeders: Array  # touched; and as a list: touches
@@ -36,13 +36,13 @@ def new_tree(grid: Grid, toll: Array, n_ties: int, n_patterns: int) -> Tree:
     branches = records(
         len(grid.branches),
         **dict.fromkeys(("start", "end"), INDEX),
-        **dict.fromkeys(("feeder", "toll", "tie"), np.int32),
-        **dict.fromkeys(("movable", "was_open", "wanted"), bool),
+        **dict.fromkeys(("feeder", "toll", "tie", "tier"), np.int32),
+        **dict.fromkeys(("was_open", "wanted"), bool),
         r=float,
     )
-    for field in ("start", "end", "feeder", "r"):
+    for field in ("start", "end", "feeder", "r", "tier"):
         branches[field] = grid.branches[field]
-    branches["movable"][grid.branch_of_edge], branches["toll"][grid.branch_of_edge] = True, toll
+    branches["toll"][grid.branch_of_edge] = toll
     size = len(grid.nodes)
     return Tree(
         state=state,
@@ -152,6 +152,12 @@ def price(tree: Tree, tie: int) -> None:
 @inlined
 def branch_at(tree: Tree, position: int) -> int:
     return tree.nodes[tree.loop[position].node].branch
+
+
+@inlined
+def may_open(tree: Tree, tie: int, position: int) -> bool:
+    """Only an edge of the tie's own tier, or supply would flow up. What cannot switch has no tier."""
+    return tree.branches[branch_at(tree, position)].tier == tree.branches[tree.ties[tie].branch].tier
 
 
 @inlined

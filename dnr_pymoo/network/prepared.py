@@ -1,110 +1,118 @@
 """A checked private copy of a net, with everything that a search needs to know about it."""
 
 import copy
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from pandapower import pandapowerNet
 
 from dnr_pymoo.capacity import MOST_LOOPS, check_size
-from dnr_pymoo.errors import InputError, some
-from dnr_pymoo.network.elements import bus_rows, find, flags, numbers, with_impedance
+from dnr_pymoo.compiled import Array
+from dnr_pymoo.errors import InputError, raise_faults, some
+from dnr_pymoo.graphs import components
+from dnr_pymoo.network.elements import find, flags, numbers
 from dnr_pymoo.network.limits import Limits, build_limits
-from dnr_pymoo.network.scenarios import Scenarios, ScenarioSource, read_scenarios
-from dnr_pymoo.network.switching import SwitchGraph, build_switch_graph
+from dnr_pymoo.network.mending import mend, with_stand_ins
+from dnr_pymoo.network.powers import load_kw
+from dnr_pymoo.network.scenarios import Scenarios, read_scenarios
 from dnr_pymoo.network.validation import validate
+from dnr_pymoo.network.wired import set_points, wire
+from dnr_pymoo.settings import ProblemSettings
+from dnr_pymoo.switching.graph import SwitchGraph
+from dnr_pymoo.switching.rules import Permit, build_switch_graph
+from dnr_pymoo.switching.wiring import Wiring
 
 
 @dataclass(frozen=True)
 class Network:
-    net: pandapowerNet  # with the outage isolated; never changed
+    net: pandapowerNet  # before any outage; never changed, and read by nothing above `powerflow`
+    found: Wiring  # before any outage
     graph: SwitchGraph
     limits: Limits
     scenarios: Scenarios | None
+    load_kw: Array  # by bus, as a mean over time
     outage: list[int]
-    isolation: list[int]  # the elements that were opened to isolate the outage
     notes: list[str]
 
     @property
-    def case_weights(self) -> np.ndarray:
+    def case_weights(self) -> Array:
         """Each load case's share of the time."""
-        return np.ones(1) if self.scenarios is None else self.scenarios.hours / self.scenarios.hours.sum()
+        return np.ones(1) if self.scenarios is None else self.scenarios.shares
+
+    @cached_property
+    def busbar(self) -> Array:
+        """By bus. Those that couplers fuse in every configuration share a number, and count once in a violation."""
+        graph, wiring = self.graph, self.graph.wiring
+        fusing = wiring.is_coupler & wiring.closed_joints(graph.with_edges(np.ones(len(graph.edges), bool)))
+        fusing &= wiring.any_switch(wiring.switches["ideal"]) & wiring.in_service[wiring.joints].all(axis=1)
+        fusing[wiring.switches["joint"][graph.cut_couplers]] = False
+        return components(wiring.n_buses, wiring.joints[fusing])
+
+    def find(self, wanted: Sequence[int | str], setting: str) -> list[int]:
+        return find(self.net, self.graph.element, wanted, setting)
 
 
-def prepare(
-    net: pandapowerNet,
-    switchable: str = "auto",
-    locked: Sequence[int | str] = (),
-    outage: Sequence[int | str] = (),
-    scenarios: ScenarioSource | None = None,
-    vm_min_pu: float | None = None,
-    vm_max_pu: float | None = None,
-    loading_percent: float | None = None,
-) -> Network:
+def prepare(net: pandapowerNet, settings: ProblemSettings) -> Network:
     validate(net)
     net = copy.deepcopy(net)
-    element = _element(net, switchable)
-    notes = _mend(net)
-    fixed = find(net, element, locked, "locked")
-    out = find(net, "line", outage, "outage")
-    isolation = _isolate(net, element, out, fixed, notes)
-    graph = build_switch_graph(net, element, fixed + out if element == "line" else fixed)
+    notes = mend(net)
+    unknown = with_stand_ins(net)
+    wiring = _without_clashes(net, wire(net, settings.switchable), notes)
+    locked = find(net, wiring.element, settings.locked, "locked")
+    movable = None if settings.movable is None else find(net, wiring.element, settings.movable, "movable")
+    if both := sorted(set(locked).intersection(movable or ())):
+        raise InputError(f"{wiring.element} {some(both)} is both locked and movable. Take it out of one of the two.")
+    if unknown and wiring.element == "line":
+        locked += unknown
+        notes.append(f"Line {some(unknown)} is out of service and lacks figures, so it stays out.")
+    outage = find(net, "line", settings.outage, "outage")
+    levels = None if settings.levels_kv == "auto" else list(map(float, settings.levels_kv))
+    graph = build_switch_graph(wiring, Permit(locked, movable, levels, outage, settings.isolation == "line"))
     check_size("loops", graph.n_loops, MOST_LOOPS)
+    notes += [*graph.notes, *_remarks(net, graph)]
+    limits = build_limits(net, wiring, settings.limits, bool(outage), notes)
+    cases = None if settings.scenarios is None else read_scenarios(settings.scenarios, net)
+    means = {table: cases.shares @ factors for table, factors in cases.factors.items()} if cases else {}
+    return Network(net, wiring, graph, limits, cases, load_kw(net, means), outage, notes)
+
+
+def _without_clashes(net: pandapowerNet, wiring: Wiring, notes: list[str]) -> Wiring:
+    """Refuse two set points on a live busbar that no switch can part. A dead one is kept dead."""
+    switches = wiring.switches
+    fixed = switches["closed"] & switches["ideal"] & ~(switches["may_move"] & (wiring.element == "switch"))
+    fusing = wiring.is_coupler & wiring.any_switch(fixed) & wiring.in_service[wiring.joints].all(axis=1)
+    busbar, held = components(wiring.n_buses, wiring.joints[fusing]), defaultdict(list)
+    for table, *columns in set_points(net):
+        for index, row, vm_pu, va_degree in zip(*columns):
+            held[busbar[row]].append((f"{table} {index}", row, vm_pu, va_degree))
+    in_service, faults = wiring.in_service.copy(), []
+    for own in held.values():
+        who, rows, *values = zip(*own)
+        if any(np.fmax.reduce(own) - np.fmin.reduce(own) > 1e-8 for own in values) and in_service[rows[0]]:
+            clash = f"{' and '.join(who)} hold different voltages at bus {some(np.unique(wiring.index[list(rows)]))}"
+            if wiring.supplied_buses(wiring.present)[rows[0]]:
+                faults.append(f"{clash}. Give them one set point")
+            else:
+                notes.append(f"{clash}, which is dead and is kept so, as if it were out of service.")
+                in_service[np.flatnonzero(busbar == busbar[rows[0]])] = False
+    raise_faults("The network", faults)
+    return replace(wiring, in_service=in_service)
+
+
+def _remarks(net: pandapowerNet, graph: SwitchGraph) -> Iterator[str]:
     if graph.fixed_loops:
-        notes.append(
+        yield (
             f"{graph.fixed_loops} loop(s) made only of elements that may not switch, such as parallel transformers, "
             "a meshed upstream grid or locked elements, stay closed."
         )
     if len(net.get("controller", ())):
-        notes.append("The network's controllers are not run: taps and set points stay as they are.")
-    if (numbers(net.switch, "in_ka") > 0).any():
-        notes.append("The ratings of switches (in_ka) are not checked.")
-    limits = build_limits(net, vm_min_pu, vm_max_pu, loading_percent)
-    cases = None if scenarios is None else read_scenarios(scenarios, net)
-    return Network(net, graph, limits, cases, out, isolation, notes)
-
-
-def _element(net: pandapowerNet, switchable: str) -> str:
-    has_switches = net.switch.et.isin(["l", "b"]).any()
-    if switchable == "switches" and not has_switches:
-        raise InputError("switchable=switches, but the network has no line or bus-bus switch. Use switchable=lines.")
-    return "switch" if has_switches and switchable != "lines" else "line"
-
-
-def _mend(net: pandapowerNet) -> list[str]:
-    """Make solvable what pandapower accepts but cannot solve, and say so."""
-    notes = []
-    # These would let one configuration's results leak into the next one's.
-    stale = {key for key, value in net.user_pf_options.items() if key == "recycle" or str(value) == "results"}
-    net.user_pf_options = {key: value for key, value in net.user_pf_options.items() if key not in stale}
-    if lines := with_impedance(net):
-        notes.append(f"Line {some(lines)} has too little reactance for pandapower, and got a negligible one.")
-    unrated = numbers(net.line, "max_i_ka") == 0
-    if unrated.any():
-        net.line.loc[unrated, "max_i_ka"] = np.nan
-        notes.append(f"Line {some(net.line.index[unrated])} has max_i_ka = 0 and is taken as having no rating.")
-    return notes
-
-
-def _isolate(net: pandapowerNet, element: str, outage: list[int], locked: list[int], notes: list[str]) -> list[int]:
-    """Take the outage's lines out of service, and return the elements that open to do so."""
-    lines = net.line[net.line.index.isin(outage) & flags(net.line)]
-    if lines.empty:
-        return []
-    net.line.loc[lines.index, "in_service"] = False
-    if element == "line":
-        return lines.index.tolist()
-    own = net.switch[(net.switch.et == "l") & net.switch.element.isin(lines.index)]
-    stuck = own.index.isin(locked) & flags(own, "closed")
-    cut = set(zip(own.element[~stuck].tolist(), bus_rows(net, own.bus[~stuck]).tolist()))
-    for side in ("from_bus", "to_bus"):
-        for line, bus, row in zip(lines.index, lines[side], bus_rows(net, lines[side])):
-            if (line, row) not in cut:
-                notes.append(
-                    f"Line {line} is out and has no switch that may open at bus {bus}. "
-                    "The plan assumes that it has been disconnected there by other means."
-                )
-    opening = own.index[flags(own, "closed") & ~stuck]
-    net.switch.loc[opening, "closed"] = False
-    return opening.tolist()
+        yield "The network's controllers are not run: taps and set points stay as they are."
+    for table in ("trafo", "trafo3w", "impedance", *(["line"] if graph.element == "switch" else [])):
+        if len(idle := net[table].index[~flags(net[table])]):
+            yield f"Left alone: {table} {some(idle)}, because it is out of service and is no {graph.element}."
+    for table, column in (("line", "r_ohm_per_km"), ("trafo", "vkr_percent")):
+        if len(negative := net[table].index[numbers(net[table], column) < 0]):
+            yield f"The resistance of {table} {some(negative)} is negative. It is kept, and lowers the loss."

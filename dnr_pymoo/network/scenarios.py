@@ -13,50 +13,64 @@ from pandapower import pandapowerNet
 from dnr_pymoo.capacity import MOST_SCENARIO_VALUES, check_size
 from dnr_pymoo.compiled import Array
 from dnr_pymoo.errors import raise_faults, some
+from dnr_pymoo.network.powers import CONSUMERS
 from dnr_pymoo.spreadsheets.columns import Table
 from dnr_pymoo.spreadsheets.sheets import Sheet, Workbook, clean, read_csv
 
 ScenarioSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame
-_REQUIRED, _OPTIONAL = ("hours",), ("name", "load", "sgen")
+_KINDS = {
+    "load": CONSUMERS,
+    "sgen": ("sgen", "asymmetric_sgen"),
+    "storage": ("storage",),
+    "gen": ("gen",),
+}
+_REQUIRED, _OPTIONAL = ("hours",), ("name", *_KINDS)
+_ANY_KIND = "|".join(_KINDS)
 
 
 @dataclass(frozen=True)
 class Scenarios:
     names: list[str]
     hours: Array
-    factors: dict[str, Array]  # for "load" and "sgen": by case, and by row of that table
+    factors: dict[str, Array]  # by table of the net, then by case and row
+
+    @property
+    def shares(self) -> Array:
+        return self.hours / self.hours.sum()
 
 
 def read_scenarios(source: ScenarioSource, net: pandapowerNet) -> Scenarios:
     table = Table(_sheet(source), _REQUIRED, _OPTIONAL)
-    single = [column for column in table.columns if re.fullmatch(r"(load|sgen)_\d{1,18}", column, re.ASCII)]
+    single = [column for column in table.columns if re.fullmatch(rf"({_ANY_KIND})_\d{{1,18}}", column, re.ASCII)]
     table.refuse_repeats(single)
     raise_faults("scenarios", table.faults)
     used = [*_REQUIRED, *_OPTIONAL, *single]
-    if not {"load", "sgen", *single} & set(table.columns) and set(table.columns) - {"", *used}:
+    if not {*_KINDS, *single} & set(table.columns) and set(table.columns) - {"", *used}:
         table.faults.append(
             f"{table.sheet.name}: none of the columns {some(table.headings.values())} is a factor, so all cases would "
-            "be the same. Name one load, sgen, load.<index> or sgen.<index>"
+            "be the same. Name one load, sgen, gen or storage, or one such as load.<index>"
         )
     table.remark_on_ignored(used)
     check_size("buses times load cases", len(table) * len(net.bus), MOST_SCENARIO_VALUES)
     table.check_widths()
-    table.learn_notation(["hours", "load", "sgen", *single])
+    table.learn_notation(["hours", *_KINDS, *single])
 
     def factor(column: str) -> Array:
         values = table.numbers(column) if column in table.columns else np.ones(len(table))
-        table.require(column, values < 0, "must not be negative")
+        if not column.startswith("storage"):  # which charges and discharges
+            table.require(column, values < 0, "must not be negative")
         return values
 
     hours = factor("hours")
     if (hours == 0).all():
         table.faults.append(f"{table.sheet.name}: hours is 0 in every row")
-    factors = {kind: np.outer(factor(kind), np.ones(len(net[kind]))) for kind in ("load", "sgen")}
+    common = {kind: factor(kind) for kind in _KINDS}
+    factors = {own: np.outer(common[kind], np.ones(len(net[own]))) for kind in _KINDS for own in _KINDS[kind]}
     for column, heading in table.headings.items():
         kind, _, index = column.partition("_")
         if column in single and int(index) in net[kind].index:
             factors[kind][:, net[kind].index.get_loc(int(index))] *= factor(column)
-        elif column in single or re.match(r"(load|sgen)\s*\.", str(heading), re.IGNORECASE):
+        elif column in single or re.match(rf"({_ANY_KIND})\s*\.", str(heading), re.IGNORECASE):
             table.faults.append(f"{table.sheet.name}: column {heading}: the network has no {kind} with that index")
     raise_faults("scenarios", table.faults)
     names = [str(name) or f"case {row}" for row, name in enumerate(table.cells("name"), start=1)]

@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from dnr_pymoo.compiled import Array
 from dnr_pymoo.graphs import adjacency, components, loop_closers
-from dnr_pymoo.network.switching import SwitchGraph
+from dnr_pymoo.switching.graph import SwitchGraph
 
 
 class Move(NamedTuple):
@@ -15,19 +15,27 @@ class Move(NamedTuple):
     edges: tuple[int, ...]  # change state in this order
 
 
-def possible_moves(graph: SwitchGraph, closed: Array, target: Array) -> list[Move]:
-    """`closed` and `target` say of each edge whether it is closed. Each move brings the two nearer."""
+def possible_moves(graph: SwitchGraph, closed: Array, target: Array, live: Array) -> list[Move]:
+    """`closed` and `target` say of each edge whether it is closed, and `live` of each vertex whether it is supplied.
+
+    Each move brings the first two nearer.
+    """
     to_open, to_close = closed & ~target, ~closed & target
-    part = components(graph.n_nodes, graph.ends[closed])
-    live = (part == part[0])[graph.ends]
     # A dead area is split before it is fed, so that no feeder takes on more than it will keep.
-    if (in_dead_area := to_open & ~live[:, 0]).any():
-        return [Move("resupply", (edge,)) for edge in np.flatnonzero(in_dead_area).tolist()]
-    if closed.sum() > graph.n_nodes - (part.max() + 1):
+    # Disconnectors close next, while no current can pass through them.
+    for first in (to_open & ~live[graph.vertices[:, 0]], to_close & ~graph.breaks):
+        if first.any():
+            return [Move("resupply", (edge,)) for edge in np.flatnonzero(first).tolist()]
+    # Once the earlier tiers are done, all that node 0 stands for in this one is supplied.
+    in_tier = graph.edge_tier == graph.edge_tier[closed != target].min()
+    part = components(graph.n_nodes, graph.ends[closed])
+    fed = (part == part[0])[graph.ends] & in_tier[:, None]
+    closed, to_open = closed & fed[:, 0], to_open & fed[:, 0]
+    if closed.sum() >= len(np.union1d(graph.ends[closed], [0])):
         order = np.concatenate([np.flatnonzero(closed & target), np.flatnonzero(to_open)])
         return [Move("open_loop", (edge,)) for edge in loop_closers(graph.n_nodes, graph.ends, order)]
-    feeding = np.flatnonzero(to_close & (live[:, 0] != live[:, 1])).tolist()
-    transfers = _transfers(graph, closed, np.flatnonzero(to_close & live.all(axis=1)), to_open)
+    feeding = np.flatnonzero(to_close & (fed[:, 0] != fed[:, 1])).tolist()
+    transfers = _transfers(graph, closed, np.flatnonzero(to_close & fed.all(axis=1)), to_open)
     return [Move("resupply", (edge,)) for edge in feeding] + transfers
 
 

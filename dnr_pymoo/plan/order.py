@@ -1,9 +1,8 @@
 """The order of operations: isolate, then moves that stay within limits wherever such an order is found."""
 
-import numpy as np
-
 from dnr_pymoo.answer.states import Assessor
 from dnr_pymoo.compiled import Array
+from dnr_pymoo.network.limits import Limits
 from dnr_pymoo.plan.moves import Move, possible_moves
 from dnr_pymoo.plan.rounds import Position, Round, step
 from dnr_pymoo.result import Step
@@ -13,17 +12,21 @@ from dnr_pymoo.result import Step
 _EFFORT, _BUSES_PER_RUN = 200_000, 2_000
 
 
-def plan_steps(assessor: Assessor, open_edges: Array) -> list[Step]:
+def plan_steps(assessor: Assessor, target: frozenset[int], held: Limits) -> list[Step]:
+    """The order keeps within `held` where it can."""
     graph = assessor.network.graph
-    present = np.flatnonzero(~graph.closed)
-    start = Position(graph.closed, graph.present, assessor.solve(graph.present), assessor.topology(present)[1])
-    # The outage's lines are out from the start, so each isolating step shows that same state.
-    state = Round(assessor, start).summary(start.solution)
+    forced = [index for index in graph.forced if index in target]
+    loops = graph.loops(graph.closed, graph.wiring.live(graph.wiring.closed_joints(graph.present)))
+    start = Position(graph.closed, graph.present.union(forced), assessor.solve(graph.present), loops)
+    # The faulted zone is dead from the start, and so is all around the forced openings. These steps change no figure.
+    state = Round(assessor, start, held).summary(start.solution)
     isolation = [
-        step(assessor, "open", index, "isolate", start.loops > 0, state) for index in assessor.network.isolation
+        step(assessor, "open", index, purpose, loops > 0, state)
+        for purpose, indices in (("isolate", graph.isolation), ("resupply", forced))
+        for index in indices
     ]
 
-    planner = _Planner(assessor, ~np.isin(np.arange(len(graph.edges)), open_edges))
+    planner = _Planner(assessor, graph.edges_in(target), held)
     best, dead_end = planner.order(start)
     # Backtrack: keep out of the state from which every move broke a limit, and order again.
     while dead_end is not None and dead_end not in (start.open_elements, *planner.dead_ends) and planner.patience > 0:
@@ -34,8 +37,8 @@ def plan_steps(assessor: Assessor, open_edges: Array) -> list[Step]:
 
 
 class _Planner:
-    def __init__(self, assessor: Assessor, target: Array) -> None:
-        self.assessor, self.target = assessor, target
+    def __init__(self, assessor: Assessor, target: Array, held: Limits) -> None:
+        self.assessor, self.target, self.held = assessor, target, held
         self.dead_ends: set[frozenset[int]] = set()
         self.patience = _EFFORT / (assessor.size + _BUSES_PER_RUN * len(assessor.network.case_weights)) + 2
 
@@ -44,8 +47,9 @@ class _Planner:
         steps: list[Step] = []
         dead_end = None
         rejected: dict[Move, float] = {}
-        while moves := possible_moves(self.assessor.network.graph, position.closed, self.target):
-            this = Round(self.assessor, position)
+        while (position.closed != self.target).any():
+            this = Round(self.assessor, position, self.held)
+            moves = possible_moves(this.graph, position.closed, self.target, this.live)
             made = self._within_limits(this, moves, rejected)
             if not made:
                 dead_end = position.open_elements if dead_end is None else dead_end

@@ -1,4 +1,4 @@
-"""A round of a switching plan: moves in different feeders, which pandapower checks together."""
+"""A round of a switching plan: moves in different feeders, which the judge checks together."""
 
 import heapq
 from dataclasses import dataclass
@@ -7,9 +7,11 @@ import numpy as np
 
 from dnr_pymoo.answer.states import Assessor, known
 from dnr_pymoo.compiled import Array
+from dnr_pymoo.network.limits import Limits
 from dnr_pymoo.plan.feeders import LOADING, LOSS, VIOLATION, VM_MAX, VM_MIN, Summary, find_feeders, summarise
 from dnr_pymoo.plan.moves import Move
-from dnr_pymoo.powerflow.reference import Solution, worst
+from dnr_pymoo.plan.places import place
+from dnr_pymoo.powerflow.solution import Solution, worst
 from dnr_pymoo.result import Step, Violation
 
 _VIOLATIONS_PER_STEP = 5
@@ -26,20 +28,22 @@ class Position:
 
 
 class Round:
-    def __init__(self, assessor: Assessor, position: Position) -> None:
-        self.assessor, self.position, self.graph = assessor, position, assessor.network.graph
+    def __init__(self, assessor: Assessor, position: Position, held: Limits) -> None:
+        self.assessor, self.position, self.held, self.graph = assessor, position, held, assessor.network.graph
+        closed_joints = self.graph.wiring.closed_joints(position.open_elements)
+        self.live = self.graph.wiring.live(closed_joints)
         # Without a solution to start from, no feeder can be left out of a run, and moves go one at a time.
-        self.feeders = find_feeders(
-            assessor.network, position.closed, position.open_elements, position.solution is None
-        )
+        as_one = position.solution is None or not assessor.judge.feeders_are_independent
+        self.feeders = find_feeders(assessor.network, closed_joints, as_one)
         self._solutions: list[Solution | None] = []
         self._summaries: list[Summary | None] = []
 
     def summary(self, solution: Solution | None) -> Summary | None:
-        return None if solution is None else summarise(self.assessor, self.feeders, solution)
+        return None if solution is None else summarise(self.assessor, self.feeders, solution, self.held)
 
     def feeders_of(self, move: Move) -> list[int]:
-        own = set(self.feeders.of_vertex[self.graph.vertices[list(move.edges)]].ravel().tolist())
+        joints = [joint for edge in move.edges for joint in self.graph.edges[edge].joints]
+        own = set(self.feeders.of_vertex[self.graph.wiring.joints[joints]].ravel().tolist())
         return sorted(own - {0} or own)
 
     def apart(self, moves: list[Move]) -> list[Move]:
@@ -82,7 +86,7 @@ class Round:
             own, operations = self.feeders_of(move), self._operations(move)
             for count, (edge, index) in enumerate(operations):
                 was_closed, elements = start.closed[edge], self.graph.edges[edge].elements
-                if move.purpose != "resupply" and index == elements[0 if was_closed else -1]:
+                if move.purpose != "resupply" and index == elements[-1]:
                     loops += -1 if was_closed else 1
                 summary = self._summaries[count]
                 state = summary if state is None or summary is None else _with_feeders(state, summary, own)
@@ -108,9 +112,11 @@ def _with_feeders(state: Summary, other: Summary, taken: list[int]) -> Summary:
 
 
 def step(assessor: Assessor, action: str, index: int, purpose: str, meshed: bool, state: Summary | None) -> Step:
-    name = assessor.names[assessor.network.graph.element].get(index)
+    name, where = assessor.wiring.names[assessor.wiring.element].get(index), place(assessor.wiring, index)
     if state is None:
-        return Step(action, index, name, purpose, meshed, False, None, None, None, None, [Violation("convergence")])
+        return Step(
+            action, index, name, purpose, meshed, False, None, None, None, None, [Violation("convergence")], where
+        )
     figures, found = state.figures, (pair for own in state.violations.values() for pair in own)
     violations = [violation for _, violation in heapq.nlargest(_VIOLATIONS_PER_STEP, found, key=lambda pair: pair[0])]
     return Step(
@@ -125,4 +131,5 @@ def step(assessor: Assessor, action: str, index: int, purpose: str, meshed: bool
         known(worst(np.fmax, figures[:, VM_MAX])),
         known(worst(np.fmax, figures[:, LOADING])),
         violations,
+        where,
     )

@@ -181,22 +181,30 @@ def _excess(ratio: float) -> float:
 
 @inlined
 def _measure_two_ports(grid: Grid, slots: Slots, slot: int, figures: Array) -> None:
-    """Add the loss in a branch's shunts, and the loading of its members from the true voltages at its ends."""
+    """Add the loss in the shunts, and the loading of a branch's members from the true voltages at its ends."""
     tree, e, f = slots.tree, slots.e, slots.f
     branch, cases = grid.branches[tree[slot].branch], len(grid.weights)
     forwards = branch.end == tree[slot].node
     start, end = (signed(tree[slot].parent), slot) if forwards else (slot, signed(tree[slot].parent))
+    lossy = grid.nodes[tree[slot].node].lossy
+    g_start = (branch.start_shunt.real + (0.0 if forwards else lossy)) * tree[start].scale ** 2
+    g_end = (branch.end_shunt.real + (lossy if forwards else 0.0)) * tree[end].scale ** 2
+    for case in range(cases):
+        here, there = unsigned(start * cases + case), unsigned(end * cases + case)
+        lost = g_start * (e[here] * e[here] + f[here] * f[here]) + g_end * (e[there] * e[there] + f[there] * f[there])
+        figures[LOSS_KW] += grid.weights[case] * lost
     for index in range(branch.first_member, branch.end_member):
         member, square = grid.members[index], 0.0
         for case in range(cases):
             at_start = complex(e[start * cases + case], f[start * cases + case]) * tree[start].scale
             at_end = complex(e[end * cases + case], f[end * cases + case]) * tree[end].scale
-            square = max(square, _square(member.ss * at_start + member.se * at_end))
-            square = max(square, _square(member.es * at_start + member.ee * at_end))
-            if index == branch.first_member:
-                lost = branch.start_shunt.real * _square(at_start) + branch.end_shunt.real * _square(at_end)
-                figures[LOSS_KW] += grid.weights[case] * lost
-        figures[LOADING_PERCENT] = max(figures[LOADING_PERCENT], math.sqrt(square))
+            into_start = _square(member.ss * at_start + member.se * at_end)
+            into_end = _square(member.es * at_start + member.ee * at_end)
+            if member.by_power:
+                into_start, into_end = into_start * _square(at_start), into_end * _square(at_end)
+            square = max(square, max(into_start, into_end))
+        if member.is_branch:
+            figures[LOADING_PERCENT] = max(figures[LOADING_PERCENT], math.sqrt(square))
         figures[OVERLOAD] += _excess(math.sqrt(square) * member.per_limit - 1.0)
 
 

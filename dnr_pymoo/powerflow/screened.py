@@ -12,7 +12,7 @@ from dnr_pymoo.powerflow.engine import (
     VM_MIN_PU,
     Engine,
 )
-from dnr_pymoo.powerflow.reference import PandapowerEngine
+from dnr_pymoo.powerflow.solution import JudgedEngine
 
 
 class Disagreement(Exception):
@@ -20,11 +20,9 @@ class Disagreement(Exception):
 
 
 class ScreenedEngine:
-    def __init__(self, sweep: Engine, reference: PandapowerEngine) -> None:
+    def __init__(self, sweep: Engine, reference: JudgedEngine) -> None:
         self._sweep, self._reference = sweep, reference
         self._best = (np.inf, np.inf)
-        net = reference.network.net
-        self._mismatch_kw = 1e3 * net.sn_mva * net.user_pf_options.get("tolerance_mva", 1e-8)
 
     def solve(self, opened: Array) -> Array:
         figures = self._sweep.solve(opened)
@@ -46,7 +44,7 @@ class ScreenedEngine:
             return
         # Far enough above what either solver leaves open, and far below any error of the model.
         for figure, name, slack in (
-            (LOSS_KW, "loss", 10 * self._mismatch_kw),
+            (LOSS_KW, "loss", 10 * self._reference.judge.tolerance_kw),
             (VM_MIN_PU, "lowest voltage", 0.0),
             (VM_MAX_PU, "highest voltage", 0.0),
             (LOADING_PERCENT, "highest loading", 0.01),

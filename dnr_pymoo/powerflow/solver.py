@@ -4,12 +4,15 @@ import logging
 from typing import NamedTuple
 
 from dnr_pymoo.compiled import Array
+from dnr_pymoo.network.limits import Limits
 from dnr_pymoo.network.prepared import Network
 from dnr_pymoo.powerflow.cache import Cache, Entries
+from dnr_pymoo.powerflow.circuit import build_circuit
 from dnr_pymoo.powerflow.engine import Engine
 from dnr_pymoo.powerflow.grid import build_model
-from dnr_pymoo.powerflow.reference import PandapowerEngine
+from dnr_pymoo.powerflow.reference import PandapowerJudge
 from dnr_pymoo.powerflow.screened import Disagreement, ScreenedEngine
+from dnr_pymoo.powerflow.solution import Judge, JudgedEngine
 from dnr_pymoo.powerflow.sweep import SweepEngine
 
 log = logging.getLogger(__name__)
@@ -24,17 +27,21 @@ class News(NamedTuple):
 
 
 class Solver:
-    def __init__(self, network: Network, engine: str, cache_mb: float) -> None:
-        self.reference = PandapowerEngine(network)
-        model = build_model(network)
+    def __init__(self, network: Network, engine: str, cache_mb: float, limits: Limits | None = None) -> None:
+        """`limits` replace the network's own."""
+        self.limits = limits or network.limits
+        self.judge: Judge = PandapowerJudge(network)
+        self.reference = JudgedEngine(network, self.judge, self.limits)
+        model = build_model(network, build_circuit(network), self.limits)
         self.grid, self.sweep_is_exact = model.grid, not model.unmodelled
-        self.name = engine
+        self.sweep = SweepEngine(self.grid, network.graph)
+        self.name, self.cache_mb = engine, cache_mb
         self.power_flows = 0
         self.fallback: str | None = None
         self._new_cache = network.graph.n_loops, cache_mb
         self._cache = Cache(*self._new_cache)
         self._news: Entries | None = None
-        self._engine: Engine = self.reference if engine == "pandapower" else SweepEngine(self.grid)
+        self._engine: Engine = self.reference if engine == "pandapower" else self.sweep
         if engine == "screened":
             self._engine = ScreenedEngine(self._engine, self.reference)
         if model.unmodelled:

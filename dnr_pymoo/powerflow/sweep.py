@@ -2,17 +2,20 @@
 
 import numpy as np
 
-from dnr_pymoo.compiled import Array, inlined, kernel, signed
+from dnr_pymoo.compiled import INDEX, Array, inlined, kernel, signed
 from dnr_pymoo.powerflow.engine import LOADING_PERCENT, N_FIGURES, UNSOLVED, VM_MAX_PU, VM_MIN_PU
 from dnr_pymoo.powerflow.feeder import Slots, new_slots, solve_feeder
 from dnr_pymoo.powerflow.grid import Grid
+from dnr_pymoo.switching.graph import SwitchGraph
 
 
 class SweepEngine:
-    def __init__(self, grid: Grid) -> None:
-        self.grid = grid
+    def __init__(self, grid: Grid, graph: SwitchGraph) -> None:
+        self.grid, self.graph = grid, graph
 
     def solve(self, opened: Array) -> Array:
+        if len(spare := self.graph.spare_edges) and opened.size:
+            opened = np.hstack([opened, np.where(self.graph.idle(opened), spare, opened[:, :1]).astype(INDEX)])
         figures = np.empty((len(opened), N_FIGURES))
         closed = np.ones(len(self.grid.branches), bool)
         _solve(self.grid, opened, closed, new_slots(self.grid), np.empty(N_FIGURES), figures)

@@ -13,7 +13,7 @@ from pathlib import Path
 from pandapower import pandapowerNet
 from tqdm import tqdm
 
-from dnr_pymoo.errors import some
+from dnr_pymoo.errors import label, some
 from dnr_pymoo.network.elements import names
 from dnr_pymoo.report import words
 from dnr_pymoo.report.tables import aligned
@@ -69,9 +69,10 @@ def show(text: str) -> None:
 
 
 def one_line(result: Result) -> str:
-    search = result.search
+    search, lost_kw = result.search, result.best.unsupplied_kw
+    lost = f" with {lost_kw:,.1f} kW of load UNSUPPLIED" if lost_kw else ""
     return (
-        f"    {result.status}: {words.figure(result.best.loss_kw, 2)} kW, "
+        f"    {result.status}: {words.figure(result.best.loss_kw, 2)} kW{lost}, "
         f"{search.generations} generations, {search.seconds:.2f} s"
     )
 
@@ -82,7 +83,7 @@ def describe(result: Result, net: pandapowerNet, title: str, folder: Path) -> st
     listed = [f"Open {plural}: {some(result.best.open, _MOST_LISTED) or 'none'}"]
     for verb, indices in zip(("To close", "To open"), words.changes(result)):
         if indices:
-            listed.append(f"{verb}: {some((words.label(own, name_of.get(own)) for own in indices), _MOST_LISTED)}")
+            listed.append(f"{verb}: {some((label(own, name_of.get(own)) for own in indices), _MOST_LISTED)}")
     parts.append(_paragraphs(listed))
     if result.front:
         parts.append(f"The front:\n{aligned(words.front_rows(result, 12), text_columns=(5,))}")

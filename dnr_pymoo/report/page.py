@@ -13,8 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.style import context
 from pandapower import pandapowerNet
 
-from dnr_pymoo.errors import some
-from dnr_pymoo.network.elements import names
+from dnr_pymoo.errors import label, some
 from dnr_pymoo.report import charts, words
 from dnr_pymoo.result import Result
 
@@ -27,7 +26,7 @@ _PURPOSES = {
 }
 _ASSUMPTIONS = [
     "The network is balanced and in steady state. Every figure comes from pandapower's AC power flow.",
-    "This is no protection study. Fault levels, relay settings, switch ratings and transients are not checked. "
+    "This is no protection study. Fault levels, relay settings, breaking capacities and transients are not checked. "
     "Closing a tie joins two feeders for a moment, so check that this is allowed, above all between substations.",
     "Loads, generation and tap positions stay as given while the plan is carried out.",
     "A branch without a rating is never counted as overloaded.",
@@ -58,7 +57,7 @@ def _sections(net: pandapowerNet, result: Result) -> Iterator[str]:
     yield _picture(
         "The network by feeder", partial(charts.plot_network, net, result), 10, 5 if len(net.bus) < 100 else 8
     )
-    yield "<h2>Switching plan</h2>" + _plan(net, result)
+    yield "<h2>Switching plan</h2>" + _plan(result)
     yield '<div class="pair">' + "".join(_charts(result)) + "</div>"
     if result.front:
         yield "<h2>Configurations on the front</h2>" + _text(
@@ -82,19 +81,18 @@ def _charts(result: Result) -> Iterator[str]:
             yield f"<section><h2>{title}</h2>{picture}</section>"
 
 
-def _plan(net: pandapowerNet, result: Result) -> str:
+def _plan(result: Result) -> str:
     closing = _text(f"Open afterwards: {result.element} {some(result.best.open, 10_000) or 'none'}.")
     if not result.steps:
         return _text("Nothing to operate." if not result.best.operations else "No plan was asked for.") + closing
-    bus_names = names(net, "bus")
     rows = [["step", "operation", "place", "purpose", "loss (kW)", "lowest p.u.", "loading (%)", "state afterwards"]]
     for number, step in enumerate(result.steps, 1):
         checks = " ".join(words.violation_sentences(step.violations, 2)) or "within limits"
         rows.append(
             [
                 str(number),
-                f"{step.action} {result.element} {words.label(step.index, step.name)}",
-                _place(net, result.element, step.index, bus_names),
+                f"{step.action} {result.element} {label(step.index, step.name)}",
+                step.place,
                 _PURPOSES[step.purpose],
                 words.figure(step.loss_kw, 2),
                 words.figure(step.vm_min_pu, 4),
@@ -109,21 +107,9 @@ def _plan(net: pandapowerNet, result: Result) -> str:
     return intro + _table(rows, (1, 2, 3, len(rows[0]) - 1), wide=True, flagged=set(flagged)) + closing
 
 
-def _place(net: pandapowerNet, element: str, index: int, bus_names: dict[int, str]) -> str:
-    def bus(table: str, column: str) -> str:
-        own = int(net[table].at[index, column])
-        return words.label(own, bus_names.get(own))
-
-    if element == "line":
-        return f"bus {bus('line', 'from_bus')} to {bus('line', 'to_bus')}"
-    if net.switch.at[index, "et"] == "b":
-        return f"bus {bus('switch', 'bus')} to {bus('switch', 'element')}"
-    return f"line {net.switch.at[index, 'element']} at bus {bus('switch', 'bus')}"
-
-
 def _conditions(result: Result) -> Iterator[str]:
     def span(values: Iterable[float]) -> str:
-        ordered = sorted(set(values))
+        ordered = sorted({value for value in values if value == value}) or [0]
         return f"{ordered[0]:g}" if len(ordered) == 1 else f"{ordered[0]:g} to {ordered[-1]:g}"
 
     buses, config = result.buses, result.config
@@ -137,6 +123,8 @@ def _conditions(result: Result) -> Iterator[str]:
         yield f"At most {config['limits']['operations']} operations."
     if config["locked"]:
         yield f"Locked: {result.element} {some(config['locked'], 100)}."
+    if config["movable"] is not None:
+        yield f"Only these may move: {result.element} {some(config['movable'], 100) or 'none'}."
     if result.outage:
         yield f"Out of use: line {some(result.outage, 100)}. 'Before' is the state once that is isolated."
     if config["scenarios"] is not None:

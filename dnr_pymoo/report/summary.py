@@ -61,6 +61,7 @@ def _grouped(jobs: pd.DataFrame, swept: list[str]) -> pd.DataFrame:
     measures = jobs[["generations", "evaluations", "seconds_to_best", "hit"]].astype(float)
     measures["loss_kw"] = jobs["loss_kw"].astype(float).where(jobs["status"] == "feasible").round(6)
     measures["failed"], measures["infeasible"] = jobs["status"] == "error", jobs["status"] == "infeasible"
+    measures["unsupplied_kw"] = jobs["unsupplied_kw"].astype(float)
     by = [jobs[key].astype(str) for key in swept] or [pd.Series(0, jobs.index)]
     groups = measures.groupby(by, sort=False).agg(
         runs=("hit", "size"),
@@ -72,5 +73,6 @@ def _grouped(jobs: pd.DataFrame, swept: list[str]) -> pd.DataFrame:
         mean_generations=("generations", "mean"),
         std_generations=("generations", "std"),
         mean_seconds_to_best=("seconds_to_best", "mean"),
+        mean_unsupplied_kw=("unsupplied_kw", "mean"),
     )
     return groups.reset_index(drop=not swept)

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from dnr_pymoo.errors import large_count, some
+from dnr_pymoo.errors import label, large_count, some
 from dnr_pymoo.result import Result, Violation
 
 Row = list[str]
@@ -21,16 +21,12 @@ _LIMITS = {
     "vm_min_pu": ("Voltage below its limit (vm_min_pu)", ".4f", " p.u."),
     "vm_max_pu": ("Voltage above its limit (vm_max_pu)", ".4f", " p.u."),
     "loading_percent": ("Loading above its limit (loading_percent)", ".1f", " %"),
+    "max_p_mw": ("Power above the source's size (max_p_mw)", ".3f", " MW"),
 }
 
 
 def figure(value: float | None, digits: int) -> str:
     return "-" if value is None else f"{value:,.{digits}f}"
-
-
-def label(index: int | None, name: str | None) -> str:
-    adds_something = name and name.casefold() not in (f"{kind} {index}" for kind in ("bus", "line", "switch"))
-    return f"{index} ({name})" if adds_something else str(index)
 
 
 def comparison(result: Result) -> list[Row]:
@@ -44,7 +40,7 @@ def comparison(result: Result) -> list[Row]:
         ("Highest voltage (p.u.)", "vm_max_pu", 4),
         ("Highest loading (%)", "loading_percent", 1),
     ]
-    if any(state.unsupplied_buses for state in states):
+    if any(state.unsupplied_kw for state in states):
         measures.append(("Unsupplied load (kW)", "unsupplied_kw", 1))
     rows = [[title, *(figure(getattr(own, key), digits) for own in states)] for title, key, digits in measures]
     if result.best.loading_percent is None:
@@ -72,7 +68,7 @@ def verdict(result: Result) -> str:
     text, lost = _verdict_on_supplied(result), result.best.unsupplied_buses
     if result.status == "feasible" and not all(step.within_limits for step in result.steps):
         text += " But some steps of the plan BREAK LIMITS on the way."
-    if lost:
+    if result.best.unsupplied_kw > 0:
         load = f"{len(lost):,} bus(es) with {result.best.unsupplied_kw:,.1f} kW of load"
         return f"{load} CANNOT BE SUPPLIED. The rest: {text}"
     return text
@@ -84,11 +80,13 @@ def _verdict_on_supplied(result: Result) -> str:
     if result.status != "feasible":
         if result.search.stop_reason == "given":
             return "The given configuration breaks limits."
+        if after.violations[0].limit == "supply":
+            return "Too little of the network is supplied for this to be an answer."
         found = "exists" if result.proven else "was found"
-        return f"No configuration within limits {found}. This one breaks them least."
+        return f"No configuration within limits {found}. This one breaks them least, where switching helps."
     if after.operations == 0 and not result.steps:
         return "Keep the present configuration: nothing better " + ("exists." if result.proven else "was found.")
-    comparable = before.unsupplied_buses == after.unsupplied_buses
+    comparable = before.unsupplied_kw == after.unsupplied_kw
     if not (before.loss_kw and after.loss_kw is not None and comparable):
         return f"Within limits after {operations}, at a loss of {figure(after.loss_kw, 2)} kW."
     change = after.loss_kw - before.loss_kw
@@ -123,6 +121,8 @@ def _sentence(limit: str, violations: list[Violation], most: int) -> str:
         return "The power flow does not converge."
     if limit == "radial":
         return f"The network is not radial: {first.value:.0f} loop(s) are closed."
+    if limit == "supply":
+        return f"Most of the load, {first.value:,.1f} kW, is cut off. Look for wrong or missing switches."
     if limit == "operations":
         return f"It takes {first.value:.0f} operations, and limits.operations allows {first.allowed:.0f}."
     title, style, unit = _LIMITS[limit]

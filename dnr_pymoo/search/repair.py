@@ -76,7 +76,8 @@ def _to_iterate(problem: DNRProblem, jobs: Array, random: np.random.Generator) -
 def _share_to_repair(problem: DNRProblem) -> float:
     """Some individuals are left alone where the search cannot see all that counts, so that nothing is out of reach."""
     goals = {_GOALS[name] for name in problem.settings.objectives}
-    return 1.0 if problem.solver.sweep_is_exact and len(goals) == 1 else 0.6
+    sees_all = problem.solver.sweep_is_exact and len(goals) == 1 and not len(problem.network.graph.spare_edges)
+    return 1.0 if sees_all else 0.6
 
 
 def _work(problem: DNRProblem, per_node: int, least: int) -> int:
@@ -89,11 +90,13 @@ def _jobs(problem: DNRProblem, opened: Array, random: np.random.Generator) -> Ar
     jobs = new_jobs(len(opened), random)
     jobs["goal"] = random.choice(sorted({_GOALS[name] for name in objectives}), len(jobs))
     jobs["work"] = _work(problem, _DESCENT_WORK, _LEAST_DESCENT_WORK)
-    fewest = int(problem.operations(problem.present))
+    graph = problem.network.graph
+    fewest = int(graph.operations(problem.present))
+    base = fewest - graph.toll[problem.present].sum()  # the kernels count only the tolls of the open edges
     if cap is not None:
-        jobs["cap"] = max(min(cap, 2**30), fewest) - problem.base_operations
+        jobs["cap"] = max(min(cap, 2**30), fewest) - base
     if "operations" in objectives:
         # Each individual works on its own point of the trade-off, up to a little beyond where it stands.
-        own = random.integers(fewest, problem.operations(opened) + 4)
-        jobs["cap"] = np.minimum(jobs["cap"], own - problem.base_operations)
+        own = random.integers(fewest, np.maximum(graph.operations(opened), fewest) + 4)
+        jobs["cap"] = np.minimum(jobs["cap"], own - base)
     return jobs

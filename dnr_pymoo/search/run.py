@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +15,12 @@ from dnr_pymoo.compiled import Array
 from dnr_pymoo.errors import InputError, first_line
 from dnr_pymoo.local_search.searcher import new_jobs
 from dnr_pymoo.powerflow.engine import UNSOLVED_VIOLATION
-from dnr_pymoo.powerflow.sweep import SweepEngine
 from dnr_pymoo.problem import DNRProblem
 from dnr_pymoo.result import OBJECTIVE_COLUMNS, Progress
 from dnr_pymoo.search.catalog import build_algorithm
-from dnr_pymoo.search.checkpoint import Checkpoint, check_belongs, fingerprint, write_checkpoint
+from dnr_pymoo.search.checkpoint import Checkpoint, write_checkpoint
 from dnr_pymoo.search.exhaustive import Exhaustive
+from dnr_pymoo.search.identity import fingerprint
 from dnr_pymoo.settings import Settings
 
 _CHECKPOINT_SECONDS = 2.0
@@ -42,6 +42,18 @@ class Outcome:
     seconds: float = 0.0
     seconds_to_best: float = 0.0
     history: list[Any] = field(default_factory=list)
+
+    def following(self, earlier: "Outcome") -> "Outcome":
+        """A second search, with the candidates and the effort of the first."""
+        spent = np.array([0, 0, 0, earlier.seconds])
+        return replace(
+            self,
+            opened=np.vstack([self.opened, earlier.opened]),
+            evaluations=self.evaluations + earlier.evaluations,
+            seconds=self.seconds + earlier.seconds,
+            seconds_to_best=self.seconds_to_best + earlier.seconds,
+            history=[(*(row[:4] + spent), *row[4:]) for row in self.history],
+        )
 
 
 def default_stall(problem: DNRProblem, local_search: bool) -> int:
@@ -77,10 +89,8 @@ class Run:
 
     def search(self, resumed: Checkpoint | None) -> Outcome:
         islands, stop = self._set_up()
-        if resumed is not None or self.hooks.checkpoint is not None:
+        if self.hooks.checkpoint is not None:
             self._digests = fingerprint(self.problem)
-        if resumed is not None:
-            check_belongs(resumed, self._digests, self.config)
         _load_kernels(self.problem, self.settings.local_search)
         stop.started = time.perf_counter()
         try:
@@ -180,6 +190,6 @@ class Run:
 def _load_kernels(problem: DNRProblem, local_search: bool) -> None:
     """Compile the kernels or load them from the cache, on empty batches, before the clock starts."""
     opened = problem.codification.decode(problem.codification.encode(np.empty((0, problem.n_var))))
-    SweepEngine(problem.solver.grid).solve(opened)
+    problem.solver.sweep.solve(opened)
     if local_search:
         problem.searcher.run(new_jobs(0, np.random.default_rng(0)), opened)

@@ -17,6 +17,16 @@ _YES = {"1", "true", "yes", "y", "t", "on", "ja", "wahr", "oui", "vrai", "si", "
 _NO = {"0", "false", "no", "n", "f", "off", "nein", "falsch", "non", "faux", "não", "nao", "falso"}
 _BLANK = {"", "nan", "na", "n/a", "null", "none", "-"}
 _TOTAL = re.compile(r"(grand )?(total|totals|totale|totaal|sum|summe|gesamt|somme|suma|soma):?", re.IGNORECASE)
+_UNITS = {
+    "kv": ("kv",),
+    "kw": ("kw",),
+    "kvar": ("kvar",),
+    "ohm": ("ohm", "ohms", "ω"),
+    "a": ("a", "amp", "amps", "ampere"),
+    "pu": ("pu", "perunit"),
+    "hours": ("h", "hr", "hrs", "hour", "hours"),
+}
+_ANY_UNIT = re.compile(r"[kmµ]?(v|w|var|va|a|ohms?|ω)(/km)?|pu|%|min|s|d|days?", re.IGNORECASE)
 _ALIASES = {"min_vm_pu": "vm_min_pu", "max_vm_pu": "vm_max_pu"}  # pandapower's spelling
 _WHOLE = re.compile(r"\+?(\d{1,30})(?:[.,]0{1,2})?", re.ASCII)
 
@@ -36,6 +46,7 @@ class Table:
         last = zip(self.columns, self._rows[-1][1]) if len(self._rows) > 1 else ()
         if any(column in (*required, *optional) and _TOTAL.fullmatch(str(cell)) for column, cell in last):
             remark(f"{sheet.name}, row {self._rows.pop()[0]} is taken for a row of totals, and left out.")
+        self._take_units([*required, *optional])
         if not named:
             self.faults.append(f"{sheet.name}: no row is a header with the columns {some(required)}")
         elif missing := [column for column in required if column not in self.columns]:
@@ -43,6 +54,20 @@ class Table:
         elif not self._rows:
             self.faults.append(f"{sheet.name} has no rows below its header")
         self.refuse_repeats([*required, *optional])
+
+    def _take_units(self, known: Sequence[str]) -> None:
+        """Leave out a row of units under the header. They must be the ones that the columns' names promise."""
+        cells = zip(self.columns, self._rows[0][1]) if self._rows else ()
+        units = {column: re.sub(r"[\s()\[\].]", "", str(cell)) for column, cell in cells if column in known}
+        measured = {column: unit for column, unit in units.items() if unit and column.rpartition("_")[2] in _UNITS}
+        if not measured or any(re.search(r"\d", unit) for unit in measured.values()):
+            return
+        wrong = [own for own, unit in measured.items() if unit.casefold() not in (*_UNITS[own.rpartition("_")[2]], "-")]
+        if len(wrong) == len(measured) and not any(map(_ANY_UNIT.fullmatch, measured.values())):
+            return
+        for column in wrong:
+            self.fault(0, column, "is not the unit in the column's name. Convert the values, and correct the unit")
+        self._rows.pop(0)
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -125,7 +150,7 @@ class Table:
     def warn_of_code_page(self, texts: Iterable[str]) -> None:
         if self.sheet.assumed_code_page and (odd := [text for text in texts if not text.isascii()]):
             remark(
-                f"{self.sheet.name} is not UTF-8 and was read as Western European (Windows-1252). "
+                f"{self.sheet.name} is not UTF-8 and was read as {self.sheet.assumed_code_page}. "
                 f"If names such as '{odd[0]}' look wrong, save it as UTF-8."
             )
 

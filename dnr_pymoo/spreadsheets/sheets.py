@@ -12,7 +12,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-import openpyxl
+import pandas as pd
 
 from dnr_pymoo.capacity import MOST_FILE_BYTES, MOST_ROWS, check_size, read_bytes
 from dnr_pymoo.errors import InputError, first_line, some
@@ -30,7 +30,7 @@ class Sheet:
     name: str
     rows: list[Row]  # without the empty ones
     separator: str | None = None
-    assumed_code_page: bool = False
+    assumed_code_page: str | None = None
 
 
 def column_name(cell: Cell) -> str:
@@ -103,7 +103,14 @@ class Workbook:
                 rows = _filled(name, merged)
         return Sheet(name, rows)
 
+    def frames(self) -> dict[str, pd.DataFrame]:
+        """Each sheet under its first row, indexed by its first column. Only an empty cell is blank."""
+        with _reading(self._path):
+            return pd.read_excel(io.BytesIO(self._data), None, index_col=0, keep_default_na=False, na_values=[""])
+
     def _open(self, stored_values: bool) -> Any:
+        import openpyxl  # takes a tenth of a second, which most runs can save
+
         return openpyxl.load_workbook(io.BytesIO(self._data), read_only=True, data_only=stored_values)
 
     def _rows(self, title: str, stored_values: bool) -> Iterator[tuple[int, Sequence[Any]]]:

@@ -1,12 +1,14 @@
 """Bytes to text, in the encodings that editors and spreadsheets write."""
 
 import codecs
+import re
 import unicodedata
 from pathlib import Path
 
 from dnr_pymoo.capacity import read_bytes
 from dnr_pymoo.errors import InputError
 
+_WESTERN = "cp1252"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -15,24 +17,35 @@ _MARKS = (
 )
 
 
-def read_text(path: Path) -> tuple[str, bool]:
-    """The text with plain line ends, and whether its code page had to be assumed."""
+def read_text(path: Path) -> tuple[str, str | None]:
+    """The text with plain line ends, and its code page if that had to be guessed."""
     data = read_bytes(path)
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     start = data[:2000]
     if encoding == "utf-8" and start.count(0) > len(start) / 4:
         encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    assumed = False
+    assumed = None
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
         if encoding != "utf-8" or data.startswith(codecs.BOM_UTF8):
             raise InputError(f"{path} is damaged: byte {error.start} is not valid {encoding}.") from None
-        text, assumed = data.decode("cp1252", errors="replace"), True
+        assumed = _code_page(data)
+        text = data.decode(assumed, errors="replace")
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise InputError(f"{path} is not a text file. Check that its name ends as its format does.")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), assumed
+
+
+def _code_page(data: bytes) -> str:
+    """Judged by the words that are not ASCII, as the figures around them would drown the evidence."""
+    import chardet
+
+    words = dict.fromkeys(word for word in re.findall(rb"[A-Za-z\x80-\xff]+", data[:2_000_000]) if not word.isascii())
+    sample = b" ".join(words)[:20_000]
+    guess = chardet.detect(sample)["encoding"] or _WESTERN
+    return codecs.lookup(guess).name
 
 
 def plain(text: str) -> str:

@@ -1,0 +1,70 @@
+"""Violations that switching cannot cure, and that are therefore not worth any loss."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from dnr_pymoo.answer.states import Assessor
+from dnr_pymoo.compiled import Array
+from dnr_pymoo.errors import label, some
+from dnr_pymoo.network.limits import TOLERANCE, Limits
+from dnr_pymoo.powerflow.engine import UNDERVOLTAGE
+from dnr_pymoo.powerflow.solution import Solution, worst
+from dnr_pymoo.problem import DNRProblem
+from dnr_pymoo.search.repair import BranchExchange
+
+# By limit: the sign of an excess, and the relief that counts whatever the excess is.
+_WORTHWHILE = {"vm_min_pu": (-1, 0.005), "vm_max_pu": (1, 0.005), "loading_percent": (1, 5.0)}
+_WORTHWHILE_SHARE = 0.5
+
+# Keeps the present state within a held limit on every engine.
+_ROUNDING = 1e-6
+_PROBES = 20
+
+
+class Held(NamedTuple):
+    limits: Limits  # at the present value, wherever a violation is incurable
+    note: str
+
+
+def hold_incurable(problem: DNRProblem, assessor: Assessor, best: frozenset[int], probe: bool) -> Held | None:
+    """With `probe`, branch exchange looks for relief too, so that a weak search does not pass for a hopeless grid."""
+    network, limits, found = problem.network, assessor.limits, assessor.solve(best)
+    if found is None or not assessor.violations(found):
+        return None
+    before = network.found
+    now = assessor.judge.run(before.present, before) if network.outage else assessor.solve(before.present)
+    if now is None or not assessor.violations(now):
+        return None
+    others = (assessor.solve(network.graph.open_elements(edges)) for edges in _alternatives(problem, probe))
+    tried = [found, *(solution for solution in others if solution is not None)]
+    held, places = {}, []
+    for limit, (sign, enough) in _WORTHWHILE.items():
+        present, allowed = sign * _worst_case(now, limit, sign), sign * getattr(limits, limit)
+        relief = present - worst(np.fmin, np.array([sign * _worst_case(own, limit, sign) for own in tried]), 0)
+        is_beyond = present - allowed > TOLERANCE * abs(allowed)
+        incurable = is_beyond & (relief < np.minimum(_WORTHWHILE_SHARE * (present - allowed), enough))
+        held[limit] = sign * np.where(incurable, present + _ROUNDING * abs(present), allowed)
+        places += [assessor.violation(now, limit, 0, row) for row in np.flatnonzero(incurable).tolist()]
+    if not places:
+        return None
+    note = (
+        f"The violations at {some(f'{own.element} {label(own.index, own.name)}' for own in places)} need more than "
+        "switching, which hardly relieves them. They are held at no worse than now, and the objective decides the rest."
+    )
+    return Held(replace(limits, **held), note)
+
+
+def _worst_case(solution: Solution, limit: str, sign: int) -> Array:
+    return sign * worst(np.fmax, sign * (solution.loading_percent if limit == "loading_percent" else solution.vm_pu), 0)
+
+
+def _alternatives(problem: DNRProblem, probe: bool) -> Array:
+    if not probe or not problem.n_var:
+        return problem.present[None]
+    random = np.random.default_rng(0)
+    keys = BranchExchange()._do(problem, random.random((_PROBES, problem.n_var)), random)
+    opened = problem.codification.decode(keys)
+    least = problem.solver.solve(opened)[:, UNDERVOLTAGE:].sum(axis=1).argmin()
+    return np.array([problem.present, opened[least]])

@@ -1,0 +1,73 @@
+"""Whether a checkpoint belongs to a problem."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from dnr_pymoo.errors import InputError
+from dnr_pymoo.network.digests import digest, format_1_digest, net_digest
+from dnr_pymoo.problem import DNRProblem
+from dnr_pymoo.remarks import remark
+from dnr_pymoo.search.checkpoint import Checkpoint
+from dnr_pymoo.settings import ProblemSettings
+
+_SWITCHABLE, _LIMITS = "set of switchable elements", "set of limits"
+_SETTINGS_OF = {_SWITCHABLE: ("switchable", "locked", "movable", "levels_kv", "isolation"), _LIMITS: ("limits",)}
+
+
+def fingerprint(problem: DNRProblem) -> dict[str, str]:
+    """A digest of each thing that gives keys their meaning and their fitness."""
+    network, settings = problem.network, problem.settings
+    limits, scenarios = network.limits, network.scenarios
+    parts = {
+        "outage": [network.outage, network.graph.isolation],
+        _SWITCHABLE: [[len(loop), *loop] for loop in problem.loop_vectors()],
+        _LIMITS: [limits.vm_min_pu, limits.vm_max_pu, limits.loading_percent, [settings.limits.operations]],
+        "list of objectives": [list(",".join(settings.objectives).encode())],
+        "table of scenarios": [scenarios.hours, *scenarios.factors.values()] if scenarios else [],
+    }
+    return {"network": net_digest(network.net)} | {name: digest(arrays) for name, arrays in parts.items()}
+
+
+def continued(checkpoint: Checkpoint, problem: DNRProblem, config: dict[str, Any]) -> Checkpoint | None:
+    """The checkpoint, or None if it is this problem's but its populations have lost their meaning."""
+    digests = fingerprint(problem)
+    if checkpoint.format == 1:
+        digests = _as_format_1(digests, problem)
+    differing = [name for name in digests if checkpoint.fingerprint.get(name) != digests[name]]
+    # Format 1 was written before the rules of operation, which may give the same settings other switches and limits.
+    defaults = dataclasses.asdict(ProblemSettings())
+    for name in differing:
+        keys = _SETTINGS_OF.get(name, ()) if checkpoint.format == 1 else ()
+        if not keys or any(checkpoint.config.get(key, defaults[key]) != config[key] for key in keys):
+            raise InputError(f"resume: the checkpoint belongs to another {name}. Resume with the one it was made for.")
+    for key in ("islands", "algorithm"):
+        if checkpoint.config.get(key) != config[key]:
+            raise InputError(
+                f"resume: the checkpoint was made with {key}={checkpoint.config.get(key)}, not {config[key]}."
+            )
+    if checkpoint.format == 1 and (_SWITCHABLE in differing or not _scores_alike(checkpoint, problem)):
+        remark("resume: this release switches or judges that network differently, so the search starts afresh.")
+        return None
+    return checkpoint
+
+
+def _as_format_1(digests: dict[str, str], problem: DNRProblem) -> dict[str, str]:
+    network, found, scenarios = problem.network, problem.network.found, problem.network.scenarios
+    lines = np.flatnonzero(np.isin(found.index[found.lines], network.outage) & found.in_service[found.lines])
+    own = found.switches["index"][np.isin(found.switches["joint"] // 2, lines) & (found.element == "switch")]
+    opened = sorted(set(own.tolist()) - set(network.find(problem.settings.locked, "locked")))
+    cases = [scenarios.hours, scenarios.factors["load"], scenarios.factors["sgen"]] if scenarios else []
+    digests = {name: value for name, value in digests.items() if name != "outage"}
+    return digests | {
+        "network": format_1_digest(network.net, network.outage, opened),
+        "table of scenarios": digest(cases),
+    }
+
+
+def _scores_alike(checkpoint: Checkpoint, problem: DNRProblem) -> bool:
+    rows, solver = checkpoint.best, problem.solver
+    opened = problem.codification.decode(rows.X)
+    objectives, constraints = problem.fitness(opened, solver.reference.solve(opened))
+    return np.allclose(objectives, rows.F, 1e-4, 1e-6) and np.allclose(constraints, rows.columns["G"], 1e-3, 1e-5)
