@@ -1,13 +1,16 @@
 """How kernels are compiled."""
 
-import logging
 from collections.abc import Callable
-from typing import Any, TypeVar
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
-from numba import njit
-from numba.core import event
+from numba import config, njit
 from numpy.typing import NDArray
+
+from dnr_pymoo import kernel_cache
+from dnr_pymoo.memory import no_collection
+from dnr_pymoo.numba_internals import EntryCompiler, make_callable_from_kernels
 
 Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -19,50 +22,53 @@ INDEX = np.uint32
 signed: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 unsigned: Callable[[Any], int] = np.uint64  # type: ignore[assignment]
 
-_OPTIONS = {
-    "nogil": True,
-    "cache": True,
-    "error_model": "numpy",
-    # Divergence is recognised by NaN and infinity, so the flags that assume them away stay off.
-    "fastmath": {"contract", "arcp", "nsz"},
-    # Kernels get all their memory from the caller. Without the runtime they skip the atomic reference
-    # counts on every array that they pass on, which are slow and make threads wait for each other.
-    "_nrt": False,
-}
+# Divergence is recognised by NaN and infinity, so the flags that assume them away stay off.
+_FASTMATH = {"contract", "arcp", "nsz"}
+
+
+def entry(function: Function) -> Function:
+    """A kernel that Python calls. It releases the GIL, and is cached on disk with all that it calls.
+
+    Kernels get all their memory from the caller. Without numba's runtime they skip the atomic reference counts on
+    every array that they pass on, which are slow and make threads wait for each other.
+    """
+    options = {"nogil": True, "error_model": "numpy", "fastmath": _FASTMATH, "_nrt": False, "no_cfunc_wrapper": True}
+    elsewhere, config.CACHE_DIR = config.CACHE_DIR, str(kernel_cache.folder())
+    try:
+        dispatcher = njit(cache=True, pipeline_class=EntryCompiler, **options)(function)
+    finally:
+        config.CACHE_DIR = elsewhere
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        if dispatcher.overloads:
+            return dispatcher(*arguments)
+        if not kernel_cache.is_cached(function.__name__):
+            kernel_cache.say_compiling()
+        with kernel_cache.one_at_a_time(function.__name__), no_collection():
+            return dispatcher(*arguments)
+
+    return cast(Function, call)
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that allocates nothing, releases the GIL and is cached on disk."""
-    return njit(**_OPTIONS)(function)
+    """A function for other kernels to call."""
+    make_callable_from_kernels(function, _FASTMATH, inline=False)
+    return function
 
 
 def inlined(function: Function) -> Function:
     """A kernel so short that passing its tuples of arrays would cost more than its body."""
-    return njit(forceinline=True, **_OPTIONS)(function)
+    make_callable_from_kernels(function, _FASTMATH, inline=True)
+    return function
 
 
 def summing(function: Function) -> Function:
     """A kernel whose sums may be added up in any order, and so by vector instructions."""
-    return njit(**_OPTIONS | {"fastmath": {"contract", "reassoc"}})(function)
+    make_callable_from_kernels(function, {"contract", "reassoc"}, inline=False)
+    return function
 
 
 def records(size: int, **fields: Any) -> Array:
     """A zeroed array of records, whose fields a kernel reads as attributes."""
     return np.zeros(size, np.dtype(list(fields.items()), align=True))
-
-
-class _CompileNotice(event.Listener):
-    """Says once that kernels are being compiled. Loading them from the cache raises no event."""
-
-    said = False
-
-    def on_start(self, started: event.Event) -> None:
-        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("dnr_pymoo."):
-            self.said = True
-            logging.getLogger(__name__).warning("Compiling the kernels. This happens once and can take a minute.")
-
-    def on_end(self, ended: event.Event) -> None:
-        pass
-
-
-event.register("numba:compile", _CompileNotice())

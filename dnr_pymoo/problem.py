@@ -14,9 +14,9 @@ from dnr_pymoo.errors import InputError
 from dnr_pymoo.local_search.searcher import Searcher
 from dnr_pymoo.network.limits import Limits
 from dnr_pymoo.network.prepared import prepare
-from dnr_pymoo.powerflow.engine import LOADING_PERCENT, LOSS_KW, UNDERVOLTAGE, VM_MAX_PU, VM_MIN_PU
 from dnr_pymoo.powerflow.solver import News, Solver
 from dnr_pymoo.settings import ProblemSettings, checked, merged
+from dnr_pymoo.sweep.figures import LOADING_PERCENT, LOSS_KW, UNDERVOLTAGE, VM_MAX_PU, VM_MIN_PU
 
 # Each operation adds this share to the loss, so that among equal losses the fewest operations rank first.
 _TIE_BREAK = 1e-11

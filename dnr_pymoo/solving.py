@@ -16,6 +16,7 @@ from dnr_pymoo.answer.notes import notes
 from dnr_pymoo.answer.relief import hold_incurable
 from dnr_pymoo.answer.states import Assessor
 from dnr_pymoo.errors import InputError
+from dnr_pymoo.kernel_cache import compile_search_aside
 from dnr_pymoo.plan.order import plan_steps
 from dnr_pymoo.problem import DNRProblem
 from dnr_pymoo.remarks import collecting_remarks
@@ -57,6 +58,8 @@ def _solve(
     settings, resumed = settle(given)
     values = _as_mapping(settings)
     config = _plain({**also_recorded, **values})
+    if settings.local_search and settings.plan_for is None:
+        compile_search_aside()
     own = {field.name for field in dataclasses.fields(ProblemSettings)}
     problem = DNRProblem(net, **{key: value for key, value in values.items() if key in own})
     network, graph = problem.network, problem.network.graph

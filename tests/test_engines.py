@@ -5,7 +5,7 @@ import pytest
 from grids import configured, solved, utility_grid
 
 from dnr_pymoo import DNRProblem, load_case, solve
-from dnr_pymoo.powerflow.sweep import SweepEngine
+from dnr_pymoo.sweep.engine import SweepEngine
 
 NETS = {
     "ieee33": (lambda: load_case("ieee33"), {}, 30),

@@ -7,11 +7,11 @@ from dnr_pymoo.answer.states import Assessor
 from dnr_pymoo.compiled import Array
 from dnr_pymoo.errors import InputError, some
 from dnr_pymoo.graphs import components
-from dnr_pymoo.local_search.searcher import new_jobs
+from dnr_pymoo.local_search.jobs import new_jobs
 from dnr_pymoo.network.prepared import Network
-from dnr_pymoo.powerflow.engine import UNDERVOLTAGE, UNSOLVED_VIOLATION
 from dnr_pymoo.problem import DNRProblem
 from dnr_pymoo.search.repair import tidied
+from dnr_pymoo.sweep.figures import UNDERVOLTAGE, UNSOLVED_VIOLATION
 
 # The judge's figures for two configurations count as equal within this share.
 _EQUAL = 1e-8

@@ -8,11 +8,11 @@ import numpy as np
 from dnr_pymoo.answer.states import Assessor
 from dnr_pymoo.compiled import Array
 from dnr_pymoo.errors import label, some
-from dnr_pymoo.network.limits import TOLERANCE, Limits
-from dnr_pymoo.powerflow.engine import UNDERVOLTAGE
+from dnr_pymoo.network.limits import Limits
 from dnr_pymoo.powerflow.solution import Solution, worst
 from dnr_pymoo.problem import DNRProblem
 from dnr_pymoo.search.repair import BranchExchange
+from dnr_pymoo.sweep.figures import TOLERANCE, UNDERVOLTAGE
 
 # By limit: the sign of an excess, and the relief that counts whatever the excess is.
 _WORTHWHILE = {"vm_min_pu": (-1, 0.005), "vm_max_pu": (1, 0.005), "loading_percent": (1, 5.0)}

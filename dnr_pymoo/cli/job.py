@@ -16,6 +16,7 @@ from dnr_pymoo.cli.multirun import Sweep, cores_per_job, record_job
 from dnr_pymoo.cli.request import Request, read_request
 from dnr_pymoo.errors import InputError, first_line
 from dnr_pymoo.formats.case_names import CASES
+from dnr_pymoo.kernel_cache import compile_search_aside
 from dnr_pymoo.remarks import collecting_remarks
 
 
@@ -62,6 +63,8 @@ def _solve_and_write(request: Request, hydra: Any, in_sweep: bool) -> int:
         cases = "\n".join(f"  {name:14}{description}" for name, description in CASES.items())
         print(f"Give a bundled case or your own network. The cases are:\n{cases}\n\n{_EXAMPLES}")
         return FEASIBLE
+    if request.settings.get("local_search", True):
+        compile_search_aside()
     # These import pandapower, which takes seconds, and so wait until the settings have proved sound.
     from dnr_pymoo.formats.cases import load_case
     from dnr_pymoo.formats.read import read_network

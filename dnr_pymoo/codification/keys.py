@@ -5,7 +5,7 @@ A *passage* is one chain's stretch of one loop vector. A *seat* is one branch's 
 
 from typing import NamedTuple
 
-from dnr_pymoo.compiled import Array, inlined, kernel, signed
+from dnr_pymoo.compiled import Array, entry, inlined, signed
 
 
 class Layout(NamedTuple):
@@ -66,7 +66,7 @@ def _rank_chains(layout: Layout, keys: Array, nearest: Array, farthest: int) -> 
                 nearest[passage.chain].branch = layout.seats[loop.first_seat + position]
 
 
-@kernel
+@entry
 def decode(layout: Layout, keys: Array, memory: DecoderMemory, opened: Array) -> None:
     """Grow a spanning tree from the chain farthest from a pick to the picked ones, and open what is left.
 
@@ -125,7 +125,7 @@ def _seat_branch(layout: Layout, memory: EncoderMemory, branch: int, stamp: int)
         head += 1
 
 
-@kernel
+@entry
 def encode(layout: Layout, opened: Array, memory: EncoderMemory, keys: Array) -> None:
     """Match each open branch with a loop that holds it. A key that already picks its branch is left as it is."""
     loops, waiting = memory.loops, memory.waiting

@@ -3,19 +3,9 @@
 import numpy as np
 
 from dnr_pymoo.compiled import inlined, kernel, signed
-from dnr_pymoo.local_search.tree import (
-    Tree,
-    branch_at,
-    dequeue,
-    enqueue,
-    enqueue_all,
-    exchange,
-    may_open,
-    price,
-    random_below,
-    wake,
-)
-from dnr_pymoo.powerflow.grid import Grid
+from dnr_pymoo.local_search.queue import dequeue, enqueue, enqueue_all, wake
+from dnr_pymoo.local_search.tree import Tree, branch_at, exchange, may_open, price, random_below
+from dnr_pymoo.sweep.arrays import Grid
 
 # A cap is compared with `state.operations`, the sum of the tolls of the open branches.
 NO_CAP = 2**40

@@ -2,8 +2,9 @@
 
 import math
 
-from dnr_pymoo.compiled import Array, inlined, kernel, signed
+from dnr_pymoo.compiled import Array, entry, inlined, kernel, signed
 from dnr_pymoo.local_search.descent import descend, further_operations, kick, shed, shed_blindly
+from dnr_pymoo.local_search.jobs import DESCEND
 from dnr_pymoo.local_search.judge import (
     LOSS,
     Judge,
@@ -17,28 +18,11 @@ from dnr_pymoo.local_search.judge import (
     touched,
     violation,
 )
-from dnr_pymoo.local_search.tree import (
-    Tree,
-    dequeue,
-    enqueue,
-    enqueue_all,
-    exchange,
-    feeder_of,
-    has_moved,
-    may_open,
-    plant,
-    price,
-    random_below,
-    restore,
-    save,
-    take_back,
-    wake,
-)
-from dnr_pymoo.powerflow.engine import UNSOLVED_VIOLATION
-from dnr_pymoo.powerflow.grid import Grid
-
-# The kinds of job.
-DESCEND, ITERATE, TIDY = range(3)
+from dnr_pymoo.local_search.queue import dequeue, enqueue, enqueue_all, wake
+from dnr_pymoo.local_search.tree import Tree, exchange, feeder_of, harvest, may_open, plant, price, random_below
+from dnr_pymoo.local_search.undo import has_moved, restore, save, take_back
+from dnr_pymoo.sweep.arrays import Grid
+from dnr_pymoo.sweep.figures import UNSOLVED_VIOLATION
 
 # A kick is solved if its estimate is worse by less than this share of the loss in the feeders that it touched.
 _WORTH_SOLVING = 0.002
@@ -187,23 +171,7 @@ def _iterate(grid: Grid, tree: Tree, judge: Judge, cap: int, goal: int, work: in
             _kick_and_settle(grid, tree, judge, cap, goal, work)
 
 
-@kernel
-def _tidy(grid: Grid, tree: Tree, judge: Judge, goal: int) -> None:
-    """Make the moves that save operations and change nothing else."""
-    for tie in range(len(tree.ties)):
-        price(tree, tie)
-        for position in range(tree.state[0].length):
-            if may_open(tree, tie, position) and further_operations(tree, tie, position) < 0:
-                exchange(tree, tie, position)
-                filled = solve_touched(grid, tree, judge)
-                if compare(touched(tree, judge.trial, goal), touched(tree, judge.kept, goal)) == 0:
-                    adopt(tree, judge, filled)
-                    break
-                take_back(tree)
-                price(tree, tie)
-
-
-@kernel
+@entry
 def search(grid: Grid, tree: Tree, judge: Judge, drawn: Array, jobs: Array, opened: Array) -> None:
     """Carry out each job on its row of `opened`, and write the outcome's score into the job."""
     state = tree.state[0]
@@ -215,11 +183,7 @@ def search(grid: Grid, tree: Tree, judge: Judge, drawn: Array, jobs: Array, open
             _improve(grid, tree, judge, job.cap, job.goal, job.work)
         else:
             solve_all(grid, tree, judge)
-            if job.kind == TIDY:
-                _tidy(grid, tree, judge, job.goal)
-            else:
-                _iterate(grid, tree, judge, job.cap, job.goal, job.work, job.kicks)
+            _iterate(grid, tree, judge, job.cap, job.goal, job.work, job.kicks)
         job.violation, job.peak, job.loss = overall(judge, job.goal)
         job.work = state.work
-        for tie in range(len(tree.ties)):
-            opened[row, tie] = grid.branches[tree.ties[tie].branch].edge
+        harvest(grid, tree, opened[row])

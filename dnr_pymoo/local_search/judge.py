@@ -5,8 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from dnr_pymoo.compiled import INDEX, Array, inlined, kernel, signed
-from dnr_pymoo.local_search.tree import Tree, keep, take_back, touch
-from dnr_pymoo.powerflow.engine import (
+from dnr_pymoo.local_search.tree import Tree, keep, touch
+from dnr_pymoo.local_search.undo import take_back
+from dnr_pymoo.sweep.arrays import Grid
+from dnr_pymoo.sweep.feeder import Slots, new_slots, solve_feeder
+from dnr_pymoo.sweep.figures import (
     LOADING_PERCENT,
     LOSS_KW,
     N_FIGURES,
@@ -16,8 +19,6 @@ from dnr_pymoo.powerflow.engine import (
     VM_MAX_PU,
     VM_MIN_PU,
 )
-from dnr_pymoo.powerflow.feeder import Slots, new_slots, solve_feeder
-from dnr_pymoo.powerflow.grid import Grid
 
 LOSS, VOLTAGE, BALANCE = range(3)
 

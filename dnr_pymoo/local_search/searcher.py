@@ -1,24 +1,17 @@
 """The compiled search, set up for one network."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from dnr_pymoo.compiled import INDEX, Array, records
+from dnr_pymoo.compiled import INDEX, Array
 from dnr_pymoo.graphs import core_edges
-from dnr_pymoo.local_search.descent import NO_CAP
 from dnr_pymoo.local_search.improve import search
 from dnr_pymoo.local_search.judge import new_judge
 from dnr_pymoo.local_search.tree import new_tree
-from dnr_pymoo.powerflow.grid import Grid
+from dnr_pymoo.sweep.arrays import Grid
 
 _MOST_PATTERNS = 4
-
-
-def new_jobs(size: int, random: np.random.Generator) -> Array:
-    """Jobs that descend on loss without a cap. `work` bounds their checked moves and kicks, in visits of a node."""
-    integers = dict.fromkeys(("kind", "cap", "goal", "kicks", "work"), np.int64)
-    jobs = records(size, seed=np.uint64, **integers, violation=float, peak=float, loss=float)
-    jobs["seed"], jobs["cap"] = random.bit_generator.random_raw(size), NO_CAP
-    return jobs
 
 
 class Searcher:
@@ -28,11 +21,11 @@ class Searcher:
         self._patterns = _patterns(power, grid.weights / grid.weights.sum())
         self._drawn = np.ascontiguousarray(_lumped(grid, power @ self._patterns.T).T)
 
-    def run(self, jobs: Array, opened: Array) -> Array:
+    def run(self, jobs: Array, opened: Array, work: Callable[..., None] = search) -> Array:
         """The configurations that the jobs lead to. Memory is taken per call, so threads can share a searcher."""
         opened = np.array(opened, dtype=INDEX, order="C")
         tree = new_tree(self.grid, self.toll, opened.shape[1], len(self._patterns))
-        search(self.grid, tree, new_judge(self.grid, self._patterns), self._drawn, jobs, opened)
+        work(self.grid, tree, new_judge(self.grid, self._patterns), self._drawn, jobs, opened)
         opened.sort(axis=1)
         return opened
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dnr_pymoo.compiled import INDEX, Array, inlined, kernel, records, signed, unsigned
-from dnr_pymoo.powerflow.grid import Grid
+from dnr_pymoo.sweep.arrays import Grid
 
 
 class Tree(NamedTuple):
@@ -101,6 +101,12 @@ def plant(grid: Grid, tree: Tree, opened: Array, drawn: Array) -> None:
 
 
 @inlined
+def harvest(grid: Grid, tree: Tree, opened: Array) -> None:
+    for tie in range(len(tree.ties)):
+        opened[tie] = grid.branches[tree.ties[tie].branch].edge
+
+
+@inlined
 def trace(tree: Tree, tie: int) -> None:
     """Write the tie's loop into `tree.loop`, and note the heads of the feeders that it runs through."""
     state, nodes, loop = tree.state[0], tree.nodes, tree.loop
@@ -124,7 +130,7 @@ def trace(tree: Tree, tie: int) -> None:
     state.work += signed(count + climbed)
 
 
-@inlined
+@kernel
 def price(tree: Tree, tie: int) -> None:
     """Trace the loop and estimate the change of loss for each branch on it. `doubt` scales the estimate's error."""
     trace(tree, tie)
@@ -209,83 +215,6 @@ def exchange(tree: Tree, tie: int, position: int) -> None:
         state.n_moved += 1
 
 
-@inlined
-def enqueue(tree: Tree, tie: int) -> None:
-    state = tree.state[0]
-    if not tree.ties[tie].queued:
-        at = state.head + state.waiting
-        tree.ties[tie].queued, tree.ties[at - len(tree.ties) if at >= len(tree.ties) else at].queue = True, tie
-        state.waiting += 1
-
-
-@inlined
-def dequeue(tree: Tree) -> int:
-    state = tree.state[0]
-    tie = signed(tree.ties[state.head].queue)
-    tree.ties[tie].queued = False
-    state.head, state.waiting = state.head + 1 if state.head + 1 < len(tree.ties) else 0, state.waiting - 1
-    return tie
-
-
-@kernel
-def enqueue_all(tree: Tree) -> None:
-    """In a random order, so that equal starts do not all end in the same place."""
-    state, ties = tree.state[0], tree.ties
-    state.head, state.waiting = 0, len(ties)
-    for tie in range(len(ties)):
-        other = random_below(tree, tie + 1)
-        ties[tie].queue = ties[other].queue
-        ties[other].queue, ties[tie].queued = tie, True
-
-
-@kernel
-def wake(grid: Grid, tree: Tree, tie: int) -> None:
-    """Queue the other ties whose prices a move on the loop traced last can change: those that hang below it."""
-    state, stack = tree.state[0], tree.stack
-    if state.waiting == len(tree.ties) - 1 and not tree.ties[tie].queued:
-        return
-    count = 0
-    for top in (state.first_side - 1, state.length - 1 if state.length > state.first_side else -1):
-        if top >= 0:
-            stack[count] = tree.loop[top].node
-            count += 1
-    done = 0
-    while done < count:
-        node = stack[done]
-        arrival = tree.nodes[node].branch
-        for at in range(grid.nodes[node].first_arc, grid.nodes[node].end_core):
-            branch = grid.arcs[at].branch
-            stack[count] = grid.arcs[at].node
-            count += tree.closed[branch] & (branch != arrival)
-            if not tree.closed[branch] and tree.branches[branch].tie != tie:
-                enqueue(tree, tree.branches[branch].tie)
-        done += 1
-    state.work += count
-
-
-@inlined
-def has_moved(tree: Tree) -> bool:
-    """Whether the configuration differs from the one that was kept last."""
-    moved = False
-    for at in range(tree.state[0].n_moved):
-        moved |= not tree.branches[tree.ties[tree.ties[at].moves].branch].was_open
-    return moved
-
-
-@kernel
-def take_back(tree: Tree) -> None:
-    """Return to the configuration that was kept last. The loop of any new tie holds one of the old ones."""
-    for at in range(tree.state[0].n_moved):
-        tie = signed(tree.ties[at].moves)
-        if not tree.branches[tree.ties[tie].branch].was_open:
-            trace(tree, tie)
-            position = 0
-            while not tree.branches[branch_at(tree, position)].was_open:
-                position += 1
-            exchange(tree, tie, position)
-    keep(tree)
-
-
 @kernel
 def keep(tree: Tree) -> None:
     """Make the present configuration the one that `take_back` returns to."""
@@ -298,23 +227,3 @@ def keep(tree: Tree) -> None:
     for at in range(state.n_touched):
         tree.feeders[tree.feeders[at].touches].touched = False
     state.n_moved, state.n_touched, state.change = 0, 0, 0.0
-
-
-@kernel
-def save(tree: Tree) -> None:
-    """Remember the configuration for `restore`, across any number of `keep`s."""
-    for own in tree.ties:
-        tree.branches[own.saved].wanted = False
-    for own in tree.ties:
-        own.saved, tree.branches[own.branch].wanted = own.branch, True
-
-
-@kernel
-def restore(tree: Tree) -> None:
-    for tie in range(len(tree.ties)):
-        if not tree.branches[tree.ties[tie].branch].wanted:
-            trace(tree, tie)
-            position = 0
-            while not tree.branches[branch_at(tree, position)].wanted:
-                position += 1
-            exchange(tree, tie, position)

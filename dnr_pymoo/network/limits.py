@@ -13,9 +13,6 @@ from dnr_pymoo.switching.wiring import Wiring
 
 DEFAULT_VM_MIN_PU, DEFAULT_VM_MAX_PU, DEFAULT_LOADING_PERCENT = 0.9, 1.1, 100.0
 
-# A relative excess below this is rounding, such as a source that is set exactly to its limit.
-TOLERANCE = 1e-9
-
 # A column of lines and transformers. Where it is true, the rating is one of apparent power, at nominal voltage.
 BY_POWER = "rated_by_power"
 

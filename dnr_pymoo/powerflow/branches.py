@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from dnr_pymoo.compiled import INDEX, Array, records
+from dnr_pymoo.compiled import Array
 from dnr_pymoo.network.limits import Limits
 from dnr_pymoo.powerflow.circuit import Circuit
+from dnr_pymoo.sweep.arrays import new_branches, new_members
 
 
 def merge_branches(circuit: Circuit, limits: Limits, ends: Array, branch_of: Array) -> tuple[Array, Array, bool, bool]:
@@ -23,13 +24,7 @@ def merge_branches(circuit: Circuit, limits: Limits, ends: Array, branch_of: Arr
     matrices[:, 2] *= shift[group]
     total = np.add.reduceat(matrices, first) if len(first) else matrices
 
-    branches = records(
-        n_branches,
-        **dict.fromkeys(("start", "end", "first_member", "end_member"), INDEX),
-        **dict.fromkeys(("edge", "tier", "feeder"), np.int32),
-        **dict.fromkeys(("r", "x", "loading", "per_limit", "ratio", "source_vm"), np.float64),
-        **dict.fromkeys(("start_shunt", "end_shunt"), np.complex128),
-    )
+    branches = new_branches(n_branches)
     ratio = case.ratio[rows[first]]
     series = -total[:, 1] * ratio
     branches["ratio"] = 1.0
@@ -55,9 +50,8 @@ def merge_branches(circuit: Circuit, limits: Limits, ends: Array, branch_of: Arr
 
 def _members(scaled: Array, ratings: Array, limits: Limits) -> Array:
     """Their matrices give the loading at each end straight from the two voltages."""
-    entries = ("ss", "se", "es", "ee")
-    members = records(len(ratings), **dict.fromkeys(entries, complex), per_limit=float, by_power=bool, is_branch=bool)
-    for name, values in zip(entries, scaled.T):
+    members = new_members(len(ratings))
+    for name, values in zip(("ss", "se", "es", "ee"), scaled.T):
         members[name] = values
     members["per_limit"], members["by_power"] = 1 / limits.loading_percent[ratings["rated"]], ratings["by_power"]
     members["is_branch"] = ratings["rated"] < limits.n_branches

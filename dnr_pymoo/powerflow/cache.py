@@ -3,7 +3,7 @@
 import numpy as np
 
 from dnr_pymoo.compiled import INDEX, Array
-from dnr_pymoo.powerflow.engine import N_FIGURES, Engine
+from dnr_pymoo.sweep.figures import N_FIGURES, Engine
 
 _BYTES_PER_ENTRY = 230  # besides the key's own content
 Entries = dict[bytes, bytes]

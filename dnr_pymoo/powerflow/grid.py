@@ -1,38 +1,20 @@
-"""The circuit as the arrays that kernels walk.
-
-All sources are node 0, so each arc of node 0 heads a *feeder* that can be solved on its own. Phase shifts are
-dropped, as they change no magnitude in a radial network.
-"""
+"""From a circuit to the arrays of the sweep."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import depth_first_order
 
-from dnr_pymoo.compiled import INDEX, Array, records
+from dnr_pymoo.compiled import INDEX, Array
 from dnr_pymoo.graphs import adjacency, components, core_edges, loop_closers
 from dnr_pymoo.network.limits import Limits
 from dnr_pymoo.network.prepared import Network
 from dnr_pymoo.powerflow.branches import merge_branches
 from dnr_pymoo.powerflow.circuit import Circuit, unmodelled
 from dnr_pymoo.powerflow.cuts import Cuts, place_cuts
-from dnr_pymoo.powerflow.engine import LOSS_KW
 from dnr_pymoo.powerflow.solution import busbar_limits, excess
-
-_FLOAT = np.float64
-
-
-class Grid(NamedTuple):
-    nodes: Array  # first_arc, end_core, end_arc: arcs that can lie on a loop come first; shunt; voltage limits
-    arcs: Array  # node, branch
-    branches: Array  # an ideal ratio and a shunt at `start`, then r + jx, then a shunt at `end`
-    members: Array  # what has a rating in each branch: its parallel two-ports, and their switches
-    power: Array  # real and reactive, by node and load case
-    weights: Array  # kW per unit of loss, times each load case's share of the time
-    at_sources: Array  # the figures of the source buses alone
-    branch_of_edge: Array
-    plain: bool  # nothing but series impedances
+from dnr_pymoo.sweep.arrays import Grid, new_arcs, new_nodes
+from dnr_pymoo.sweep.figures import LOSS_KW
 
 
 @dataclass(frozen=True)
@@ -120,19 +102,9 @@ def _nodes_and_arcs(n_nodes: int, branches: Array) -> tuple[Array, Array]:
     own = np.flatnonzero(ends[:, 0] != ends[:, 1])
     branch, (tail, head) = np.tile(own, 2), np.vstack([ends[own], ends[own, ::-1]]).T
     order = np.lexsort((~core[branch], tail))
-    arcs = records(len(order), node=INDEX, branch=INDEX)
+    arcs = new_arcs(len(order))
     arcs["node"], arcs["branch"] = head[order], branch[order]
-    nodes = records(
-        n_nodes,
-        first_arc=INDEX,
-        end_core=INDEX,
-        end_arc=INDEX,
-        is_bus=bool,
-        low=_FLOAT,
-        high=_FLOAT,
-        shunt=np.complex128,
-        lossy=_FLOAT,
-    )
+    nodes = new_nodes(n_nodes)
     degree = np.bincount(tail, minlength=n_nodes)
     nodes["end_arc"], nodes["first_arc"] = degree.cumsum(), degree.cumsum() - degree
     nodes["end_core"] = nodes["first_arc"] + np.bincount(tail[core[branch]], minlength=n_nodes)

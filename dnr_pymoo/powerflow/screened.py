@@ -3,7 +3,8 @@
 import numpy as np
 
 from dnr_pymoo.compiled import Array
-from dnr_pymoo.powerflow.engine import (
+from dnr_pymoo.powerflow.solution import JudgedEngine
+from dnr_pymoo.sweep.figures import (
     LOADING_PERCENT,
     LOSS_KW,
     UNDERVOLTAGE,
@@ -12,7 +13,6 @@ from dnr_pymoo.powerflow.engine import (
     VM_MIN_PU,
     Engine,
 )
-from dnr_pymoo.powerflow.solution import JudgedEngine
 
 
 class Disagreement(Exception):

@@ -7,9 +7,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from dnr_pymoo.compiled import Array
-from dnr_pymoo.network.limits import TOLERANCE, Limits
+from dnr_pymoo.network.limits import Limits
 from dnr_pymoo.network.prepared import Network
-from dnr_pymoo.powerflow.engine import UNSOLVED
+from dnr_pymoo.sweep.figures import TOLERANCE, UNSOLVED
 from dnr_pymoo.switching.wiring import Wiring
 
 

@@ -8,12 +8,12 @@ from dnr_pymoo.network.limits import Limits
 from dnr_pymoo.network.prepared import Network
 from dnr_pymoo.powerflow.cache import Cache, Entries
 from dnr_pymoo.powerflow.circuit import build_circuit
-from dnr_pymoo.powerflow.engine import Engine
 from dnr_pymoo.powerflow.grid import build_model
 from dnr_pymoo.powerflow.reference import PandapowerJudge
 from dnr_pymoo.powerflow.screened import Disagreement, ScreenedEngine
 from dnr_pymoo.powerflow.solution import Judge, JudgedEngine
-from dnr_pymoo.powerflow.sweep import SweepEngine
+from dnr_pymoo.sweep.engine import SweepEngine
+from dnr_pymoo.sweep.figures import Engine
 
 log = logging.getLogger(__name__)
 

@@ -7,9 +7,9 @@ import numpy as np
 from pymoo.core.repair import Repair
 
 from dnr_pymoo.compiled import Array
-from dnr_pymoo.local_search.improve import ITERATE, TIDY
+from dnr_pymoo.local_search.jobs import ITERATE, new_jobs
 from dnr_pymoo.local_search.judge import BALANCE, LOSS, VOLTAGE
-from dnr_pymoo.local_search.searcher import new_jobs
+from dnr_pymoo.local_search.tidy import tidy
 from dnr_pymoo.problem import DNRProblem
 
 _GOALS = {"loss": LOSS, "operations": LOSS, "voltage": VOLTAGE, "balance": BALANCE}
@@ -59,8 +59,8 @@ class BranchExchange(Repair):
 def tidied(problem: DNRProblem, opened: Array) -> Array:
     """Configurations with the same figures in fewer operations, where single exchanges lead to them."""
     jobs = new_jobs(len(opened), np.random.default_rng(0))
-    jobs["kind"], jobs["goal"] = TIDY, max(_GOALS[name] for name in problem.settings.objectives)
-    return problem.searcher.run(jobs, opened)
+    jobs["goal"] = max(_GOALS[name] for name in problem.settings.objectives)
+    return problem.searcher.run(jobs, opened, tidy)
 
 
 def _to_iterate(problem: DNRProblem, jobs: Array, random: np.random.Generator) -> Array:

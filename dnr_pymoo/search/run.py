@@ -13,15 +13,16 @@ from dnr_pymoo.algorithms.islands import Islands
 from dnr_pymoo.algorithms.stop import Stop
 from dnr_pymoo.compiled import Array
 from dnr_pymoo.errors import InputError, first_line
-from dnr_pymoo.local_search.searcher import new_jobs
-from dnr_pymoo.powerflow.engine import UNSOLVED_VIOLATION
+from dnr_pymoo.local_search.jobs import new_jobs
 from dnr_pymoo.problem import DNRProblem
 from dnr_pymoo.result import OBJECTIVE_COLUMNS, Progress
 from dnr_pymoo.search.catalog import build_algorithm
 from dnr_pymoo.search.checkpoint import Checkpoint, write_checkpoint
 from dnr_pymoo.search.exhaustive import Exhaustive
 from dnr_pymoo.search.identity import fingerprint
+from dnr_pymoo.search.repair import tidied
 from dnr_pymoo.settings import Settings
+from dnr_pymoo.sweep.figures import UNSOLVED_VIOLATION
 
 _CHECKPOINT_SECONDS = 2.0
 
@@ -191,5 +192,6 @@ def _load_kernels(problem: DNRProblem, local_search: bool) -> None:
     """Compile the kernels or load them from the cache, on empty batches, before the clock starts."""
     opened = problem.codification.decode(problem.codification.encode(np.empty((0, problem.n_var))))
     problem.solver.sweep.solve(opened)
+    tidied(problem, opened)
     if local_search:
         problem.searcher.run(new_jobs(0, np.random.default_rng(0)), opened)

@@ -9,6 +9,7 @@ from dnr_pymoo.capacity import read_bytes
 from dnr_pymoo.errors import InputError
 
 _WESTERN = "cp1252"
+_OTHER_SCRIPTS = ("cp1251", "cp1253", "gbk", "cp932", "cp949", "big5", "cp1255", "cp1256")  # the first wins a tie
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -39,13 +40,20 @@ def read_text(path: Path) -> tuple[str, str | None]:
 
 
 def _code_page(data: bytes) -> str:
-    """Judged by the words that are not ASCII, as the figures around them would drown the evidence."""
-    import chardet
+    """Judged by the words that are not ASCII, as the figures around them would drown the evidence.
+
+    A few names cannot tell the Latin code pages apart, so words with a few accents are taken as Western European.
+    """
+    from charset_normalizer import from_bytes
 
     words = dict.fromkeys(word for word in re.findall(rb"[A-Za-z\x80-\xff]+", data[:2_000_000]) if not word.isascii())
     sample = b" ".join(words)[:20_000]
-    guess = chardet.detect(sample)["encoding"] or _WESTERN
-    return codecs.lookup(guess).name
+    if len(re.findall(rb"[\x80-\xff]{2}", sample)) * 2 <= len(re.findall(rb"[A-Za-z]", sample)):
+        return _WESTERN
+    sample = b" ".join([sample] * (1 + 200 // len(sample)))  # it does not judge very short texts
+    matches = {page: from_bytes(sample, cp_isolation=[page], enable_fallback=False).best() for page in _OTHER_SCRIPTS}
+    ranks = {page: (round(match.chaos, 1), -match.coherence) for page, match in matches.items() if match}
+    return min(ranks, key=ranks.__getitem__, default=_WESTERN)
 
 
 def plain(text: str) -> str:

@@ -11,18 +11,18 @@ from typing import NamedTuple
 import numpy as np
 
 from dnr_pymoo.compiled import INDEX, Array, inlined, kernel, records, signed, summing, unsigned
-from dnr_pymoo.network.limits import TOLERANCE
-from dnr_pymoo.powerflow.engine import (
+from dnr_pymoo.sweep.arrays import Grid
+from dnr_pymoo.sweep.figures import (
     LOADING_PERCENT,
     LOSS_KW,
     OVERLOAD,
     OVERVOLTAGE,
+    TOLERANCE,
     UNDERVOLTAGE,
     UNSOLVED,
     VM_MAX_PU,
     VM_MIN_PU,
 )
-from dnr_pymoo.powerflow.grid import Grid
 
 # The largest change of a voltage in the last sweep. It leaves losses and voltages within about 1e-7.
 _SETTLED = 2e-8

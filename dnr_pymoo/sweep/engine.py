@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from dnr_pymoo.compiled import INDEX, Array, inlined, kernel, signed
-from dnr_pymoo.powerflow.engine import LOADING_PERCENT, N_FIGURES, UNSOLVED, VM_MAX_PU, VM_MIN_PU
-from dnr_pymoo.powerflow.feeder import Slots, new_slots, solve_feeder
-from dnr_pymoo.powerflow.grid import Grid
+from dnr_pymoo.compiled import INDEX, Array, entry, inlined, signed
+from dnr_pymoo.sweep.arrays import Grid
+from dnr_pymoo.sweep.feeder import Slots, new_slots, solve_feeder
+from dnr_pymoo.sweep.figures import LOADING_PERCENT, N_FIGURES, UNSOLVED, VM_MAX_PU, VM_MIN_PU
 from dnr_pymoo.switching.graph import SwitchGraph
 
 
@@ -33,7 +33,7 @@ def _combine(total: Array, part: Array) -> None:
             total[figure] += part[figure]
 
 
-@kernel
+@entry
 def _solve(grid: Grid, opened: Array, closed: Array, slots: Slots, part: Array, figures: Array) -> None:
     for row in range(len(opened)):
         for edge in opened[row]:

@@ -11,6 +11,9 @@ from dnr_pymoo.compiled import Array
 LOSS_KW, VM_MIN_PU, VM_MAX_PU, LOADING_PERCENT, UNDERVOLTAGE, OVERVOLTAGE, OVERLOAD = range(7)
 N_FIGURES = 7
 
+# A relative excess below this is rounding, such as a source that is set exactly to its limit.
+TOLERANCE = 1e-9
+
 # A configuration without a power-flow solution is worse in every figure than any that has one.
 UNSOLVED_VIOLATION = 1e9
 UNSOLVED = np.array([1e12, 0.0, 10.0, 1e9, UNSOLVED_VIOLATION, UNSOLVED_VIOLATION, UNSOLVED_VIOLATION])
