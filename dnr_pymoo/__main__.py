@@ -1,4 +1,4 @@
-from dnr_pymoo.cli.main import main
+from dnr_pymoo.cli.main import command
 
 if __name__ == "__main__":
-    main()
+    command()

@@ -1,5 +1,19 @@
 """The report's pictures. Each function draws on the given axes, or on new ones, and returns them."""
 
-from dnr_pymoo.report.charts import plot_convergence, plot_front, plot_loadings, plot_network, plot_voltages
+from matplotlib.axes import Axes
+from pandapower import pandapowerNet
+
+from dnr_pymoo.network.geography import geography
+from dnr_pymoo.report.charts import axes_or_new, plot_convergence, plot_front, plot_loadings, plot_voltages
+from dnr_pymoo.report.drawing import draw_network
+from dnr_pymoo.result import Result
 
 __all__ = ["plot_convergence", "plot_front", "plot_loadings", "plot_network", "plot_voltages"]
+
+
+def plot_network(net: pandapowerNet, result: Result, ax: Axes | None = None) -> Axes:
+    """The best configuration with one colour per feeder, and the elements that change marked."""
+    result.check_belongs(net)
+    ax = axes_or_new(ax)
+    draw_network(result, geography(net), ax)
+    return ax

@@ -14,6 +14,7 @@ from dnr_pymoo.errors import InputError
 from dnr_pymoo.local_search.searcher import Searcher
 from dnr_pymoo.network.limits import Limits
 from dnr_pymoo.network.prepared import prepare
+from dnr_pymoo.powerflow.physics import Physics
 from dnr_pymoo.powerflow.solver import News, Solver
 from dnr_pymoo.settings import ProblemSettings, checked, merged
 from dnr_pymoo.sweep.figures import LOADING_PERCENT, LOSS_KW, UNDERVOLTAGE, VM_MAX_PU, VM_MIN_PU
@@ -36,7 +37,7 @@ class DNRProblem(Problem):
         self.network, limits = prepare(net, own), own.limits
         graph = self.network.graph
         self.codification = Codification(graph.n_nodes, graph.ends)
-        self.solver = Solver(self.network, own.engine, cache_mb)
+        self.solver = Solver(self.network, Physics(self.network), self.network.limits, own.engine, cache_mb)
         if "balance" in own.objectives and not self.solver.grid.members["is_branch"].any():
             raise InputError("The objective balance needs ratings, and this network has none. Give its branches some.")
         n_limits = 3 if limits.operations is None else 4
@@ -82,11 +83,13 @@ class DNRProblem(Problem):
             constraints = np.column_stack([constraints, operations - cap])
         return objectives, constraints
 
-    def with_limits(self, limits: Limits) -> "DNRProblem":
-        other = copy.copy(self)
+    def anew(self, limits: Limits | None = None) -> "DNRProblem":
+        """The same problem, or one with other limits, with an empty cache. It shares all that never changes."""
+        other, solver = copy.copy(self), self.solver
+        other.solver = Solver(
+            self.network, solver.physics, limits or solver.limits, self.settings.engine, solver.cache_mb
+        )
         vars(other).pop("searcher", None)
-        other.solver = Solver(self.network, self.settings.engine, self.solver.cache_mb, limits)
-        other.solver.power_flows = self.solver.power_flows
         return other
 
     @property

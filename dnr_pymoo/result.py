@@ -1,5 +1,6 @@
 """The answer, as plain data. Unknown figures are None."""
 
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -8,6 +9,7 @@ from pandapower import pandapowerNet
 
 from dnr_pymoo.errors import InputError
 from dnr_pymoo.network.states import reconfigured
+from dnr_pymoo.switching.wiring import Wiring
 
 FORMAT = 1
 OBJECTIVE_COLUMNS = {
@@ -108,18 +110,27 @@ class Result:
     buses: pd.DataFrame = field(repr=False, compare=False)  # voltages before and after, and their limits
     branches: pd.DataFrame = field(repr=False, compare=False)  # loadings before and after, and their limits
     lost_sources: list[int] = field(default_factory=list)  # the buses of those that lie in the faulted zone
+    _wiring: Wiring | None = field(default=None, repr=False, compare=False)  # for the drawing
     _start: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)  # what `best` needs to converge
 
     def apply(self, net: pandapowerNet, state: State | None = None) -> pandapowerNet:
         """A copy of `net` in the best configuration, or in `state`, and without power-flow results."""
         if not isinstance(state, State | None):
             raise InputError(f"apply takes a State, such as result.front[0], not {state!r}.")
-        opened, lines = (state or self.best).open, self.branches["index"][self.branches["element"] == "line"]
+        self.check_belongs(net, opened := (state or self.best).open)
+        start = self._start if state in (None, self.best) else {}
+        return reconfigured(net, self.element, opened, self.outage, self.lost_sources, start)
+
+    def check_belongs(self, net: pandapowerNet, opened: Iterable[int] = ()) -> None:
+        lines = self.branches["index"][self.branches["element"] == "line"]
         is_same = set(net.bus.index) == set(self.buses.index) and set(net.line.index) == set(lines)
         if not is_same or not set(opened) <= set(net[self.element].index):
             raise InputError("This result belongs to another network: the buses, lines or switches differ.")
-        start = self._start if state in (None, self.best) else {}
-        return reconfigured(net, self.element, opened, self.outage, self.lost_sources, start)
+
+    @property
+    def wiring(self) -> Wiring:
+        assert self._wiring is not None, "only `solve` makes results"
+        return self._wiring
 
     def to_dict(self) -> dict[str, Any]:
         """What `result.json` holds."""

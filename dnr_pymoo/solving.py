@@ -28,6 +28,8 @@ from dnr_pymoo.search.run import Hooks, Outcome, Run, history_table
 from dnr_pymoo.settings import ProblemSettings, Settings, checked, merged
 from dnr_pymoo.versions import versions
 
+NewProblem = Callable[[dict[str, Any]], DNRProblem]  # from the settings that define one
+
 
 def solve(
     net: pandapowerNet,
@@ -44,16 +46,22 @@ def solve(
     ends with the best so far once `interrupted()` is true.
     """
     hooks = Hooks(None if checkpoint is None else Path(checkpoint), progress, interrupted)
-    return solve_with(net, settings, hooks, {})
+    return solve_with(lambda own: DNRProblem(net, **own), settings, hooks, {})
 
 
-def solve_with(net: pandapowerNet, given: Mapping[str, Any], hooks: Hooks, also_recorded: Mapping[str, Any]) -> Result:
+def solve_with(
+    new_problem: NewProblem, given: Mapping[str, Any], hooks: Hooks, also_recorded: Mapping[str, Any]
+) -> Result:
     with collecting_remarks() as remarks:
-        return _solve(net, given, hooks, also_recorded, remarks)
+        return _solve(new_problem, given, hooks, also_recorded, remarks)
 
 
 def _solve(
-    net: pandapowerNet, given: Mapping[str, Any], hooks: Hooks, also_recorded: Mapping[str, Any], remarks: list[str]
+    new_problem: NewProblem,
+    given: Mapping[str, Any],
+    hooks: Hooks,
+    also_recorded: Mapping[str, Any],
+    remarks: list[str],
 ) -> Result:
     settings, resumed = settle(given)
     values = _as_mapping(settings)
@@ -61,14 +69,15 @@ def _solve(
     if settings.local_search and settings.plan_for is None:
         compile_search_aside()
     own = {field.name for field in dataclasses.fields(ProblemSettings)}
-    problem = DNRProblem(net, **{key: value for key, value in values.items() if key in own})
+    problem = new_problem({key: value for key, value in values.items() if key in own})
     network, graph = problem.network, problem.network.graph
-    assessor = Assessor(network, problem.solver.judge, settings.limits.operations)
+    assessor = Assessor(network, problem.solver.physics, settings.limits.operations)
     if settings.plan_for is None:
         outcome = _search(problem, assessor, settings, config, hooks, resumed)
         chosen, front = choose(problem, assessor, outcome.opened)
         if held := hold_incurable(problem, assessor, chosen, probe=not settings.local_search):
-            problem = problem.with_limits(held.limits)
+            power_flows, problem = problem.solver.power_flows, problem.anew(held.limits)
+            problem.solver.power_flows = power_flows
             remarks.append(held.note)
             if outcome.stop_reason != "interrupted":
                 again = _search(problem, assessor, _after(settings, outcome), config, replace(hooks, checkpoint=None))
@@ -110,6 +119,7 @@ def _solve(
         buses=buses,
         branches=branches,
         lost_sources=np.setdiff1d(*(own.index[own.sources] for own in (network.found, graph.wiring))).tolist(),
+        _wiring=graph.wiring,
         _start=start,
     )
 

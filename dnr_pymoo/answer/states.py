@@ -1,17 +1,14 @@
 """Any state of the network, solved by the judge and put into words and figures."""
 
-from functools import lru_cache
-
 import numpy as np
 import pandas as pd
 
 from dnr_pymoo.compiled import Array
 from dnr_pymoo.network.limits import Limits, as_power
 from dnr_pymoo.network.prepared import Network
-from dnr_pymoo.powerflow.solution import Judge, Solution, excess, worst
+from dnr_pymoo.powerflow.physics import Physics
+from dnr_pymoo.powerflow.solution import Solution, excess, worst
 from dnr_pymoo.result import State, Violation
-
-_REMEMBERED_VALUES = 4_000_000
 
 # A network of which more than this share of the load is out of reach, without any outage, has been misread.
 _MOST_OUT_OF_REACH = 0.5
@@ -34,12 +31,12 @@ def excesses(solution: Solution, limits: Limits) -> dict[str, Array]:
 class Assessor:
     """A state is the set of its open elements."""
 
-    def __init__(self, network: Network, judge: Judge, cap: int | None) -> None:
-        self.network, self.judge, self.cap = network, judge, cap
+    def __init__(self, network: Network, physics: Physics, cap: int | None) -> None:
+        self.network, self.physics, self.judge, self.cap = network, physics, physics.judge, cap
         self.wiring, self.limits = network.graph.wiring, network.limits
         self.buses = self.wiring.index[: self.wiring.n_buses]
         self.size = len(self.buses) * len(network.case_weights)
-        self.solve = lru_cache(max(_REMEMBERED_VALUES // self.size, 2))(judge.run)
+        self.solve = physics.solve
 
     def state(self, opened: frozenset[int]) -> State:
         network, graph = self.network, self.network.graph

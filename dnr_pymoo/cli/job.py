@@ -11,12 +11,14 @@ from hydra.types import RunMode
 from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 
+from dnr_pymoo.cli import shared
 from dnr_pymoo.cli.exits import BAD_INPUT, CRASHED, FEASIBLE, INFEASIBLE, INTERRUPTED, interruption
 from dnr_pymoo.cli.multirun import Sweep, cores_per_job, record_job
 from dnr_pymoo.cli.request import Request, read_request
 from dnr_pymoo.errors import InputError, first_line
 from dnr_pymoo.formats.case_names import CASES
 from dnr_pymoo.kernel_cache import compile_search_aside
+from dnr_pymoo.memory import no_collection
 from dnr_pymoo.remarks import collecting_remarks
 
 
@@ -66,25 +68,41 @@ def _solve_and_write(request: Request, hydra: Any, in_sweep: bool) -> int:
     if request.settings.get("local_search", True):
         compile_search_aside()
     # These import pandapower, which takes seconds, and so wait until the settings have proved sound.
-    from dnr_pymoo.formats.cases import load_case
-    from dnr_pymoo.formats.read import read_network
-    from dnr_pymoo.report import console
-    from dnr_pymoo.report.outputs import refuse_overwriting, write_outputs
-    from dnr_pymoo.search.run import Hooks
-    from dnr_pymoo.solving import solve_with
+    with no_collection(for_good=True):
+        from dnr_pymoo.formats.cases import load_case
+        from dnr_pymoo.formats.pandapower_json import as_json
+        from dnr_pymoo.formats.read import read_network
+        from dnr_pymoo.network.geography import geography
+        from dnr_pymoo.problem import DNRProblem
+        from dnr_pymoo.report import console
+        from dnr_pymoo.report.outputs import refuse_overwriting, write_outputs, write_page
+        from dnr_pymoo.search.run import Hooks
+        from dnr_pymoo.solving import solve_with
 
     folder, settings = Path(hydra.runtime.output_dir), request.settings
     refuse_overwriting(folder, [request.network, settings.get("scenarios")])
-    net = load_case(str(request.case)) if request.network is None else read_network(request.network)
+    source = request.case, request.network, shared.stamp(request.network)
+    net = shared.nets(
+        source, lambda: read_network(request.network) if request.network else load_case(str(request.case))
+    )
     title = request.case or Path(str(request.network)).name
     if in_sweep and settings.get("n_jobs") in (None, -1):
         settings = settings | {"n_jobs": cores_per_job(hydra)}
+
+    def new_problem(own: dict[str, Any]) -> DNRProblem:
+        if not in_sweep:
+            return DNRProblem(net, **own)
+        return shared.problems((source, own, shared.stamp(own["scenarios"])), lambda: DNRProblem(net, **own)).anew()
+
     interruption.graceful = True
     with console.progress_display(quiet=in_sweep) as progress:
         recorded = {"case": request.case, "network": request.network, "report": request.report}
-        result = solve_with(net, settings, Hooks(folder, progress, interruption), recorded)
-    write_outputs(folder, net, result, title if request.report else None)
-    console.show(console.one_line(result) if in_sweep else console.describe(result, net, title, folder))
+        result = solve_with(new_problem, settings, Hooks(folder, progress, interruption), recorded)
+    state = source, result.element, result.best, result.outage, result.lost_sources
+    write_outputs(folder, result, shared.saved_nets(state, lambda: as_json(result.apply(net))))
+    if request.report:  # last, so that no fault in a picture can cost the result
+        write_page(folder, result, geography(net), title)
+    console.show(console.one_line(result) if in_sweep else console.describe(result, title, folder))
     if result.search.stop_reason == "interrupted":
         return INTERRUPTED
     return FEASIBLE if result.status == "feasible" else INFEASIBLE

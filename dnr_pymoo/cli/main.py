@@ -1,8 +1,11 @@
 """The entry point."""
 
+import atexit
+import gc
 import os
 import sys
 import uuid
+from contextlib import suppress
 from typing import NoReturn
 
 from dnr_pymoo.cli.exits import BAD_INPUT, FEASIBLE, INTERRUPTED, interruption
@@ -23,6 +26,27 @@ def main() -> NoReturn:
     except KeyboardInterrupt:
         code = INTERRUPTED
     sys.exit(code)
+
+
+def command() -> NoReturn:
+    """`main` as a process of its own. It ends without taking every module apart, which lasts longer than a search."""
+    codes = []
+
+    @atexit.register  # first, and so called last
+    def leave() -> None:
+        if codes:
+            for stream in (sys.stdout, sys.stderr):
+                with suppress(OSError, ValueError):
+                    stream.flush()
+            os._exit(codes[0])
+
+    # Nearly all objects come from imports and stay, so looking for garbage among them is rarely worth it.
+    gc.set_threshold(200_000)
+    try:
+        main()
+    except SystemExit as ended:
+        codes += [ended.code] if isinstance(ended.code, int) else []
+        raise
 
 
 def _run(arguments: list[str]) -> int:

@@ -54,6 +54,11 @@ def read_json(path: Path) -> pp.pandapowerNet:
         return pp.from_json_string(text, convert=True)
 
 
+def as_json(net: pp.pandapowerNet) -> str:
+    with warnings.catch_warnings(action="ignore"):
+        return pp.to_json(net)
+
+
 @contextmanager
 def guarded(path: Path) -> Iterator[None]:
     """Name the file in whatever `check` finds."""

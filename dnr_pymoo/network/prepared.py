@@ -1,6 +1,5 @@
 """A checked private copy of a net, with everything that a search needs to know about it."""
 
-import copy
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -18,6 +17,7 @@ from dnr_pymoo.network.limits import Limits, build_limits
 from dnr_pymoo.network.mending import mend, with_stand_ins
 from dnr_pymoo.network.powers import load_kw
 from dnr_pymoo.network.scenarios import Scenarios, read_scenarios
+from dnr_pymoo.network.states import working_copy
 from dnr_pymoo.network.validation import validate
 from dnr_pymoo.network.wired import set_points, wire
 from dnr_pymoo.settings import ProblemSettings
@@ -51,13 +51,26 @@ class Network:
         fusing[wiring.switches["joint"][graph.cut_couplers]] = False
         return components(wiring.n_buses, wiring.joints[fusing])
 
+    @cached_property
+    def at_source(self) -> Array:
+        """By vertex: on the busbar of a source that has no limit on its power. These belong to no feeder."""
+        wiring, limited = self.graph.wiring, self.limits.vertex[self.limits.table == "gen"]
+        own = np.isin(self.busbar, np.setdiff1d(self.busbar[wiring.sources], self.busbar[limited]))
+        return np.pad(own, (0, wiring.n_vertices - len(own))) & ~self.graph.inner
+
+    @cached_property
+    def bearers(self) -> Array:
+        """By switch, the vertex that bears any loss in it: an end that belongs to a feeder."""
+        ends = self.found.joints[self.found.switches["joint"]]
+        return np.where(self.at_source[ends[:, 0]], ends[:, 1], ends[:, 0])
+
     def find(self, wanted: Sequence[int | str], setting: str) -> list[int]:
         return find(self.net, self.graph.element, wanted, setting)
 
 
 def prepare(net: pandapowerNet, settings: ProblemSettings) -> Network:
     validate(net)
-    net = copy.deepcopy(net)
+    net = working_copy(net)
     notes = mend(net)
     unknown = with_stand_ins(net)
     wiring = _without_clashes(net, wire(net, settings.switchable), notes)

@@ -10,8 +10,19 @@ from pandapower import pandapowerNet
 
 from dnr_pymoo.network.elements import bus_rows, flags, source_flags
 from dnr_pymoo.network.mending import mend
+from dnr_pymoo.network.validation import RULES
 from dnr_pymoo.network.wired import wire
 from dnr_pymoo.switching.wiring import Wiring
+
+
+def working_copy(net: pandapowerNet) -> pandapowerNet:
+    """A copy to mend and solve. It shares the many empty tables and the types, which neither changes."""
+    own = copy.copy(net)
+    for name, value in net.items():
+        if isinstance(value, pd.DataFrame) and (len(value) or name in RULES):
+            own[name] = value.copy()
+    own.user_pf_options = dict(net.user_pf_options)
+    return own
 
 
 def set_state(net: pandapowerNet, found: pandapowerNet, wiring: Wiring, open_elements: Iterable[int]) -> None:

@@ -43,16 +43,11 @@ class Summary:
 
 
 def find_feeders(network: Network, closed_joints: Array, as_one: bool) -> Feeders:
-    """The feeders of a source with a limit on its power count as one."""
-    graph, limits, busbar = network.graph, network.limits, network.busbar
-    wiring, limited = graph.wiring, limits.vertex[limits.table == "gen"]
-    is_source = np.full(wiring.n_vertices, as_one)
-    is_source[: len(busbar)] |= np.isin(busbar, np.setdiff1d(busbar[wiring.sources], busbar[limited]))
-    is_source &= ~graph.inner | as_one
+    wiring, is_source = network.graph.wiring, network.at_source | as_one
     joined = wiring.joints[closed_joints]
     part = components(len(is_source), joined[~is_source[joined].any(axis=1)])
     feeder = np.unique(np.append(np.where(is_source, -1, part), -1), return_inverse=True)[1][:-1]
-    return Feeders(feeder, feeder[: len(busbar)], feeder[limits.vertex])
+    return Feeders(feeder, feeder[: wiring.n_buses], feeder[network.limits.vertex])
 
 
 def summarise(assessor: Assessor, feeders: Feeders, solution: Solution, held: Limits) -> Summary:

@@ -7,7 +7,7 @@ from dnr_pymoo.plan.moves import Move, possible_moves
 from dnr_pymoo.plan.rounds import Position, Round, step
 from dnr_pymoo.result import Step
 
-# The search for a better order may spend about this many buses' worth of pandapower runs on moves that it rejects.
+# The search for a better order may spend about this many buses' worth of power flows on moves that it rejects.
 # Any run costs as much as 2,000 buses do.
 _EFFORT, _BUSES_PER_RUN = 200_000, 2_000
 
@@ -62,14 +62,14 @@ class _Planner:
 
     def _within_limits(self, this: Round, moves: list[Move], rejected: dict[Move, float]) -> list[Move]:
         while self.patience > 0 and (untried := [move for move in moves if move not in rejected]):
-            runs = self.assessor.solve.cache_info().misses
+            runs = this.runs
             verdicts = this.check(this.apart(untried))
             for move, violation in verdicts.items():
                 if violation or self.dead_ends and self._after(this.position, move) in self.dead_ends:
                     rejected[move] = violation
             if good := [move for move in verdicts if move not in rejected]:
                 return good
-            self.patience -= (self.assessor.solve.cache_info().misses - runs) / 2 + 0.01
+            self.patience -= (this.runs - runs) / 2
         return []
 
     def _after(self, position: Position, move: Move) -> frozenset[int]:

@@ -35,6 +35,7 @@ class Round:
         # Without a solution to start from, no feeder can be left out of a run, and moves go one at a time.
         as_one = position.solution is None or not assessor.judge.feeders_are_independent
         self.feeders = find_feeders(assessor.network, closed_joints, as_one)
+        self.runs = 0
         self._solutions: list[Solution | None] = []
         self._summaries: list[Summary | None] = []
 
@@ -59,10 +60,14 @@ class Round:
     def check(self, moves: list[Move]) -> dict[Move, float]:
         """The worst violation that each move passes through. Where a run diverges, fewer moves are checked."""
         operations = [self._operations(move) for move in moves]
+        wanted = np.isin(self.feeders.of_vertex, [feeder for move in moves for feeder in self.feeders_of(move)])
+        changes = (
+            {index for own in operations for _, index in own[: last + 1]} for last in range(max(map(len, operations)))
+        )
         self._solutions = [
-            self.assessor.solve(self.position.open_elements ^ {index for own in operations for _, index in own[:count]})
-            for count in range(1, max(map(len, operations)) + 1)
+            self.assessor.physics.solve_feeders(self.position.open_elements ^ own, wanted) for own in changes
         ]
+        self.runs += len(self._solutions)
         if len(moves) > 1 and any(solution is None for solution in self._solutions):
             return self.check(moves[: len(moves) // 2])
         self._summaries = [self.summary(solution) for solution in self._solutions]

@@ -1,6 +1,5 @@
 """A network as per-unit nodes and two-ports with every edge closed, taken from pandapower's own branch model."""
 
-import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +10,7 @@ from dnr_pymoo.network.limits import BY_POWER, rated_switches
 from dnr_pymoo.network.mending import SHARES
 from dnr_pymoo.network.powers import constant_power, impedance_power
 from dnr_pymoo.network.prepared import Network
-from dnr_pymoo.network.states import set_state
+from dnr_pymoo.network.states import set_state, working_copy
 from dnr_pymoo.powerflow.internals import Case, case_of
 from dnr_pymoo.switching.graph import Cut
 
@@ -55,7 +54,7 @@ def unmodelled(network: Network) -> list[str]:
 
 def build_circuit(network: Network) -> Circuit:
     found, graph = network.net, network.graph
-    net = copy.deepcopy(found)
+    net = working_copy(found)
     set_state(net, found, graph.wiring, graph.with_edges(np.ones(len(graph.edges), bool)))
     # Set points are of no use here, and pandapower would check them in places that are never live together.
     net.gen["in_service"] = net.dcline["in_service"] = False

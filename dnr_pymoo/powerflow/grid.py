@@ -10,7 +10,7 @@ from dnr_pymoo.graphs import adjacency, components, core_edges, loop_closers
 from dnr_pymoo.network.limits import Limits
 from dnr_pymoo.network.prepared import Network
 from dnr_pymoo.powerflow.branches import merge_branches
-from dnr_pymoo.powerflow.circuit import Circuit, unmodelled
+from dnr_pymoo.powerflow.circuit import Circuit
 from dnr_pymoo.powerflow.cuts import Cuts, place_cuts
 from dnr_pymoo.powerflow.solution import busbar_limits, excess
 from dnr_pymoo.sweep.arrays import Grid, new_arcs, new_nodes
@@ -24,7 +24,7 @@ class SweepModel:
 
 
 def build_model(network: Network, circuit: Circuit, limits: Limits) -> SweepModel:
-    case, reasons, cuts = circuit.case, unmodelled(network), place_cuts(circuit, network.graph)
+    case, reasons, cuts = circuit.case, list[str](), place_cuts(circuit, network.graph)
     ends, n_nodes = cuts.ends, cuts.n_nodes
     source_vm = np.pad(circuit.source_vm, (0, n_nodes - len(circuit.source_vm)))
     in_service = np.pad(case.in_service, (0, len(ends) - len(case.ends)), constant_values=True)

@@ -8,14 +8,18 @@ import numpy as np
 from pandapower import pandapowerNet
 from pandapower.auxiliary import _init_runpp_options
 from pandapower.pd2ppc import _pd2ppc
-from pandapower.pypower.idx_brch import BR_R, BR_STATUS, BR_X, F_BUS, SHIFT, T_BUS, TAP
-from pandapower.pypower.idx_bus import BASE_KV, BS, BUS_TYPE, GS, NONE, PD, QD
+from pandapower.pf.run_newton_raphson_pf import _run_newton_raphson_pf
+from pandapower.pypower.idx_brch import BR_R, BR_STATUS, BR_X, F_BUS, PF, PT, QF, QT, SHIFT, T_BUS, TAP
+from pandapower.pypower.idx_bus import BASE_KV, BS, BUS_I, BUS_TYPE, GS, NONE, PD, PQ, QD, REF, VA, VM
+from pandapower.pypower.idx_gen import GEN_BUS, VG
 from pandapower.pypower.makeYbus import branch_vectors
+from scipy.sparse import coo_array
 from scipy.sparse.linalg import splu
 
 from dnr_pymoo.compiled import Array
 
 _MOST_SWEEPS, _SETTLED = 60, 1e-6
+_EXACT = 1e-11  # so that Newton's method has next to nothing left to do
 
 
 @dataclass(frozen=True)
@@ -33,11 +37,13 @@ class Case:
     shift_degree: Array
     first: dict[str, int]  # each table's first two-port
     switch_rows: Array  # of the switches that are two-ports
+    ppc: dict[str, Any]
+    options: dict[str, Any]
 
 
 def case_of(net: pandapowerNet) -> Case:
     """The first half of `runpp` with its defaults. It changes `net`."""
-    fixed = {"numba": False, "check_connectivity": False}
+    fixed = {"numba": False, "check_connectivity": False, "init_vm_pu": 1.0}
     with warnings.catch_warnings(action="ignore"):
         _init_runpp_options(
             net,
@@ -72,31 +78,78 @@ def case_of(net: pandapowerNet) -> Case:
         shift_degree=branch[:, SHIFT].real,
         first={table: span[0] for table, span in net._pd2ppc_lookups["branch"].items()},
         switch_rows=np.flatnonzero(net._impedance_bb_switches),
+        ppc={key: own for key, own in case.items() if key != "internal"},
+        options=net._options | {"init_va_degree": "flat", "lightsim2grid": False},
     )
 
 
-def swept_start(net: pandapowerNet) -> dict[str, Any] | None:
-    """After `runpp` has diverged: options that start it from the sweep's voltages, or None if that diverges too.
+def solve_part(
+    case: Case, rows: Array, ends: Array, power: Array, shunt: Array, held: Array
+) -> tuple[Array, Array] | None:
+    """pandapower's Newton method on some two-ports of a case, between nodes of one's own. All is per unit.
 
-    This is the sweep in matrix form, so that it takes meshed states too.
+    `held` is the voltage at the sources, and 0 elsewhere. Returns by load case the voltage magnitudes, and the power
+    into both ends of each two-port; None if it does not converge.
     """
+    size, sources, base = len(held), np.flatnonzero(held), case.ppc["baseMVA"]
+    if len(sources) == size:
+        return None
+    places = np.append(ends[:, [0, 0, 1, 1]], np.arange(size)), np.append(ends[:, [0, 1, 0, 1]], np.arange(size))
+    admittance = coo_array((np.append(case.admittance[rows], shunt), np.array(places, np.int32)), (size, size))
+    if (starts := _swept(admittance, held, -power, _EXACT)) is None:
+        return None
+    voltages, flows = [], []
+    for start, drawn in zip(starts.T, base * power.T):
+        bus, gen = (
+            np.repeat(case.ppc[table][:1], count, axis=0) for table, count in (("bus", size), ("gen", len(sources)))
+        )
+        bus[:, BUS_I], bus[:, BUS_TYPE] = np.arange(size), np.where(held != 0, REF, PQ)
+        bus[:, PD], bus[:, QD], bus[:, GS], bus[:, BS] = drawn.real, drawn.imag, base * shunt.real, base * shunt.imag
+        bus[:, VM], bus[:, VA] = abs(start), np.angle(start, deg=True)
+        gen[:, GEN_BUS], gen[:, VG] = sources, abs(held[sources])
+        branch = case.ppc["branch"][rows]
+        branch[:, [F_BUS, T_BUS]] = ends
+        part = {key: own[:0] if isinstance(own, np.ndarray) else own for key, own in case.ppc.items()}
+        part |= {"bus": bus, "gen": gen, "branch": branch, "internal": {"ref_gens": np.arange(len(sources))}}
+        with warnings.catch_warnings(action="ignore"):
+            part = _run_newton_raphson_pf(part, case.options)
+        if not part["success"]:
+            return None
+        voltages.append(part["bus"][:, VM].real)
+        flows.append((part["branch"][:, [PF, PT]].real + 1j * part["branch"][:, [QF, QT]].real) / base)
+    return np.array(voltages), np.array(flows)
+
+
+def swept_start(net: pandapowerNet) -> dict[str, Any] | None:
+    """After `runpp` has diverged: options that start it from the sweep's voltages, or None if that diverges too."""
     internal = net._ppc["internal"]
     if "V" not in internal:
         return None
-    voltage, sources, admittance = internal["V"].copy(), internal["ref"], internal["Ybus"].tocsr()
-    rest = np.setdiff1d(np.arange(len(voltage)), sources)
+    held = np.zeros(len(internal["V"]), complex)
+    held[internal["ref"]] = internal["V"][internal["ref"]]
+    if (voltage := _swept(internal["Ybus"], held, internal["Sbus"][:, None], _SETTLED)) is None:
+        return None
+    nodes, kv = net._pd2ppc_lookups["bus"][net.bus.index.to_numpy()], net.bus.vn_kv.to_numpy()
+    # The open end of a line starts from its bus, so a dead bus takes the voltage of a live one of its level.
+    alike = dict(zip(kv[nodes < len(held)], nodes[nodes < len(held)]))
+    start = voltage[[node if node < len(held) else alike.get(own, 0) for node, own in zip(nodes, kv)], 0]
+    return {"init_vm_pu": abs(start).tolist(), "init_va_degree": np.angle(start, deg=True).tolist()}
+
+
+def _swept(admittance: Any, held: Array, injected: Array, settled: float) -> Array | None:
+    """The sweep in matrix form, which takes meshed states too: V = V_unloaded + Y⁻¹ conj(S / V), by node and case."""
+    rest = np.flatnonzero(held == 0)
+    rows = admittance.tocsr()[rest]
     try:
-        solve = splu(admittance[rest][:, rest].tocsc()).solve
+        solve = splu(rows[:, rest].tocsc(), permc_spec="MMD_AT_PLUS_A", relax=1, panel_size=1).solve
     except RuntimeError:  # singular
         return None
-    unloaded = own = solve(-admittance[rest][:, sources] @ voltage[sources])
+    voltage = np.outer(held, np.ones(injected.shape[1]))
+    unloaded = own = solve(-(rows @ held))[:, None]
     for _ in range(_MOST_SWEEPS):
-        last, own = own, unloaded + solve(np.conj(internal["Sbus"][rest] / own))
-        if abs(own - last).max() < _SETTLED:
+        with np.errstate(all="ignore"):
+            last, own = own, unloaded + solve(np.conj(injected[rest] / own))
+        if abs(own - last).max() < settled:
             voltage[rest] = own
-            nodes, kv = net._pd2ppc_lookups["bus"][net.bus.index.to_numpy()], net.bus.vn_kv.to_numpy()
-            # The open end of a line starts from its bus, so a dead bus takes the voltage of a live one of its level.
-            alike = dict(zip(kv[nodes < len(voltage)], nodes[nodes < len(voltage)]))
-            start = voltage[[node if node < len(voltage) else alike.get(own, 0) for node, own in zip(nodes, kv)]]
-            return {"init_vm_pu": abs(start).tolist(), "init_va_degree": np.angle(start, deg=True).tolist()}
+            return voltage
     return None

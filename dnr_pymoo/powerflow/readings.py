@@ -25,9 +25,7 @@ class Readings:
         is_gen = limits.table == "gen"
         self._gens, self._max_p_mw = net.gen.index.get_indexer(limits.index[is_gen]), limits.max_p_mw[is_gen]
         self._n_rated = len(limits.table)
-        # A coupler's loss goes to the end that is no source, since the sources belong to no feeder.
-        ends, busbar = self._wiring.joints[self._wiring.switches["joint"]], network.busbar
-        self._home = np.where(np.isin(busbar[ends[:, 0]], busbar[network.graph.wiring.sources]), ends[:, 1], ends[:, 0])
+        self._bearers = network.bearers
 
     def of(self, net: pandapowerNet) -> tuple[Array, Array, Array]:
         loadings = [_loading(net, table) for table in (*BRANCH_BUSES, "line_dc")]
@@ -40,7 +38,7 @@ class Readings:
         in_couplers = (result(net, "switch", "p_from_mw") + result(net, "switch", "p_to_mw")) * ~self._wiring.switches[
             "ideal"
         ]
-        loss_mw = np.nan_to_num(loss_mw) + np.bincount(self._home, np.nan_to_num(in_couplers), len(loss_mw))
+        loss_mw = np.nan_to_num(loss_mw) + np.bincount(self._bearers, np.nan_to_num(in_couplers), len(loss_mw))
         loss_mw[0] += sum(np.nansum(result(net, table, "pl_mw")) for table in ("dcline", "line_dc"))
         for table, columns in CONVERTERS.items():
             loss_mw[0] += sum(np.nansum(result(net, table, column)) for column in ("p_mw", *columns))

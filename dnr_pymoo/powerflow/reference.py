@@ -1,6 +1,5 @@
 """pandapower, which defines the physics and supplies every reported figure."""
 
-import copy
 import threading
 import warnings
 from collections.abc import Iterable
@@ -13,7 +12,7 @@ from dnr_pymoo.errors import InputError, first_line
 from dnr_pymoo.network.elements import flags, numbers
 from dnr_pymoo.network.powers import scaled_columns
 from dnr_pymoo.network.prepared import Network
-from dnr_pymoo.network.states import set_state
+from dnr_pymoo.network.states import set_state, working_copy
 from dnr_pymoo.powerflow.consistency import inconsistency
 from dnr_pymoo.powerflow.internals import swept_start
 from dnr_pymoo.powerflow.readings import CONVERTERS, Readings
@@ -30,9 +29,12 @@ _REJECTIONS = ("different setpoints", "different voltage angle", "control modes"
 class PandapowerJudge:
     def __init__(self, network: Network) -> None:
         self.network, net = network, network.net
-        self._net, self._readings = copy.deepcopy(net), Readings(network)
+        self._net, self._readings = working_copy(net), Readings(network)
         self._has_converters = any(flags(net[table]).any() for table in CONVERTERS if table in net)
         self.feeders_are_independent = not (self._has_converters or flags(net.dcline).any())
+        # pandapower's own start, which it would work out anew for each run, in a quarter of a small net's time.
+        held = [numbers(net[table], "vm_pu")[flags(net[table])] for table in ("ext_grid", "gen")]
+        self._default_start = {} if self._has_converters else {"init_vm_pu": float(np.concatenate(held).mean())}
         self.tolerance_kw = 1e3 * net.sn_mva * net.user_pf_options.get("tolerance_mva", 1e-8)
 
     def run(self, open_elements: Iterable[int], wiring: Wiring | None = None) -> Solution | None:
@@ -65,7 +67,7 @@ class PandapowerJudge:
         while options is not None:
             try:
                 # With numba, pandapower compiles for seconds in every process and then saves a few milliseconds a run.
-                pp.runpp(self._net, numba=False, **options)
+                pp.runpp(self._net, numba=False, **options or self._default_start)
                 return options
             except (pp.LoadflowNotConverged, np.linalg.LinAlgError):
                 options = None if options else swept_start(self._net)

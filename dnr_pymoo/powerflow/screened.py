@@ -1,8 +1,9 @@
-"""The default engine: the sweep ranks, and pandapower checks every new best."""
+"""The default engine: the sweep ranks, and pandapower checks its new bests."""
 
 import numpy as np
 
 from dnr_pymoo.compiled import Array
+from dnr_pymoo.powerflow.physics import Physics
 from dnr_pymoo.powerflow.solution import JudgedEngine
 from dnr_pymoo.sweep.figures import (
     LOADING_PERCENT,
@@ -14,27 +15,30 @@ from dnr_pymoo.sweep.figures import (
     Engine,
 )
 
+# A new best is checked once it has gained this share on the one checked last. The final one is checked in any case.
+_GAIN = 1e-3
+
 
 class Disagreement(Exception):
     """The sweep and pandapower differ on a configuration."""
 
 
 class ScreenedEngine:
-    def __init__(self, sweep: Engine, reference: JudgedEngine) -> None:
-        self._sweep, self._reference = sweep, reference
+    def __init__(self, sweep: Engine, reference: JudgedEngine, physics: Physics) -> None:
+        self._sweep, self._reference, self._physics = sweep, reference, physics
         self._best = (np.inf, np.inf)
 
     def solve(self, opened: Array) -> Array:
         figures = self._sweep.solve(opened)
         violation = figures[:, UNDERVOLTAGE:].sum(axis=1)
         row = np.lexsort((figures[:, LOSS_KW], violation))[0]
-        if (rank := (violation[row], figures[row, LOSS_KW] * (1 + 1e-10))) < self._best:
-            self._best = rank[0], figures[row, LOSS_KW]
+        if (violation[row] * (1 + _GAIN), figures[row, LOSS_KW] * (1 + _GAIN)) < self._best:
+            self._best = violation[row], figures[row, LOSS_KW]
             self.check(opened[row], figures[row])
         return figures
 
     def check(self, opened: Array, ours: Array) -> None:
-        theirs = self._reference.solve(opened[None])[0]
+        theirs = self._reference.figures(self._physics.solve(self._reference.network.graph.open_elements(opened)))
         violations = ours[UNDERVOLTAGE:].sum(), theirs[UNDERVOLTAGE:].sum()
         if max(violations) >= UNSOLVED_VIOLATION:
             # The two give up at slightly different loads, which matters only if one of them finds no violation.

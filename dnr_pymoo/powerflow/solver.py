@@ -7,11 +7,10 @@ from dnr_pymoo.compiled import Array
 from dnr_pymoo.network.limits import Limits
 from dnr_pymoo.network.prepared import Network
 from dnr_pymoo.powerflow.cache import Cache, Entries
-from dnr_pymoo.powerflow.circuit import build_circuit
 from dnr_pymoo.powerflow.grid import build_model
-from dnr_pymoo.powerflow.reference import PandapowerJudge
+from dnr_pymoo.powerflow.physics import Physics
 from dnr_pymoo.powerflow.screened import Disagreement, ScreenedEngine
-from dnr_pymoo.powerflow.solution import Judge, JudgedEngine
+from dnr_pymoo.powerflow.solution import JudgedEngine
 from dnr_pymoo.sweep.engine import SweepEngine
 from dnr_pymoo.sweep.figures import Engine
 
@@ -27,13 +26,12 @@ class News(NamedTuple):
 
 
 class Solver:
-    def __init__(self, network: Network, engine: str, cache_mb: float, limits: Limits | None = None) -> None:
-        """`limits` replace the network's own."""
-        self.limits = limits or network.limits
-        self.judge: Judge = PandapowerJudge(network)
-        self.reference = JudgedEngine(network, self.judge, self.limits)
-        model = build_model(network, build_circuit(network), self.limits)
-        self.grid, self.sweep_is_exact = model.grid, not model.unmodelled
+    def __init__(self, network: Network, physics: Physics, limits: Limits, engine: str, cache_mb: float) -> None:
+        self.physics, self.limits = physics, limits
+        self.reference = JudgedEngine(network, physics.judge, limits)
+        model = build_model(network, physics.circuit, limits)
+        unmodelled = physics.unmodelled + model.unmodelled
+        self.grid, self.sweep_is_exact = model.grid, not unmodelled
         self.sweep = SweepEngine(self.grid, network.graph)
         self.name, self.cache_mb = engine, cache_mb
         self.power_flows = 0
@@ -43,9 +41,9 @@ class Solver:
         self._news: Entries | None = None
         self._engine: Engine = self.reference if engine == "pandapower" else self.sweep
         if engine == "screened":
-            self._engine = ScreenedEngine(self._engine, self.reference)
-        if model.unmodelled:
-            self._fall_back(f"the sweep does not model {', '.join(model.unmodelled)}")
+            self._engine = ScreenedEngine(self._engine, self.reference, physics)
+        if unmodelled:
+            self._fall_back(f"the sweep does not model {', '.join(unmodelled)}")
 
     def solve(self, opened: Array) -> Array:
         try:

@@ -5,9 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
-from pandapower import pandapowerNet
 
-from dnr_pymoo.report.drawing import draw_network
 from dnr_pymoo.result import OBJECTIVE_COLUMNS, Result, State
 
 _STYLES: dict[str, dict[str, Any]] = {
@@ -24,16 +22,9 @@ _TITLES = {
 _MOST_BUSES_IN_ORDER = 150
 
 
-def plot_network(net: pandapowerNet, result: Result, ax: Axes | None = None) -> Axes:
-    """The best configuration with one colour per feeder, and the elements that change marked."""
-    ax = _axes(ax)
-    draw_network(net, result, ax)
-    return ax
-
-
 def plot_voltages(result: Result, ax: Axes | None = None) -> Axes:
     """Each bus's voltage before and after: by index, or sorted on a large network. With scenarios, its range."""
-    ax, buses = _axes(ax), result.buses.sort_index()
+    ax, buses = axes_or_new(ax), result.buses.sort_index()
     by_index = len(buses) <= _MOST_BUSES_IN_ORDER and np.ptp(buses.index) < 2 * len(buses)
     x = buses.index.to_numpy() if by_index else np.arange(1, len(buses) + 1)
     for when, style in _STYLES.items():
@@ -49,7 +40,7 @@ def plot_voltages(result: Result, ax: Axes | None = None) -> Axes:
 
 def plot_loadings(result: Result, ax: Axes | None = None) -> Axes:
     """The loading of each rated line and transformer before and after, from the highest down."""
-    ax, branches = _axes(ax), result.branches.dropna(subset=["initial_percent", "best_percent"], how="all")
+    ax, branches = axes_or_new(ax), result.branches.dropna(subset=["initial_percent", "best_percent"], how="all")
     if branches.empty:
         ax.text(0.5, 0.5, "No branch has a rating.", ha="center", transform=ax.transAxes)
         return ax
@@ -64,7 +55,7 @@ def plot_loadings(result: Result, ax: Axes | None = None) -> Axes:
 
 def plot_convergence(result: Result, ax: Axes | None = None) -> Axes:
     """Each island's best by generation, in the first objective, or in violation if nothing was feasible."""
-    ax, history, objective = _axes(ax), result.history, result.config["objectives"][0]
+    ax, history, objective = axes_or_new(ax), result.history, result.config["objectives"][0]
     feasible = history["violation"] == 0
     values = history[OBJECTIVE_COLUMNS[objective]].where(feasible) if feasible.any() else history["violation"]
     for island, own in values.groupby(history["island"]):
@@ -80,7 +71,7 @@ def plot_front(result: Result, ax: Axes | None = None) -> Axes:
     objectives = result.config["objectives"]
     if len(objectives) < 2:
         raise ValueError("This result has one objective, and so no front.")
-    ax = _axes(ax)
+    ax = axes_or_new(ax)
     values = np.array([[_value(state, name) for name in objectives] for state in result.front])
     y, x, *further = values.reshape(-1, len(objectives)).T
     points = ax.scatter(x, y, c=further[0] if further else _STYLES["best"]["color"], zorder=3, label="front")
@@ -98,7 +89,7 @@ def _value(state: State, objective: str) -> float:
     return np.nan if value is None else value
 
 
-def _axes(ax: Axes | None) -> Axes:
+def axes_or_new(ax: Axes | None) -> Axes:
     if ax is not None:
         return ax
     from matplotlib import pyplot

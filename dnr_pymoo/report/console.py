@@ -10,11 +10,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from pandapower import pandapowerNet
 from tqdm import tqdm
 
 from dnr_pymoo.errors import label, some
-from dnr_pymoo.network.elements import names
 from dnr_pymoo.report import words
 from dnr_pymoo.report.tables import aligned
 from dnr_pymoo.result import Progress, Result
@@ -77,8 +75,8 @@ def one_line(result: Result) -> str:
     )
 
 
-def describe(result: Result, net: pandapowerNet, title: str, folder: Path) -> str:
-    name_of, plural = names(net, result.element), "lines" if result.element == "line" else "switches"
+def describe(result: Result, title: str, folder: Path) -> str:
+    name_of, plural = result.wiring.names[result.element], "lines" if result.element == "line" else "switches"
     parts = [f"{title}: {words.verdict(result)}", aligned(words.comparison(result))]
     listed = [f"Open {plural}: {some(result.best.open, _MOST_LISTED) or 'none'}"]
     for verb, indices in zip(("To close", "To open"), words.changes(result)):

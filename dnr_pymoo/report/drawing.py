@@ -7,10 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
-from pandapower import pandapowerNet
 
 from dnr_pymoo.compiled import Array
-from dnr_pymoo.network.elements import bus_rows
+from dnr_pymoo.network.geography import Geography
 from dnr_pymoo.report.layout import STATION, UNSUPPLIED, Layout, lay_out
 from dnr_pymoo.report.words import changes
 from dnr_pymoo.result import Result
@@ -21,9 +20,9 @@ _OPENS, _CLOSES, _GREY = "#c62828", "#1b7f3b", "#9aa0a6"
 _MOST_LABELS, _MOST_NUMBERED_BUSES, _MOST_TIES_DRAWN = 30, 75, 40
 
 
-def draw_network(net: pandapowerNet, result: Result, ax: Axes) -> None:
-    layout = lay_out(result.apply(net))
-    branches, size = layout.branches, len(net.bus)
+def draw_network(result: Result, geography: Geography, ax: Axes) -> None:
+    layout, buses = lay_out(result.wiring, result.best.open, geography), result.buses.index
+    branches, size = layout.branches, len(buses)
     colours = np.array(_FEEDER_COLOURS, dtype=object)[layout.feeder % len(_FEEDER_COLOURS)]
     colours[layout.feeder == STATION], colours[layout.feeder == UNSUPPLIED] = "#333333", "#cfd2d6"
     outer = np.where(layout.feeder[branches.start] == STATION, branches.end, branches.start)
@@ -37,7 +36,7 @@ def draw_network(net: pandapowerNet, result: Result, ax: Axes) -> None:
     if size <= 1500:
         ax.scatter(layout.places[:, 0], layout.places[:, 1], s=4 * width**2, c=list(colours), lw=0, zorder=3)
     if layout.kind == "rows" and size <= _MOST_NUMBERED_BUSES:
-        for index, place in zip(net.bus.index, layout.places):
+        for index, place in zip(buses, layout.places):
             ax.annotate(index, place, (3, -9), textcoords="offset points", size=6.5, color="#666666")
     ax.scatter(
         layout.places[layout.sources][:, 0],
@@ -48,7 +47,7 @@ def draw_network(net: pandapowerNet, result: Result, ax: Axes) -> None:
         zorder=4,
         label="source",
     )
-    dead = bus_rows(net, result.best.unsupplied_buses)
+    dead = buses.get_indexer(result.best.unsupplied_buses)
     if len(dead):
         ax.scatter(
             layout.places[dead][:, 0],
@@ -59,7 +58,7 @@ def draw_network(net: pandapowerNet, result: Result, ax: Axes) -> None:
             zorder=4,
             label="unsupplied",
         )
-    _mark_operations(ax, net, result, layout, has_ties)
+    _mark_operations(ax, result, layout, has_ties)
     ax.autoscale_view()
     ax.set_axis_off()
     if layout.kind != "rows":
@@ -67,14 +66,16 @@ def draw_network(net: pandapowerNet, result: Result, ax: Axes) -> None:
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=6, frameon=False)
 
 
-def _mark_operations(ax: Axes, net: pandapowerNet, result: Result, layout: Layout, has_ties: bool) -> None:
-    branches = layout.branches
+def _mark_operations(ax: Axes, result: Result, layout: Layout, has_ties: bool) -> None:
+    branches, wiring = layout.branches, result.wiring
+    joint_of = dict(zip(wiring.switches["index"].tolist(), wiring.switches["joint"].tolist()))
     row_of = {key: row for row, key in enumerate(zip(branches.table, branches.element))}
 
     def place(table: str, index: int) -> Array:
         bus = None
-        if table == "switch" and net.switch.et.at[index] == "l":
-            table, index, bus = "line", net.switch.element.at[index], bus_rows(net, [net.switch.bus.at[index]])[0]
+        if table == "switch" and not wiring.is_coupler[joint_of[index]]:
+            bus, line = wiring.joints[joint_of[index]]
+            table, index = "line", wiring.index[line]
         row = row_of[table, index]
         if not has_ties and not branches.closed.iat[row]:
             return layout.places[branches.start.iat[row] if bus is None else bus]

@@ -1,17 +1,14 @@
-"""Where to draw each bus and branch of a reconfigured net, and which feeder it belongs to."""
+"""Where to draw each bus and branch of a reconfigured network, and which feeder it belongs to."""
 
-import json
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandapower import pandapowerNet
-from scipy.sparse.csgraph import breadth_first_order
 
 from dnr_pymoo.compiled import Array
-from dnr_pymoo.graphs import adjacency, components
-from dnr_pymoo.network.elements import BRANCH_BUSES, bus_rows, flags, source_rows
+from dnr_pymoo.graphs import Forest, components
+from dnr_pymoo.network.geography import Geography
+from dnr_pymoo.switching.wiring import Wiring
 
 STATION, UNSUPPLIED = -1, -2
 
@@ -22,47 +19,48 @@ _MOST_ROWS = 120
 @dataclass(frozen=True)
 class Layout:
     kind: str  # geographic, rows or circle
-    places: Array  # by row of `net.bus`
-    feeder: Array  # by row of `net.bus`: a number from 0, STATION or UNSUPPLIED
+    places: Array  # by bus
+    feeder: Array  # by bus: a number from 0, STATION or UNSUPPLIED
     sources: Array
     branches: pd.DataFrame  # table, element, start, end, closed
     paths: list[Array]  # of each branch, from its start to its end
 
 
-def lay_out(net: pandapowerNet) -> Layout:
-    branches, sources, size = _branches(net), source_rows(net), len(net.bus)
+def lay_out(wiring: Wiring, open_elements: list[int], geography: Geography) -> Layout:
+    branches, sources, size = _branches(wiring, open_elements), np.unique(wiring.sources), wiring.n_buses
     closed = branches[branches.closed]
     ends = closed[["start", "end"]].to_numpy(dtype=np.int64)
     # Every connected part hangs on one further node, by its sources or else by its first bus.
-    part = components(size, ends)
-    firsts = np.unique(part, return_index=True)[1]
-    roots = np.concatenate([sources, firsts[~np.isin(part[firsts], part[sources])]])
-    tree = adjacency(size + 1, np.vstack([ends, np.column_stack([roots, np.full(len(roots), size)])]))
-    order, parent = breadth_first_order(tree, size, directed=False)
-    order = order[1:].tolist()
+    forest = Forest(size, ends, sources)
+    order, parent, part = forest.order.tolist(), forest.parent, forest.part
 
     station = components(size, ends[closed.table != "line"])
     feeder = _feeders(order, parent, np.isin(station, station[sources]))
     feeder[~np.isin(part, part[sources])] = UNSUPPLIED
-    places = _coordinates(net, order, parent)
+    places = _coordinates(wiring.index[:size], geography, order, parent)
     kind, places = ("geographic", places) if places is not None else _schematic(order, parent)
-    return Layout(kind, places, feeder, sources, branches, _paths(net, kind, places, parent, branches))
+    return Layout(kind, places, feeder, sources, branches, _paths(geography, kind, places, parent, branches))
 
 
-def _branches(net: pandapowerNet) -> pd.DataFrame:
-    switch, alive, parts = net.switch, flags(net.bus), []
-    is_open = ~flags(switch, "closed")
-    for table, sides in BRANCH_BUSES.items():
-        frame, kind = net[table], {"line": "l", "trafo": "t", "trafo3w": "t3"}.get(table)
-        closed = flags(frame) & ~frame.index.isin(switch.element[is_open & (switch.et == kind)])
-        parts += [(table, frame.index, frame[sides[0]], frame[side], closed) for side in sides[1:]]
-    couplers = switch[switch.et == "b"]
-    parts.append(("switch", couplers.index, couplers.bus, couplers.element, flags(couplers, "closed")))
-    table, element, start, end, closed = zip(*parts)
-    first, second = (bus_rows(net, np.concatenate(side)) for side in (start, end))
-    columns = {"table": np.repeat(table, [len(own) for own in element]), "element": np.concatenate(element)}
-    is_closed = np.concatenate(closed) & alive[first] & alive[second]
-    return pd.DataFrame(columns | {"start": first, "end": second, "closed": is_closed})
+def _branches(wiring: Wiring, open_elements: list[int]) -> pd.DataFrame:
+    """Each branch from its first bus to each of its others, and then the couplers."""
+    joints, closed = wiring.joints, wiring.closed_joints(open_elements) & wiring.in_service[wiring.joints[:, 0]]
+    ends = np.flatnonzero(~wiring.is_coupler)
+    first = ends[np.searchsorted(joints[ends, 1], joints[ends, 1])]
+    first, later = first[first != ends], ends[first != ends]
+    switches = wiring.switches[wiring.is_coupler[wiring.switches["joint"]]]
+    couplers = switches["joint"]
+    return pd.DataFrame(
+        {
+            "table": np.append(wiring.table[joints[later, 1]], np.full(len(couplers), "switch")),
+            "element": np.append(wiring.index[joints[later, 1]], switches["index"]),
+            "start": np.append(joints[first, 0], joints[couplers, 0]),
+            "end": np.append(joints[later, 0], joints[couplers, 1]),
+            "closed": np.append(
+                closed[first] & closed[later], closed[couplers] & wiring.in_service[joints[couplers, 1]]
+            ),
+        }
+    )
 
 
 def _feeders(order: list[int], parent: Array, in_station: Array) -> Array:
@@ -81,23 +79,14 @@ def _feeders(order: list[int], parent: Array, in_station: Array) -> Array:
     return feeder[:size] if count else np.where(in_station, STATION, 0)
 
 
-def _points(geo: Any) -> Array | None:
-    """The coordinates of a GeoJSON point or line, one row each."""
-    try:
-        points = np.atleast_2d(np.array((json.loads(geo) if isinstance(geo, str) else geo)["coordinates"], float))
-    except (TypeError, ValueError, KeyError, IndexError, RecursionError):
-        return None
-    return points[:, :2] if points.ndim == 2 and points.shape[1] > 1 and (abs(points) < 1e12).all() else None
-
-
-def _coordinates(net: pandapowerNet, order: list[int], parent: Array) -> Array | None:
+def _coordinates(buses: Array, geography: Geography, order: list[int], parent: Array) -> Array | None:
     """The buses' own places, if most have one. The others lie on a neighbour."""
-    places = np.full((len(net.bus) + 1, 2), np.nan)
-    for row, geo in enumerate(net.bus.get("geo", ())):
-        if (points := _points(geo)) is not None:
+    places = np.full((len(buses) + 1, 2), np.nan)
+    for row, index in enumerate(buses.tolist()):
+        if (points := geography.buses.get(index)) is not None:
             places[row] = points[0]
     known = ~np.isnan(places[:, 0])
-    if known.sum() < 0.7 * len(net.bus) or not np.ptp(places[known], axis=0).any():
+    if known.sum() < 0.7 * len(buses) or not np.ptp(places[known], axis=0).any():
         return None
     for bus in reversed(order):
         if np.isnan(places[parent[bus], 0]):
@@ -131,12 +120,12 @@ def _schematic(order: list[int], parent: Array) -> tuple[str, Array]:
     return "circle", radius[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
 
 
-def _paths(net: pandapowerNet, kind: str, places: Array, parent: Array, branches: pd.DataFrame) -> list[Array]:
-    routes = net.line["geo"].to_dict() if kind == "geographic" and "geo" in net.line else {}
+def _paths(geography: Geography, kind: str, places: Array, parent: Array, branches: pd.DataFrame) -> list[Array]:
+    routes = geography.lines if kind == "geographic" else {}
     paths = []
     for table, element, start, end, closed in branches.itertuples(index=False):
         path = places[[start, end]]
-        if table == "line" and (route := _points(routes.get(element))) is not None and len(route) > 1:
+        if table == "line" and (route := routes.get(element)) is not None and len(route) > 1:
             is_reversed = np.hypot(*(route[0] - path[0])) > np.hypot(*(route[-1] - path[0]))
             path = route[::-1] if is_reversed else route
         elif kind == "rows" and closed and (parent[end] == start or parent[start] == end):

@@ -3,16 +3,15 @@
 import dataclasses
 import json
 import os
-import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-import pandapower as pp
 import pandas as pd
 
 from dnr_pymoo.errors import InputError
 from dnr_pymoo.files import write_atomically
+from dnr_pymoo.network.geography import Geography
 from dnr_pymoo.report.tables import as_csv
 from dnr_pymoo.report.words import violation_sentences
 from dnr_pymoo.result import Result, Step
@@ -27,18 +26,18 @@ def refuse_overwriting(folder: Path, inputs: Iterable[Any]) -> None:
             raise InputError(f"The output would overwrite the input {path}. Choose another hydra.run.dir.")
 
 
-def write_outputs(folder: Path, net: pp.pandapowerNet, result: Result, page_title: str | None) -> None:
-    """The page is written only with a title, and last, so that no fault in a picture can cost the result."""
+def write_outputs(folder: Path, result: Result, saved_net: str) -> None:
     (folder / "report.html").unlink(missing_ok=True)  # an earlier run's plan must not stay beside this one
-    with warnings.catch_warnings(action="ignore"):
-        write_atomically(folder / "network.json", pp.to_json(result.apply(net)))
+    write_atomically(folder / "network.json", saved_net)
     write_atomically(folder / "history.csv", as_csv(result.history))
     write_atomically(folder / "switching.csv", as_csv(_switching_table(result)))
     write_atomically(folder / "result.json", json.dumps(result.to_dict(), indent=1, allow_nan=False))
-    if page_title is not None:
-        from dnr_pymoo.report.page import page
 
-        write_atomically(folder / "report.html", page(net, result, page_title))
+
+def write_page(folder: Path, result: Result, geography: Geography, title: str) -> None:
+    from dnr_pymoo.report.page import page
+
+    write_atomically(folder / "report.html", page(result, geography, title))
 
 
 def _switching_table(result: Result) -> pd.DataFrame:

@@ -11,10 +11,11 @@ from pathlib import Path
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.style import context
-from pandapower import pandapowerNet
 
 from dnr_pymoo.errors import label, some
+from dnr_pymoo.network.geography import Geography
 from dnr_pymoo.report import charts, words
+from dnr_pymoo.report.drawing import draw_network
 from dnr_pymoo.result import Result
 
 _MOST_VIOLATIONS = 60
@@ -33,20 +34,20 @@ _ASSUMPTIONS = [
 ]
 
 
-def page(net: pandapowerNet, result: Result, title: str) -> str:
+def page(result: Result, geography: Geography, title: str) -> str:
     style = Path(__file__).with_name("page.css").read_text(encoding="utf-8")
     heading = escape(f"Reconfiguration of {title}")
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f"<title>{heading}</title><style>{style}</style></head>\n<body><h1>{heading}</h1>\n"
-        + "\n".join(_sections(net, result))
+        + "\n".join(_sections(result, geography))
         + "\n</body></html>\n"
     )
 
 
-def _sections(net: pandapowerNet, result: Result) -> Iterator[str]:
-    doubtful = result.best.unsupplied_buses or not all(step.within_limits for step in result.steps)
+def _sections(result: Result, geography: Geography) -> Iterator[str]:
+    doubtful = result.best.unsupplied_kw or not all(step.within_limits for step in result.steps)
     tone = "bad" if result.status != "feasible" else "caution" if doubtful else "good"
     yield f'<p class="verdict {tone}">{escape(words.verdict(result))}</p>'
     yield _list([*words.violation_sentences(result.best.violations, _MOST_VIOLATIONS), *result.notes])
@@ -55,7 +56,7 @@ def _sections(net: pandapowerNet, result: Result) -> Iterator[str]:
         yield _text("Before: " + " ".join(before))
     yield "<h2>Network</h2>" + _text("The network after the plan, with one colour per feeder.")
     yield _picture(
-        "The network by feeder", partial(charts.plot_network, net, result), 10, 5 if len(net.bus) < 100 else 8
+        "The network by feeder", partial(draw_network, result, geography), 10, 5 if len(result.buses) < 100 else 8
     )
     yield "<h2>Switching plan</h2>" + _plan(result)
     yield '<div class="pair">' + "".join(_charts(result)) + "</div>"

@@ -19,6 +19,10 @@ _GOALS = {"loss": LOSS, "operations": LOSS, "voltage": VOLTAGE, "balance": BALAN
 _DESCENT_WORK, _LEAST_DESCENT_WORK = 200, 100_000
 _KICK_WORK, _LEAST_KICK_WORK = 1_500, 300_000
 
+# On a very large network, mating gains more than kicks do once the population has settled. So beyond this much
+# work, the usual four kicks a loop get only as much as the descents took.
+_AMPLE_KICK_WORK = 2_000_000
+
 # With several objectives, the kicks are shared among this many individuals.
 _ITERATED_ON_A_FRONT = 6
 
@@ -48,10 +52,10 @@ class BranchExchange(Repair):
         if problem.solver.sweep_is_exact and self.kicks and len(rows):
             chosen = _to_iterate(problem, jobs, random)
             kicks = self.kicks * len(X) / 50 / (len(chosen) if problem.n_obj > 1 else 1)
-            jobs = jobs[chosen]
+            ample, jobs = max(_AMPLE_KICK_WORK * len(problem.solver.grid.weights), jobs["work"].sum()), jobs[chosen]
             jobs["kind"], jobs["seed"] = ITERATE, random.bit_generator.random_raw(len(jobs))
             jobs["kicks"] = np.ceil(kicks * problem.n_var)
-            jobs["work"] = kicks * _work(problem, _KICK_WORK, _LEAST_KICK_WORK)
+            jobs["work"] = kicks * min(_work(problem, _KICK_WORK, _LEAST_KICK_WORK), ample / 4)
             opened[rows[chosen]] = problem.searcher.run(jobs, opened[rows[chosen]])
         return problem.codification.encode(opened, near=X)
 

@@ -1,0 +1,43 @@
+"""What the jobs of a sweep share when they run in one process: the net as read, and the problem made of it."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+from dnr_pymoo.remarks import collecting_remarks, remark
+
+Value = TypeVar("Value")
+
+
+class Latest:
+    """Keeps one value, since a sweep varies its last settings fastest and a large network takes much memory."""
+
+    def __init__(self) -> None:
+        self._key: Any = None
+        self._value: Any = None
+        self._remarks: list[str] = []
+
+    def __call__(self, key: Any, make: Callable[[], Value]) -> Value:
+        """What `make` returns, and the remarks that it makes, without calling it again for the same key."""
+        if key == self._key:
+            for text in self._remarks:
+                remark(text)
+            return self._value
+        self._key = self._value = None
+        with collecting_remarks() as remarks:
+            earlier, self._value = len(remarks), make()
+        self._key, self._remarks = key, remarks[earlier:]
+        return self._value
+
+
+def stamp(path: Any) -> list[tuple[int, int]]:
+    """Changes when the file does, or a file beside it if it is one of two tables."""
+    if not isinstance(path, str) or not os.path.exists(path):
+        return []
+    folder = Path(path) if os.path.isdir(path) else Path(path).parent
+    tables = [own for own in folder.iterdir() if own.name.casefold() in ("buses.csv", "branches.csv")]
+    return [(own.stat().st_mtime_ns, own.stat().st_size) for own in (Path(path), *tables) if own.is_file()]
+
+
+nets, problems, saved_nets = Latest(), Latest(), Latest()

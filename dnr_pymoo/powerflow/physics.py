@@ -1,0 +1,41 @@
+"""All that is built once from a net's electrical data, and that searches with any seed or limits can share."""
+
+from collections import OrderedDict
+from typing import Any
+
+from dnr_pymoo.compiled import Array
+from dnr_pymoo.network.prepared import Network
+from dnr_pymoo.powerflow.circuit import build_circuit, unmodelled
+from dnr_pymoo.powerflow.reference import PandapowerJudge
+from dnr_pymoo.powerflow.solution import Judge, Solution
+from dnr_pymoo.powerflow.steps import StepSolver
+
+_REMEMBERED_VALUES = 4_000_000
+
+
+class Physics:
+    def __init__(self, network: Network) -> None:
+        self.judge: Judge = PandapowerJudge(network)
+        self.circuit, self.unmodelled = build_circuit(network), unmodelled(network)
+        is_whole = not self.unmodelled and network.net.user_pf_options.get("calculate_voltage_angles", True) is True
+        self._steps = StepSolver(network, self.circuit) if is_whole else None
+        self._most = max(_REMEMBERED_VALUES // (network.found.n_vertices * len(network.case_weights)), 3)
+        self._solutions: OrderedDict[frozenset[int], Solution | None] = OrderedDict()
+
+    def solve(self, open_elements: frozenset[int]) -> Solution | None:
+        """The judge's solution of a state, which is remembered."""
+        try:
+            solution = self._solutions.pop(open_elements)
+        except KeyError:
+            solution = self.judge.run(open_elements)
+        self._solutions[open_elements] = solution
+        if len(self._solutions) > self._most:
+            self._solutions.popitem(last=False)
+        return solution
+
+    def solve_feeders(self, open_elements: frozenset[int], wanted: Array) -> Solution | None:
+        """A solution that holds at least the feeders of the `wanted` vertices."""
+        return self._steps and self._steps.run(open_elements, wanted) or self.solve(open_elements)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_solutions": OrderedDict()}
