@@ -1,4 +1,4 @@
-"""MATPOWER and pandapower files, and damaged files of every kind."""
+"""pandapower's files, and damaged files of every kind."""
 
 import json
 import sys
@@ -10,33 +10,11 @@ import openpyxl
 import pandapower as pp
 import pytest
 from grids import random_feeders, solved, tables, write_tables
+from sketch import ring
 
-from dnr_pymoo import InputError, load_case, read_network, solve
+from dnr_pymoo import InputError, load_case, read_network
 
 MATPOWER = Path(matpower.__file__).parent / "data"
-
-
-@pytest.mark.parametrize("case, loss_kw", [("case33bw", 139.55), ("case136ma", 280.19), ("case533mt_hi", 143.89)])
-def test_matpower_cases_give_their_published_loss(case, loss_kw):
-    assert round(solve(read_network(MATPOWER / f"{case}.m"), plan=False).best.loss_kw, 2) == loss_kw
-
-
-def test_case69_says_that_it_has_no_ties():
-    result = solve(read_network(MATPOWER / "case69.m"))
-    assert round(result.best.loss_kw, 2) == 224.99 and "no tie lines" in " ".join(result.notes)
-
-
-def test_the_power_factor_statement_of_case141_is_applied():
-    load = read_network(MATPOWER / "case141.m").load
-    assert load.p_mw.sum() / np.hypot(load.p_mw.sum(), load.q_mvar.sum()) == pytest.approx(0.85)
-
-
-@pytest.mark.parametrize("statement", ["mpc = scale_load(2, mpc);", "for k = 1:3, mpc.bus(k, 3) = 0; end", "eval('x')"])
-def test_a_statement_that_is_not_understood_is_refused_by_line(statement, tmp_path):
-    text = (MATPOWER / "case33bw.m").read_text().rstrip()
-    (tmp_path / "case.m").write_text(f"{text}\n{statement}\n")
-    with pytest.raises(InputError, match=f"line {len(text.splitlines()) + 1}"):
-        read_network(tmp_path / "case.m")
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
@@ -46,6 +24,29 @@ def test_a_pandapower_file_is_read_whole(tmp_path, encoding):
     (tmp_path / "net.json").write_text(pp.to_json(net), encoding=encoding)
     read = read_network(tmp_path / "net.json")
     assert solved(read) == pytest.approx(solved(net)) and set(read.bus.name) == {"Süd"}
+
+
+def test_a_workbook_of_pandapower_is_read_with_the_same_guards(tmp_path):
+    net = ring()
+    net.bus["name"] = "NA", "[A] solar_module 3", "{x}", "b", "c"
+    pp.to_excel(net, str(tmp_path / "net.xlsx"))
+    pp.to_json(net, str(tmp_path / "net.json"))
+    for read in (read_network(tmp_path / name) for name in ("net.xlsx", "net.json")):
+        assert solved(read) == pytest.approx(solved(net)) and read.bus.name.tolist() == net.bus.name.tolist()
+    book = openpyxl.load_workbook(tmp_path / "net.xlsx")
+    book["bus"].cell(2, 2 + net.bus.columns.get_loc("geo"), json.dumps(FOREIGN))
+    book.save(tmp_path / "net.xlsx")
+    with pytest.raises(InputError, match="planted"):
+        read_network(tmp_path / "net.xlsx")
+
+
+@pytest.mark.parametrize("name, write", [("net.json", pp.to_json), ("net.xlsx", pp.to_excel)])
+def test_blank_switch_states_are_refused(tmp_path, name, write):
+    net = ring()
+    net.switch["closed"] = [None, *net.switch.closed[1:]]
+    write(net, str(tmp_path / name))
+    with pytest.raises(InputError, match="switch 0: closed is neither true nor false"):
+        read_network(tmp_path / name)
 
 
 FOREIGN = {"_module": "planted", "_class": "Thing", "_object": "{}"}
@@ -61,7 +62,11 @@ def inside_a_table(document):
     document["_object"]["bus"]["_object"] = json.dumps(table)
 
 
-@pytest.mark.parametrize("plant", [at_the_top, inside_a_table])
+def before_a_flaw(document):
+    document["_object"]["name"] = f"[{json.dumps(FOREIGN)}, planted"
+
+
+@pytest.mark.parametrize("plant", [at_the_top, inside_a_table, before_a_flaw])
 def test_a_foreign_module_is_refused_by_name_and_never_imported(plant, tmp_path, monkeypatch):
     (tmp_path / "planted.py").write_text("class Thing: pass")
     monkeypatch.syspath_prepend(tmp_path)

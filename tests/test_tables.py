@@ -22,6 +22,7 @@ def as_words(yes, no):
     return lambda rows: [rows[0], *([*row[:-1], yes if row[-1] else no] for row in rows[1:])]
 
 
+UNITS = {"kv": "kV", "kw": "[kW]", "kvar": "(kVAr)", "ohm": "Ω"}
 FORMS = {
     "utf-8 with a mark": (list, {"encoding": "utf-8-sig", "newline": "\r\n"}),
     "utf-16 with tabs": (list, {"encoding": "utf-16", "separator": "\t"}),
@@ -34,6 +35,7 @@ FORMS = {
     "an extra column": (lambda rows: [["Straße", *row] for row in rows], {"encoding": "cp1252"}),
     "a title and empty rows": (lambda rows: [["Feeder 7, winter"], [], *rows[:5], [""] * 5, *rows[5:], []], {}),
     "a row of totals": (lambda rows: [*rows, ["Total", 12.66, 3715, 2300, 0]], {}),
+    "a row of units": (lambda rows: [rows[0], [UNITS.get(own.split("_")[-1], "") for own in rows[0]], *rows[1:]], {}),
     "yes and no": (as_words("Yes", "no"), {}),
     "true and false": (as_words("TRUE", "FALSE"), {"separator": "|"}),
 }
@@ -121,3 +123,19 @@ def test_negative_and_huge_ids_are_kept_as_names(tmp_path):
     branches = [["branch", "from_bus", "to_bus", "r_ohm", "x_ohm", "closed"], [1, -1, 10**12, 1, 1, 1]]
     net = read_network(write_tables(tmp_path / "net", buses, branches))
     assert net.bus.name.tolist() == ["-1", str(10**12)] and np.isfinite(solved(net)[0])
+
+
+def test_a_row_of_other_units_is_refused(tmp_path):
+    buses, branches = tables()
+    buses.insert(1, ["", "kV", "MW", "Mvar", ""])
+    with pytest.raises(InputError, match="row 2: p_kw 'MW' is not the unit"):
+        read_network(write_tables(tmp_path / "net", buses, branches))
+
+
+@pytest.mark.parametrize(
+    "name, encoding", [("ТП Север", "cp1251"), ("Шина", "cp1251"), ("Tromsø Süd", "cp1252"), ("変電所 東京", "cp932")]
+)
+def test_names_survive_a_legacy_code_page(tmp_path, name, encoding):
+    buses, branches = tables()
+    buses = [[*buses[0], "name"], *([*row, f"{name} {row[0]}"] for row in buses[1:])]
+    assert read_network(write_tables(tmp_path / "net", buses, branches, encoding=encoding)).bus.name[7] == f"{name} 7"

@@ -69,8 +69,10 @@ def _build(path: Path, bus_sheet: Sheet, branch_sheet: Sheet) -> pp.pandapowerNe
     net.bus["geo"] = [
         f'{{"coordinates": [{x}, {y}], "type": "Point"}}' if np.isfinite(x + y) else None for x, y in places
     ]
-    for row in np.flatnonzero(bus["source"]):
-        pp.create_ext_grid(net, bus["index"][row], vm_pu=bus["vm_pu"][row])
+    # pandapower adds one source at a time, slowly, so the first serves as the pattern for all.
+    pp.create_ext_grid(net, bus["index"][0])
+    sources = {"bus": bus["index"][bus["source"]].astype(net.ext_grid.bus.dtype), "vm_pu": bus["vm_pu"][bus["source"]]}
+    net.ext_grid = net.ext_grid.iloc[[0] * bus["source"].sum()].reset_index(drop=True).assign(**sources)
 
     index, closed, switchable = branch["index"], branch["closed"], branch["switchable"]
     ends = bus["index"][start], bus["index"][end]
@@ -124,7 +126,6 @@ def _branch_columns(table: Table) -> dict[str, Array]:
 def _ids(table: Table, column: str, largest: int) -> dict[str, Array]:
     """Whole numbers are their own index. Other ids are numbered after them, so that no index looks like another id."""
     names = table.ids(column)
-    table.warn_of_code_page(names)
     first: dict[str, int] = {}
     for row, name in enumerate(names):
         if first.setdefault(name, row) != row and name:
@@ -138,4 +139,5 @@ def _ids(table: Table, column: str, largest: int) -> dict[str, Array]:
         str(label) if label != "" and str(at) == name else name
         for label, name, at in zip(table.cells("name"), names, index)
     ]
+    table.warn_of_code_page([*names, *labels])
     return {"index": index, "id": np.array(names, dtype=object), "name": np.array(labels, dtype=object)}
