@@ -46,7 +46,7 @@ class _Entry(_Translation):
         for function in self._final_module.functions:
             if not function.is_declaration and function.name not in exported:
                 function.linkage = "internal"
-        self._linking_libraries = []
+        self._linking_libraries: list[Any] = []
         JITCodeLibrary.finalize(self)
 
     def _optimize_final_module(self) -> None:
@@ -81,7 +81,7 @@ def make_callable_from_kernels(function: Callable[..., Any], fastmath: set[str],
     def typer(*arguments: Any) -> Any:
         return translated(arguments).signature
 
-    typer.pysig = utils.pysignature(function)
+    typer.pysig = utils.pysignature(function)  # type: ignore[attr-defined]
     type_callable(function)(lambda context: typer)
 
     @lower_builtin(function, types.VarArg(types.Any))

@@ -89,7 +89,7 @@ class DNRProblem(Problem):
         other.solver = Solver(
             self.network, solver.physics, limits or solver.limits, self.settings.engine, solver.cache_mb
         )
-        vars(other).pop("searcher", None)
+        other.__dict__.pop("searcher", None)
         return other
 
     @property

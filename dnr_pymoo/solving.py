@@ -118,7 +118,7 @@ def _solve(
         history=history_table(problem, outcome),
         buses=buses,
         branches=branches,
-        lost_sources=np.setdiff1d(*(own.index[own.sources] for own in (network.found, graph.wiring))).tolist(),
+        lost_sources=network.lost_sources,
         _wiring=graph.wiring,
         _start=start,
     )

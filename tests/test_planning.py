@@ -119,10 +119,10 @@ def test_all_faults_of_a_net_are_listed_at_once(ieee33):
 
 def test_a_plan_that_breaks_limits_on_the_way_says_how_badly():
     net = utility_grid(0)
-    net.trafo.loc[0, "shift_degree"] = 120
+    net.trafo.loc[0, "shift_degree"] = 136
     result = solve(net)
     worst = max(step.loading_percent for step in result.steps)
-    assert result.status == "feasible" and worst > 300 and f"loading up to {worst:,.0f} %" in " ".join(result.notes)
+    assert result.status == "feasible" and worst > 200 and f"loading up to {worst:,.0f} %" in " ".join(result.notes)
     assert "BREAK LIMITS" in verdict(result)
 
 

@@ -85,7 +85,7 @@ class Assessor:
         if table == "gen":
             limit, value = "max_p_mw", as_power(value, limits.max_p_mw[row])
         name, allowed = self.wiring.names[table].get(index), float(getattr(limits, limit)[row])
-        return Violation(limit, table, index, name, known(value), allowed, scenarios and scenarios.names[case])
+        return Violation(limit, table, index, name, known(value), allowed, scenarios.names[case] if scenarios else None)
 
     def profiles(self, before: frozenset[int], after: frozenset[int]) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Each bus's lowest and highest voltage and each branch's highest loading, in two states."""

@@ -30,7 +30,7 @@ def main() -> NoReturn:
 
 def command() -> NoReturn:
     """`main` as a process of its own. It ends without taking every module apart, which lasts longer than a search."""
-    codes = []
+    codes: list[int] = []
 
     @atexit.register  # first, and so called last
     def leave() -> None:

@@ -64,6 +64,11 @@ class Network:
         ends = self.found.joints[self.found.switches["joint"]]
         return np.where(self.at_source[ends[:, 0]], ends[:, 1], ends[:, 0])
 
+    @property
+    def lost_sources(self) -> list[int]:
+        """The buses of those that lie in the faulted zone."""
+        return self.found.index[np.setdiff1d(self.found.sources, self.graph.wiring.sources)].tolist()
+
     def find(self, wanted: Sequence[int | str], setting: str) -> list[int]:
         return find(self.net, self.graph.element, wanted, setting)
 

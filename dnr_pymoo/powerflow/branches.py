@@ -43,7 +43,7 @@ def merge_branches(circuit: Circuit, limits: Limits, ends: Array, branch_of: Arr
     branches["end_member"] = np.searchsorted(owner, np.arange(n_branches), side="right")
     branches["loading"][owner], branches["per_limit"][owner] = scales[:, 0], members["per_limit"]
 
-    plain = len(own) == len(rows) and (ratio == 1).all() and np.allclose(*scales.T, rtol=1e-12, atol=0)
+    plain = len(own) == len(rows) and (ratio == 1).all() and np.allclose(scales[:, 0], scales[:, 1], rtol=1e-12, atol=0)
     plain = plain and not (branches["start_shunt"].any() or branches["end_shunt"].any() or members["by_power"].any())
     return branches, members, np.allclose(matrices[:, 1], matrices[:, 2], rtol=1e-10, atol=0), bool(plain)
 

@@ -20,7 +20,7 @@ class Cuts(NamedTuple):
 def place_cuts(circuit: Circuit, graph: SwitchGraph) -> Cuts:
     """Where lines open at one end, a node and an ideal branch go there, so that they stay charged from the other."""
     original, admittance = circuit.case.ends, circuit.case.admittance.reshape(-1, 2, 2)
-    ends, links, of_edge, followers = original.copy(), list[tuple[int, int]](), [], {}
+    ends, links, of_edge, followers = original.copy(), list[tuple[int, int]](), [], dict[int, int]()
     while_open = []
     for edge in graph.edges:
         rows, sides = [circuit.two_port(cut) for cut in edge.cuts], [cut.end for cut in edge.cuts]
@@ -51,5 +51,5 @@ def _open_at(matrix: Array, side: int) -> complex:
 def _parting(matrices: Array, sides: list[int]) -> complex:
     """The shunt on the joined open ends of lines that makes them draw what they do with those ends apart."""
     apart = sum(_open_at(matrix, side) for matrix, side in zip(matrices, sides))
-    total = sum(matrix[::-1, ::-1] if side == 0 else matrix for matrix, side in zip(matrices, sides))
+    total = np.sum([matrix[::-1, ::-1] if side == 0 else matrix for matrix, side in zip(matrices, sides)], axis=0)
     return total[0, 1] * total[1, 0] / (total[0, 0] - apart) - total[1, 1]

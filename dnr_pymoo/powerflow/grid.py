@@ -65,8 +65,8 @@ def build_model(network: Network, circuit: Circuit, limits: Limits) -> SweepMode
 
     inner = np.flatnonzero(node > 0)
     nodes, arcs = _nodes_and_arcs(len(order), branches)
-    shunt = np.pad(case.shunt / circuit.base_mva, (0, n_nodes - len(case.shunt))) + lossy
-    nodes["shunt"][node[inner]], nodes["lossy"][node[inner]] = shunt[inner], lossy[inner].real
+    shunts = np.pad(case.shunt / circuit.base_mva, (0, n_nodes - len(case.shunt))) + lossy
+    nodes["shunt"][node[inner]], nodes["lossy"][node[inner]] = shunts[inner], lossy[inner].real
     weights = 1e3 * circuit.base_mva * network.case_weights
     at_sources = _set_voltage_limits(nodes, network, limits, node[case.node_of_bus], source_vm[case.node_of_bus])
     at_sources[LOSS_KW] = weights.sum() * lossy.real @ source_vm**2

@@ -20,7 +20,7 @@ def fingerprint(problem: DNRProblem) -> dict[str, str]:
     """A digest of each thing that gives keys their meaning and their fitness."""
     network, settings = problem.network, problem.settings
     limits, scenarios = network.limits, network.scenarios
-    parts = {
+    parts: dict[str, Any] = {
         "outage": [network.outage, network.graph.isolation],
         _SWITCHABLE: [[len(loop), *loop] for loop in problem.loop_vectors()],
         _LIMITS: [limits.vm_min_pu, limits.vm_max_pu, limits.loading_percent, [settings.limits.operations]],

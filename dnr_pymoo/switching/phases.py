@@ -31,7 +31,7 @@ def keep_phases_apart(board: Board) -> Array:
     # Load that moves across a tie takes on the other side's angle, so small differences add up along a row of ties.
     differs = usable & (abs(across) > 1e-9)
     system = board.parts(usable & ~differs & (wiring.shift_degree == 0))
-    groups, angles = DisjointSet(np.unique(system[ends[differs]]).tolist()), {}
+    groups, angles = DisjointSet(np.unique(system[ends[differs]]).tolist()), dict[int, Array]()
     refused = np.zeros(len(ends), bool)
     ties = np.flatnonzero(differs & ~(board.closed & live.all(axis=1)))
     for tie in ties[np.argsort(abs(across[ties]), kind="stable")].tolist():

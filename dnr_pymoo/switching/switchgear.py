@@ -30,7 +30,8 @@ def hold_odd_joints(board: Board) -> None:
     span = ends.copy()
     span[line >= 0] = ends[: 2 * wiring.n_lines, 0].reshape(-1, 2)[line[line >= 0]]
     across = np.array([span, np.where(wiring.is_coupler[:, None], ends, span)])
-    unequal = ~np.isclose(*wiring.kv[across].T, rtol=SAME_KV, atol=0).all(axis=1)
+    start_kv, end_kv = wiring.kv[across].T
+    unequal = ~np.isclose(start_kv, end_kv, rtol=SAME_KV, atol=0).all(axis=1)
     lines = np.unique(wiring.index[wiring.lines][line[unequal & board.free & (line >= 0)]])
     board.hold(unequal, f"{f'line {some(lines)}' if len(lines) else 'it'} lies between two nominal voltages")
     board.hold(span[:, 0] == span[:, 1], "both ends are on one bus")

@@ -4,7 +4,7 @@ Each vertex has a *tier*, and supply passes only within a tier or to a later one
 what is fed through a step-up transformer now, and a dead area whose phase is uncertain.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -66,6 +66,6 @@ def _steps_up(ends: Array, depth: Array, sources: Array) -> Array:
     count, starts = 0, sources
     while len(starts):
         ups[reached(len(depth), arcs, starts) & (ups > count)] = count
-        known = ups[ends] <= count
+        known: Any = ups[ends] <= count
         count, starts = count + 1, ends[known.any(axis=1)[:, None] & ~known]
     return ups
