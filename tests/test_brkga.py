@@ -41,13 +41,21 @@ def test_ask_and_tell_equals_minimize_and_callbacks_see_every_generation():
     assert (problem.xl <= result.pop.get("X")).all() and (result.pop.get("X") <= problem.xu).all()
 
 
-def test_constraints_come_first_and_nan_never_wins():
+def test_constraints_come_first():
+    class Bounded(Problem):
+        def _evaluate(self, X, out):
+            out["F"], out["G"] = X[:, 0], 1 - X[:, 0]
+
+    assert 1 <= minimize(Bounded(n_var=1, n_ieq_constr=1, xl=-5, xu=5), BRKGA(), ("n_gen", 60), seed=1).F[0] < 1.1
+
+
+def test_a_nan_that_breaks_no_constraint_loses_to_a_number_that_does():
     class Awkward(Problem):
         def _evaluate(self, X, out):
-            out["F"], out["G"] = np.where(X[:, 0] > 4, np.nan, X[:, 0]), 1 - X[:, 0]
+            out["F"], out["G"] = np.where(X[:, 0] > 0, np.nan, X[:, 0]), np.where(X[:, 0] > 0, -1, 1)
 
-    result = minimize(Awkward(n_var=1, n_ieq_constr=1, xl=-5, xu=5), BRKGA(), ("n_gen", 60), seed=1)
-    assert 1 <= result.F[0] < 1.1
+    result = minimize(Awkward(n_var=1, n_ieq_constr=1, xl=-5, xu=5), BRKGA(), ("n_gen", 30), seed=1)
+    assert result.algorithm.opt[0].F[0] < -4
 
 
 @pytest.mark.parametrize(

@@ -140,6 +140,20 @@ def test_a_sweep_records_bad_jobs_and_runs_the_others(cli, tmp_path):
     assert pd.read_csv(tmp_path / "sweep/summary.csv").hit.tolist() == [False, True]
 
 
+def test_a_sweep_shows_lost_load_wherever_it_shows_a_loss(cli, tmp_path):
+    out = cli("-m", "case=ieee33", "outage=[1],[5]", "hydra.sweep.dir=sweep", *QUICK)[1]
+    assert "0.00 kW with 3,715.0 kW of load UNSUPPLIED" in out
+    assert pd.read_csv(tmp_path / "sweep/groups.csv").mean_unsupplied_kw.tolist() == pytest.approx([3715, 0])
+
+
+def test_the_jobs_of_a_sweep_share_no_result(cli, tmp_path):
+    settings = "case=das70", "local_search=false", "stop.generations=3", "report=false"
+    cli("-m", *settings, "limits.vm_min_pu=0.8,0.85", "seed=1,2", "hydra.sweep.dir=sweep")
+    cli(*settings, "limits.vm_min_pu=0.85", "seed=2", "hydra.run.dir=alone")
+    swept, alone = result_in(tmp_path / "sweep/3"), result_in(tmp_path / "alone")
+    assert (swept["best"], swept["search"]["power_flows"]) == (alone["best"], alone["search"]["power_flows"])
+
+
 def test_columns_that_are_not_read_are_named_in_the_notes(cli, tmp_path):
     buses, branches = tables()
     buses = [[*buses[0], "min_vm_pu"], *([*row, 0.94] for row in buses[1:])]

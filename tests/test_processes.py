@@ -10,6 +10,7 @@ import time
 
 import pandas as pd
 import pytest
+from joblib import cpu_count
 
 from dnr_pymoo import load_case, solve
 from dnr_pymoo.search.checkpoint import read_checkpoint
@@ -43,7 +44,8 @@ def test_a_killed_run_resumes_to_the_end_of_an_unbroken_one(tmp_path, cli):
     process.kill()
     process.communicate()
     last = read_checkpoint(tmp_path / "out").generation + 25
-    assert cli("resume=out", f"stop.generations={last}", "hydra.run.dir=again")[0] in (0, 3)
+    code, _, err = cli("resume=out", f"stop.generations={last}", "hydra.run.dir=again")
+    assert code in (0, 3) and err.startswith(f"generation {last - 24}:")
     resumed = json.loads((tmp_path / "again/result.json").read_text())
     settings = {"local_search": False, "islands": 2, "engine": "sweep", "plan": False}
     unbroken = solve(load_case("zhang118"), stop={"generations": last}, **settings)
@@ -62,12 +64,15 @@ def test_an_interrupted_sweep_stops_its_workers_and_still_writes_its_summary(tmp
     assert process.returncode == 130 and jobs.stop_reason[0] == "interrupted" and "not run" in jobs.error[2]
 
 
-@pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
-def test_launchers_run_every_job_and_leave_islands_their_share_of_the_cores(tmp_path, launcher):
+@pytest.mark.parametrize(
+    "launcher, setting, share",
+    [("joblib", "n_jobs=2", max(cpu_count() // 2, 1)), ("submitit_local", "cpus_per_task=3", 3)],
+)
+def test_launchers_run_every_job_and_leave_islands_their_share_of_the_cores(tmp_path, launcher, setting, share):
     sweep = ["-m", "case=ieee33", "islands=2,0", "report=false", f"hydra/launcher={launcher}", "hydra.sweep.dir=sweep"]
-    assert subprocess.run([*COMMAND, *sweep], cwd=tmp_path).returncode == 2
+    assert subprocess.run([*COMMAND, *sweep, f"hydra.launcher.{setting}"], cwd=tmp_path).returncode == 2
     assert pd.read_csv(tmp_path / "sweep/summary.csv").status.tolist() == ["feasible", "error"]
-    assert json.loads((tmp_path / "sweep/0/result.json").read_text())["config"]["n_jobs"] == 1
+    assert json.loads((tmp_path / "sweep/0/result.json").read_text())["config"]["n_jobs"] == share
 
 
 def test_a_terminal_gets_a_progress_bar(tmp_path):

@@ -2,7 +2,9 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
+from grids import utility_grid
 
 from dnr_pymoo import InputError, load_case, solve
 
@@ -14,12 +16,19 @@ def trace(result):
     return result.best.open, result.search.evaluations, result.history.drop(columns="seconds").to_csv()
 
 
+def resume(net, folder, **settings):
+    """The result, and the generations that ran. The same seed would give the same result from a restart too."""
+    ran = []
+    return solve(net, resume=folder, progress=lambda own: ran.append(own.generation), **settings), ran
+
+
 @pytest.mark.parametrize("broken_at", [0, 4, 6])
 @pytest.mark.parametrize("local_search", [False, True])
 def test_brkga_continues_exactly(tmp_path, broken_at, local_search):
     net, settings = load_case("mantovani136"), SETTINGS | {"local_search": local_search}
     solve(net, checkpoint=tmp_path / "a", stop={"generations": broken_at}, **settings)
-    resumed = solve(net, resume=tmp_path / "a", checkpoint=tmp_path / "b", stop={"generations": 10})
+    resumed, ran = resume(net, tmp_path / "a", checkpoint=tmp_path / "b", stop={"generations": 10})
+    assert ran == list(range(broken_at + 1, 11))
     assert trace(resumed) == trace(solve(net, checkpoint=tmp_path / "c", stop={"generations": 10}, **settings))
     with np.load(tmp_path / "b/checkpoint.npz") as first, np.load(tmp_path / "c/checkpoint.npz") as second:
         assert (first["island2_X"] == second["island2_X"]).all()
@@ -31,8 +40,8 @@ def test_other_algorithms_continue_from_their_populations(tmp_path, algorithm):
     settings = SETTINGS | {"islands": 2, "objectives": ["loss", "voltage"][: 1 + (algorithm == "nsga2")]}
     settings["limits"] = {"vm_min_pu": 0.7}
     first = solve(net, algorithm=algorithm, checkpoint=tmp_path, stop={"generations": 5}, **settings)
-    second = solve(net, resume=tmp_path, stop={"generations": 7})
-    assert second.search.generations == 7 and second.search.evaluations > first.search.evaluations
+    second, ran = resume(net, tmp_path, stop={"generations": 7})
+    assert ran == [6, 7] and second.search.evaluations > first.search.evaluations
     if algorithm not in ("es", "random"):  # which keep no parents
         assert second.history.loss_kw.iloc[-2:].min() <= first.history.loss_kw.min()
     assert second.best.loss_kw <= first.best.loss_kw
@@ -50,6 +59,14 @@ def test_a_checkpoint_of_another_problem_is_refused(tmp_path, ieee33, ieee69):
     ieee33.load.loc[5, "p_mw"] *= 1.01
     with pytest.raises(InputError, match="another network"):
         solve(ieee33, resume=tmp_path)
+
+
+def test_a_checkpoint_is_refused_once_a_transformer_is_doubled(tmp_path):
+    net = utility_grid(0)
+    solve(net, checkpoint=tmp_path, stop={"generations": 0}, plan=False)
+    net.trafo.loc[0, "parallel"] = 2
+    with pytest.raises(InputError, match="another network"):
+        solve(net, resume=tmp_path)
 
 
 def test_a_damaged_checkpoint_is_refused(tmp_path, ieee33):
@@ -74,6 +91,8 @@ def test_a_checkpoint_never_decides_what_code_is_run(tmp_path, ieee33):
 def test_a_stored_checkpoint_of_format_1_resumes(cli, tmp_path):
     assert cli(f"resume={STORED}", "stop.generations=200", "hydra.run.dir=out")[0] == 0
     result, stored = (json.loads((folder / "result.json").read_text()) for folder in (tmp_path / "out", STORED))
+    earlier = np.load(STORED / "checkpoint.npz")["history"]
+    assert pd.read_csv(tmp_path / "out/history.csv").seconds[: len(earlier)].tolist() == pytest.approx(earlier[:, 3])
     assert result["best"]["open"] == [7, 9, 14, 32, 37] and result["config"]["islands"] == 2
     for key, value in stored.items():
         assert set(value) <= set(result[key]) if isinstance(value, dict) else key in result

@@ -5,6 +5,7 @@ import pandapower as pp
 import pytest
 from grids import configured, is_radial, radial_configurations, random_feeders, solved
 from pymoo.optimize import minimize
+from sketch import sketch
 
 from dnr_pymoo import DNRProblem, Exhaustive, InputError, load_case, solve
 from experiments.networks import VARIANTS
@@ -64,12 +65,27 @@ def assert_default_equals_exhaustive(net, **settings):
     return proof
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", [1, 2, 5, 7, 8, 10, 11, 13, 14, 15])  # those with a feasible configuration
 def test_the_default_equals_exhaustive_where_limits_bind(seed):
     net = random_feeders(seed, n_buses=22, n_ties=4, generation=seed % 2)
     free = solve(net, limits={"loading_percent": 1e4, "vm_min_pu": 0.5, "vm_max_pu": 2}, **QUICK).best
     limits = {"loading_percent": 0.97 * free.loading_percent, "vm_min_pu": free.vm_min_pu - 0.01}
-    assert_default_equals_exhaustive(net, limits=limits)
+    proof = assert_default_equals_exhaustive(net, limits=limits)
+    assert proof.status == "feasible" and proof.best.loss_kw > free.loss_kw
+
+
+@pytest.mark.parametrize("engine", ["sweep", "pandapower"])
+def test_overvoltage_counts_as_a_limit_and_as_a_deviation(engine):
+    net = sketch("0-1 1-2 2-3 3-4 4-0", {1: 0.2, 2: 1.5, 4: 0.2})
+    net.line.loc[[3, 4], "x_ohm_per_km"] = 1.5
+    pp.create_sgen(net, 3, 4.0, 1.5)
+    states = [solved(configured(net, "line", [line])) for line in range(5)]
+    losses, lowest, highest = np.array(states).T[:3]
+    limit, search = highest[losses.argmin()] - 1e-4, {"algorithm": "exhaustive", "engine": engine, "plan": False}
+    best = solve(net, limits={"vm_max_pu": limit}, **search).best
+    assert best.loss_kw == pytest.approx(losses[highest < limit].min())
+    flattest = np.maximum(1 - lowest, highest - 1).argmin()
+    assert solve(net, objectives=["voltage"], **search).best.open == [flattest] != [lowest.argmax()]
 
 
 def test_the_default_equals_exhaustive_on_ieee69_with_a_rating_that_binds(ieee69):

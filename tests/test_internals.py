@@ -1,0 +1,68 @@
+"""What is taken from the private APIs of pandapower and numba, and the cache of compiled kernels."""
+
+import os
+import subprocess
+import sys
+import tempfile
+
+import numpy as np
+import pandapower as pp
+import pytest
+from grids import utility_grid
+
+from dnr_pymoo import kernel_cache
+from dnr_pymoo.network.mending import mend
+from dnr_pymoo.powerflow.internals import case_of
+
+KERNELS = """
+from dnr_pymoo.compiled import entry, inlined, kernel
+
+@inlined
+def square(value):
+    return value * value
+
+@kernel
+def total(values, first):
+    return first + square(values[0]) + square(values[1])
+
+@entry
+def outer(values):
+    return total(values, 1) + total(values, 2)
+"""
+
+
+def test_pandapowers_case_carries_the_currents_of_its_results():
+    net = utility_grid(1)
+    mend(net)
+    pp.runpp(net, numba=False)
+    voltage = (net.res_bus.vm_pu * np.exp(1j * np.radians(net.res_bus.va_degree))).loc[net.bus.index]
+    trafo, expected = net.trafo.iloc[0], net.res_trafo.p_hv_mw.iloc[0]
+    case = case_of(net)
+    row, ends = case.first["trafo"], voltage[[trafo.hv_bus, trafo.lv_bus]].to_numpy()
+    assert net.sn_mva * (ends[0] * np.conj(case.admittance[row, :2] @ ends)).real == pytest.approx(expected)
+    assert case.ends[row].tolist() == case.node_of_bus[net.bus.index.get_indexer([trafo.hv_bus, trafo.lv_bus])].tolist()
+
+
+def test_jobs_that_start_at_once_share_one_compiled_kernel(tmp_path):
+    (tmp_path / "own.py").write_text(KERNELS)
+    command = [sys.executable, "-c", "import numpy, own; print(own.outer(numpy.array([3.0, 4.0])))"]
+    how = {"cwd": tmp_path, "env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}, "text": True}
+    how |= {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    cold = [job.communicate() for job in [subprocess.Popen(command, **how) for _ in range(2)]]
+    assert [out for out, _ in cold] == ["53.0\n"] * 2 and "Compiling" in cold[0][1] + cold[1][1]
+    (compiled,) = (tmp_path / "cache").rglob("*.nbc")
+    written = compiled.stat().st_mtime_ns
+    assert subprocess.Popen(command, **how).communicate() == ("53.0\n", "") and compiled.stat().st_mtime_ns == written
+
+
+def test_a_read_only_install_caches_in_the_users_folder(tmp_path, monkeypatch):
+    honest = tempfile.TemporaryFile
+
+    def only_in_ours(dir):
+        if tmp_path not in dir.parents:
+            raise PermissionError(dir)
+        return honest(dir=dir)
+
+    monkeypatch.setattr(tempfile, "TemporaryFile", only_in_ours)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    assert kernel_cache.folder.__wrapped__().parent == tmp_path / "dnr-pymoo"
