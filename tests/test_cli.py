@@ -117,6 +117,7 @@ class Page(HTMLParser):
 def test_names_stay_text_in_the_page_and_in_the_tables(cli, tmp_path):
     buses, branches = tables()
     branches[7][0], branches[9][0], branches[14][0], branches[33][0] = "<b>x</b>", "=1+1", r"$\frac$", "@Süd"
+    branches[32][0] = "-cmd"
     write_tables(tmp_path / "<i>net", buses, branches)
     assert cli("network=<i>net", "hydra.run.dir=out")[0] == 0
     page = Page((tmp_path / "out/report.html").read_text(encoding="utf-8"))
@@ -124,7 +125,7 @@ def test_names_stay_text_in_the_page_and_in_the_tables(cli, tmp_path):
     assert len(page.sources) == 3 and all(source.startswith("data:image/png") for source in page.sources)
     assert "139.55" in page.text and "no protection study" in page.text
     with (tmp_path / "out/switching.csv").open(encoding="utf-8-sig") as file:
-        assert {"'=1+1", "'@Süd", "<b>x</b>"} <= {row["name"] for row in csv.DictReader(file)}
+        assert {"'=1+1", "'-cmd", "'@Süd", "<b>x</b>"} <= {row["name"] for row in csv.DictReader(file)}
 
 
 def test_a_sweep_records_bad_jobs_and_runs_the_others(cli, tmp_path):

@@ -111,6 +111,54 @@ def with_spare_cable(net):
     add_line(net, 2, pp.create_bus(net, 20.0), (False, True))
 
 
+def with_load_beside_a_retired_bus(net):
+    cut_off, retired = pp.create_bus(net, 20.0), pp.create_bus(net, 20.0, in_service=False)
+    pp.create_load(net, cut_off, 0.1)
+    add_line(net, 1, cut_off, (False, True))
+    pp.create_line_from_parameters(net, cut_off, retired, 1.0, 0.3, 0.1, 0.0, 0.3)
+
+
+def with_coupled_busbars(net):
+    """The loss would be least with the coupler open. Each of its sides holds two lines."""
+    net.line.loc[2, "from_bus"] = net.switch.loc[4, "bus"] = other = pp.create_bus(net, 20.0)
+    pp.create_switch(net, 2, other, "b")
+    for bus in (2, other):
+        add_line(net, bus, end := pp.create_bus(net, 20.0))
+        pp.create_load(net, end, 1.0 if bus == 2 else 1.5)
+
+
+def with_only_a_way_from_below(net):
+    with_low_voltage_tie(net)
+    pp.create_loads(net, [4, 5], 0.01)
+    net.load["p_mw"], net.line.loc[3, "in_service"], net.switch.loc[5, "closed"] = 0.01, False, False
+    net.line.loc[2, "in_service"] = False
+
+
+def with_small_switch(net):
+    net.switch.loc[7, "in_ka"] = 0.001
+
+
+def with_small_generator(net):
+    pp.create_gen(net, pp.create_bus(net, 20.0), 0.0, slack=True, max_p_mw=0.1)
+    add_line(net, 4, 3, (False, True))
+    net.line.loc[3, "length_km"] = 10.0
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        with_load_beside_a_retired_bus,
+        with_coupled_busbars,
+        with_only_a_way_from_below,
+        with_small_switch,
+        with_small_generator,
+    ],
+)
+def test_a_rule_holds_where_breaking_it_would_pay(change):
+    change(net := square())
+    check_plan(net, solve(net).to_dict())
+
+
 def hand_made(net, moves):
     """A result for moves such as "isolate 2, close 7, open 3", which claims that nobody is off."""
     opened, steps = set(net.switch.index[~net.switch.closed]), []
