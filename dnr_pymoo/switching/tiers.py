@@ -39,6 +39,7 @@ def direct_supply(board: Board, before: Board, uncertain: Array, can_open: Array
     rigid = board.closed & ~can_open & ~board.live[ends].any(axis=1)
     was_live = joined(len(ups), ends[rigid & present], np.flatnonzero(before.live & (wiring.table == "bus")))
     barred = joined(len(ups), ends[rigid & ~was_live[ends].any(axis=1)], np.flatnonzero(absent))
+    barred |= ups == len(ups)  # dead now, and only a step up would reach it
     while True:
         tier = np.unique((ups * len(kv) + depth) * 2 + uncertain, return_inverse=True)[1]
         reachable = reached(len(tier), _arcs(ends[usable & ~barred[ends].any(axis=1)], tier), wiring.sources)
