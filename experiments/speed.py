@@ -1,9 +1,6 @@
-"""The speed of the sweep, of BRKGA and of starting up, each as a ratio within one run. Needs the extra "benchmarks"."""
+"""The speed of the sweep and of BRKGA, each as a ratio within one run. Needs the extra "benchmarks"."""
 
 import argparse
-import subprocess
-import sys
-import tempfile
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -47,15 +44,6 @@ def generations() -> Iterator[Ratio]:
     yield "a generation of pymoo's BRKGA", default, "one of ours, on the same problem", ours
 
 
-def start_up() -> Iterator[Ratio]:
-    script = "import pandapower as pp, pandapower.networks as pn; pp.runpp(pn.case33bw())"
-    commands = [sys.executable, "-m", "dnr_pymoo", "+case=ieee69", "islands=4"], [sys.executable, "-c", script]
-    with tempfile.TemporaryDirectory() as folder:
-        runs = (partial(subprocess.run, own, cwd=folder, check=True, capture_output=True) for own in commands)
-        ours, theirs = medians(*runs, rounds=3)
-    yield "`+case=ieee69 islands=4`, with the report", ours, "a script that solves case33bw once", theirs
-
-
 def _duration(seconds: float) -> str:
     factor, unit = (1, "s") if seconds >= 1 else (1e3, "ms") if seconds >= 1e-3 else (1e6, "µs")
     return f"{factor * seconds:.3g} {unit}"
@@ -67,7 +55,7 @@ def main() -> None:
     out = parser.parse_args().out
     rows = [
         [name, _duration(own), other, _duration(base), f"{own / base:,.{0 if own > 30 * base else 1}f}"]
-        for name, own, other, base in (*power_flows(), *generations(), *start_up())
+        for name, own, other, base in (*power_flows(), *generations())
     ]
     publish(out / "speed.md", markdown(["this", "takes", "against", "which takes", "ratio"], rows))
 
