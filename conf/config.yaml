@@ -28,6 +28,7 @@ exchange:
   size: 2
 local_search: true
 engine: screened
+cache_mb: 64
 seed: 1
 stop:
   generations: null

@@ -32,12 +32,12 @@ class DNRProblem(Problem):
     `settings` are those of the command line that define the problem, such as `limits`, `locked` and `outage`.
     """
 
-    def __init__(self, net: pandapowerNet, engine: str = "screened", *, cache_mb: float = 64, **settings: Any) -> None:
+    def __init__(self, net: pandapowerNet, engine: str = "screened", **settings: Any) -> None:
         self.settings = own = checked(ProblemSettings, merged({"engine": engine}, settings))
         self.network, limits = prepare(net, own), own.limits
         graph = self.network.graph
         self.codification = Codification(graph.n_nodes, graph.ends)
-        self.solver = Solver(self.network, Physics(self.network), self.network.limits, own.engine, cache_mb)
+        self.solver = Solver(self.network, Physics(self.network), self.network.limits, own.engine, own.cache_mb)
         if "balance" in own.objectives and not self.solver.grid.members["is_branch"].any():
             raise InputError("The objective balance needs ratings, and this network has none. Give its branches some.")
         n_limits = 3 if limits.operations is None else 4
@@ -46,6 +46,10 @@ class DNRProblem(Problem):
     def _evaluate(self, X: Array, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
         opened = self.codification.decode(X)
         out["F"], out["G"] = self.fitness(opened, self.solver.solve(opened))
+
+    def canonical(self, keys: Array) -> Array:
+        """Equal rows for key vectors that mean the same, which `BRKGA(no_repeats=True)` asks for."""
+        return self.codification.decode(keys)
 
     def decode(self, keys: Array) -> list[Any]:
         """The open elements, sorted: of one key vector, or of each row of a matrix of them."""
@@ -87,7 +91,7 @@ class DNRProblem(Problem):
         """The same problem, or one with other limits, with an empty cache. It shares all that never changes."""
         other, solver = copy.copy(self), self.solver
         other.solver = Solver(
-            self.network, solver.physics, limits or solver.limits, self.settings.engine, solver.cache_mb
+            self.network, solver.physics, limits or solver.limits, self.settings.engine, self.settings.cache_mb
         )
         other.__dict__.pop("searcher", None)
         return other
@@ -119,8 +123,10 @@ class DNRProblem(Problem):
         self.solver.add_news(news, counted)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "DNRProblem":
-        """pymoo copies a problem with every generation that it saves. Only the cache ever changes, so share it."""
-        return self
+        """pymoo copies a problem with every generation that it saves. The copy shares the model and the cache."""
+        other = copy.copy(self)
+        other.xl, other.xu, other.data = copy.deepcopy((self.xl, self.xu, self.data), memo)
+        return other
 
     def _elements(self, edges: list[int]) -> list[int]:
         return [self.network.graph.edges[edge].elements[0] for edge in edges]

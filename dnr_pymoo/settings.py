@@ -56,6 +56,7 @@ class LimitSettings:
 @dataclass
 class ProblemSettings:
     engine: Literal["screened", "sweep", "pandapower"] = "screened"
+    cache_mb: Amount = 64
     limits: LimitSettings = field(default_factory=LimitSettings)
     switchable: Literal["auto", "switches", "lines"] = "auto"
     locked: list[int | str] = field(default_factory=list)

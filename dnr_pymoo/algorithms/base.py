@@ -3,13 +3,14 @@
 import inspect
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, cast
 
 from pymoo.core.algorithm import Algorithm
 from pymoo.core.evaluator import Evaluator
 from pymoo.core.population import Population
+from pymoo.core.termination import NoTermination
 from pymoo.util.display.multi import MultiObjectiveOutput
 from pymoo.util.display.single import SingleObjectiveOutput
 
@@ -17,6 +18,9 @@ from dnr_pymoo.algorithms.ranking import optimum
 from dnr_pymoo.algorithms.rows import Rows
 from dnr_pymoo.compiled import Array
 from dnr_pymoo.errors import InputError, suggest
+
+# The methods that pymoo calls in a generation, and that the path without individuals would skip.
+_HOOKS = ("infill", "advance", "_infill", "_advance", "_initialize_infill", "_initialize_advance")
 
 
 def named_parameters(*classes: type) -> list[str]:
@@ -48,14 +52,56 @@ def pymoo_family(algorithm: Algorithm) -> str | None:
     return None
 
 
+def own_termination(algorithm: Algorithm) -> Any:
+    """One that the user has set. pymoo's algorithms set a default themselves."""
+    termination = algorithm.termination
+    is_default = type(termination).__module__.startswith(("pymoo.termination.default", "pymoo.algorithms"))
+    if isinstance(termination, NoTermination) or is_default and not isinstance(algorithm, LazyAlgorithm):
+        return None
+    return termination
+
+
+def has_own_evaluator(algorithm: Algorithm) -> bool:
+    evaluator = algorithm.evaluator
+    return type(evaluator) is not Evaluator or bool(evaluator.callback) or evaluator.evaluate_values_of != list("FGH")
+
+
+def refuse_used(algorithm: Algorithm) -> None:
+    if algorithm.is_initialized:
+        raise InputError(
+            f"This {type(algorithm).__name__} has already run, and holds that run's population. Give a new one."
+        )
+
+
+class _Individuals:
+    """An attribute that pymoo knows as a `Population`. It is made from the owner's arrays when it is first read."""
+
+    def __init__(self, rows: Callable[[Any], Rows | None]) -> None:
+        self.rows = rows
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = f"_{name}"
+
+    def __get__(self, algorithm: Any, owner: type) -> Any:
+        if algorithm is None:
+            return self
+        if getattr(algorithm, self.name) is None and (rows := self.rows(algorithm)) is not None:
+            setattr(algorithm, self.name, rows.population())
+        return getattr(algorithm, self.name)
+
+    def __set__(self, algorithm: Any, population: Population | None) -> None:
+        setattr(algorithm, self.name, population)
+
+
 class LazyAlgorithm(Algorithm):
-    """`pop` and `opt` are made from `rows` when they are read."""
+    pop = _Individuals(lambda self: self._rows)
+    off = _Individuals(lambda self: self._offspring())
+    opt = _Individuals(lambda self: self._optimum() if self.is_initialized else None)
 
     def __init__(self, **kwargs: Any) -> None:
         refuse_unknown(type(self).__name__, kwargs, named_parameters(type(self)))
         self._rows: Rows | None = None
-        self._pop: Population | None = None
-        self._opt: Population | None = None
+        self._new: Rows | None = None
         super().__init__(**kwargs)
 
     def setup(self, problem: Any, **kwargs: Any) -> "LazyAlgorithm":
@@ -63,41 +109,24 @@ class LazyAlgorithm(Algorithm):
             self.output = SingleObjectiveOutput() if problem.n_obj == 1 else MultiObjectiveOutput()
         return super().setup(problem, **{"verbose": self.verbose, **kwargs})
 
-    def _optimum(self) -> Rows:
-        return optimum(self.rows)
-
     @property
     def rows(self) -> Rows:
-        if self._rows is None:
-            self._rows = Rows.of(self._pop)
-        return self._rows
+        """Once someone has had the individuals, and may have changed them, they count."""
+        return cast(Rows, self._rows) if self._pop is None else Rows.of(self._pop)
 
     @rows.setter
     def rows(self, rows: Rows) -> None:
         self._rows, self._pop, self._opt = rows, None, None
 
-    @property
-    def pop(self) -> Population | None:
-        if self._pop is None and self._rows is not None:
-            self._pop = self._rows.population()
-        return self._pop
+    def _optimum(self) -> Rows:
+        return optimum(self.rows)
 
-    @pop.setter
-    def pop(self, population: Population | None) -> None:
-        self._rows, self._pop, self._opt = None, population, None
+    def _offspring(self) -> Rows | None:
+        return self._new if self._off is None else Rows.of(self._off)
 
-    @property
-    def opt(self) -> Population | None:
-        if self._opt is None and self.is_initialized:
-            self._opt = self._optimum().population()
-        return self._opt
-
-    @opt.setter
-    def opt(self, population: Population | None) -> None:
-        self._opt = population
-
-    def _conclude(self, rows: Rows) -> None:
+    def _conclude(self, rows: Rows, new: Rows | None) -> None:
         self.rows, self.is_initialized = rows, True
+        self._new, self._off = new, None
         self._post_advance()
         if self.termination.has_terminated():
             self.finalize()
@@ -113,25 +142,37 @@ class ArrayAlgorithm(LazyAlgorithm, ABC):
     def _new_keys(self) -> Array: ...
 
     @abstractmethod
-    def _survivors(self, new: Rows) -> Rows: ...
+    def _survivors(self, old: Rows | None, new: Rows) -> Rows: ...
+
+    def memory(self) -> dict[str, Array]:
+        """What a resumed run needs besides the population and the random state. The arrays never change."""
+        return {}
+
+    def recall(self, memory: dict[str, Array]) -> None:
+        """Go on with what `memory` returned."""
 
     def next(self) -> None:
-        """One generation, without individuals unless an evaluator or archive of the user's has to see them."""
-        watched = type(self.evaluator) is not Evaluator or self.evaluator.callback or self.archive is not None
-        if self.problem is None or watched:
+        """One generation, without individuals unless code of the user's has to see them."""
+        overridden = any(getattr(type(self), hook) is not getattr(ArrayAlgorithm, hook) for hook in _HOOKS)
+        watched = has_own_evaluator(self) or self.archive is not None or not vars(self).keys().isdisjoint(_HOOKS)
+        if self.problem is None or overridden or watched or self._pop is not None:
             super().next()
             return
         if not self.is_initialized:
             self._initialize()
         keys = self._new_keys()
-        values = self.problem.evaluate(keys, return_as_dictionary=True, algorithm=self)
+        new = Rows({**self.problem.evaluate(keys, return_as_dictionary=True, algorithm=self), "X": keys})
         self.evaluator.n_eval += len(keys)
-        self._conclude(self._survivors(Rows({**values, "X": keys})))
+        self._conclude(self._survivors(self._rows, new), new)
 
     def _infill(self) -> Population | None:
         return Population.new(X=self._new_keys())
 
     def _advance(self, infills: Population | None = None, **kwargs: Any) -> None:
-        self.rows = self._survivors(Rows.of(infills))
+        """The same individuals survive, with whatever has been set on them."""
+        if infills is not None and len(infills):
+            old = self.rows.numbered(len(infills)) if self.is_initialized else None
+            places = self._survivors(old, Rows.of(infills).numbered()).columns["place"]
+            self.pop = (infills if old is None else Population.merge(infills, self.pop))[places]
 
     _initialize_infill, _initialize_advance = _infill, _advance

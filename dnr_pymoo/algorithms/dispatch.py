@@ -47,8 +47,9 @@ class Dispatcher:
         self._token = ""
         self._news: list[Any] = []
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "Dispatcher":
-        return self
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy starts workers of its own, if it goes on."""
+        return Dispatcher, (self.problem, self.backend, self.n_jobs, self.scheduler)
 
     def close(self) -> None:
         self._pools = {}

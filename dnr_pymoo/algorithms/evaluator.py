@@ -7,7 +7,7 @@ from pymoo.core.evaluator import Evaluator
 from pymoo.core.population import Population
 from pymoo.core.repair import Repair
 
-from dnr_pymoo.algorithms.brkga import repaired
+from dnr_pymoo.algorithms.brkga import as_keys, repaired
 from dnr_pymoo.compiled import Array
 
 
@@ -25,7 +25,7 @@ class RepairingEvaluator(Evaluator):
     def _eval(self, problem: Any, pop: Population, evaluate_values_of: list[str], **kwargs: Any) -> None:
         keys = pop.get("X")
         if self.initial is not None and self.n_eval == 0:
-            given = np.atleast_2d(self.initial)[: len(keys)]
+            given = np.atleast_2d(as_keys(self.initial, problem))[: len(keys)]
             keys[: len(given)] = given
         random = getattr(kwargs.get("algorithm"), "random_state", None)
         pop.set("X", repaired(self.repair, problem, keys, random))

@@ -1,18 +1,21 @@
 """One population of any pymoo algorithm: evolving it, taking in migrants, and putting it back as it was."""
 
 import copy
+import inspect
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from pymoo.algorithms.soo.nonconvex.ga import FitnessSurvival
 from pymoo.core.algorithm import Algorithm
 from pymoo.core.individual import Individual
-from pymoo.core.termination import NoTermination
+from pymoo.core.population import Population
+from pymoo.termination.max_gen import MaximumGenerationTermination
 
 from dnr_pymoo.algorithms.base import ArrayAlgorithm
 from dnr_pymoo.algorithms.ranking import optimum, ranked
 from dnr_pymoo.algorithms.rows import Rows
+from dnr_pymoo.compiled import Array
 
 
 @dataclass(frozen=True)
@@ -25,12 +28,21 @@ class Generation:
     random_state: dict[str, Any]
     finished: bool = False  # the algorithm has nothing more to try
     seconds: float = 0.0
+    new: Rows | None = None  # what it has evaluated last
+    memory: dict[str, Array] = field(default_factory=dict)
+
+
+class _Horizon(MaximumGenerationTermination):
+    """Tells an algorithm that adapts to its budget how long the run will be. Ending it is left to `Islands`."""
+
+    def _update(self, algorithm: Algorithm) -> float:
+        return 0.0
 
 
 class Island:
-    def __init__(self, template: Algorithm, problem: Any, seed: int) -> None:
+    def __init__(self, template: Algorithm, problem: Any, seed: int, n_generations: float) -> None:
         self.algorithm = copy.deepcopy(template)
-        self.algorithm.setup(problem, seed=seed, termination=NoTermination())
+        self.algorithm.setup(problem, seed=seed, termination=_Horizon(n_generations))
 
     def evolve(self, n_generations: int) -> list[Generation]:
         return [self._step() for _ in range(n_generations)]
@@ -42,9 +54,14 @@ class Island:
         while algorithm.has_next() and (algorithm.n_iter == n_iter or not algorithm.is_initialized):
             algorithm.next()
         rows = self._rows()
-        best = optimum(rows if isinstance(algorithm, ArrayAlgorithm) else Rows.join([Rows.of(algorithm.opt), rows]))
+        if isinstance(algorithm, ArrayAlgorithm):
+            best, new, memory = algorithm._optimum(), algorithm._offspring(), algorithm.memory()
+        else:
+            best, memory = optimum(Rows.join([Rows.of(algorithm.opt), rows])), {}
+            new = Rows.of(algorithm.off) if isinstance(algorithm.off, Population) and len(algorithm.off) else None
         state, finished = algorithm.random_state.bit_generator.state, not algorithm.has_next()
-        return Generation(rows, best, algorithm.evaluator.n_eval, state, finished, time.perf_counter() - started)
+        seconds = time.perf_counter() - started
+        return Generation(rows, best, algorithm.evaluator.n_eval, state, finished, seconds, new, memory)
 
     def _rows(self) -> Rows:
         return self.algorithm.rows if isinstance(self.algorithm, ArrayAlgorithm) else Rows.of(self.algorithm.pop)
@@ -52,11 +69,16 @@ class Island:
     def receive(self, migrants: Rows) -> None:
         """Replace the worst individuals by those migrants that are not here yet."""
         algorithm, rows = self.algorithm, self._rows()
-        migrants = migrants[[not (keys == rows.X).all(axis=1).any() for keys in migrants.X]][: len(rows) - 1]
+        migrants = migrants[[not (keys == rows.X).reshape(len(rows), -1).all(axis=1).any() for keys in migrants.X]]
+        migrants = migrants[: len(rows) - 1]
         if not len(migrants):
             return
         if hasattr(algorithm, "receive"):
             algorithm.receive(migrants)
+            return
+        survival = getattr(algorithm, "survival", None)
+        if survival is not None and "da" in inspect.signature(survival.do).parameters:
+            algorithm._advance(infills=migrants.population())  # which sorts them into its two archives
             return
         # A migrant takes over what else the algorithm keeps on an individual, such as a step size or a velocity.
         places = ranked(rows)[::-1][: len(migrants)]
@@ -66,8 +88,8 @@ class Island:
                 population[place] = _with_data_of(population[place], migrant)
         # Mating reads the ranks and elite flags that survival assigns.
         context = {"algorithm": algorithm, "random_state": algorithm.random_state}
-        if getattr(algorithm, "survival", None) is not None:
-            algorithm.pop = algorithm.survival.do(algorithm.problem, algorithm.pop, n_survive=len(rows), **context)
+        if survival is not None:
+            algorithm.pop = survival.do(algorithm.problem, algorithm.pop, n_survive=len(rows), **context)
         elif algorithm.problem.n_obj == 1:
             FitnessSurvival().do(algorithm.problem, algorithm.pop, **context)
         algorithm._set_optimum()
@@ -78,6 +100,7 @@ class Island:
         if isinstance(algorithm, ArrayAlgorithm):
             algorithm._initialize()
             algorithm.rows, algorithm.is_initialized = generation.rows, True
+            algorithm.recall(generation.memory)
         else:
             infills = algorithm.ask()[: len(generation.rows)]
             for place, individual in zip(range(len(infills)), generation.rows.population()):

@@ -7,8 +7,16 @@ from typing import Any
 import numpy as np
 from joblib import cpu_count
 from pymoo.core.algorithm import Algorithm
+from pymoo.core.variable import get
 
-from dnr_pymoo.algorithms.base import LazyAlgorithm, pymoo_family, require_number
+from dnr_pymoo.algorithms.base import (
+    LazyAlgorithm,
+    has_own_evaluator,
+    own_termination,
+    pymoo_family,
+    refuse_used,
+    require_number,
+)
 from dnr_pymoo.algorithms.dispatch import Dispatcher
 from dnr_pymoo.algorithms.island import Generation, Island
 from dnr_pymoo.algorithms.ranking import best_distinct, has_advanced, optimum
@@ -39,19 +47,22 @@ class Islands(LazyAlgorithm):
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
-        if not isinstance(algorithm, Algorithm):
-            raise InputError(f"Islands wraps a pymoo algorithm, such as BRKGA(), not {algorithm!r}.")
+        if not isinstance(algorithm, Algorithm) or isinstance(algorithm, Islands):
+            raise InputError(f"Islands wraps a pymoo algorithm of one population, such as BRKGA(), not {algorithm!r}.")
+        refuse_used(algorithm)
         require_number("n_islands", n_islands, 1, whole=True)
         require_number("period", period, 1, whole=True)
         require_number("size", size, 0, whole=True)
-        if n_islands > 1 and size >= (getattr(algorithm, "pop_size", None) or np.inf):
-            raise InputError(f"The exchange size {size} must be below pop_size {algorithm.pop_size}.")
+        if n_islands > 1 and size >= (_pop_size(algorithm) or np.inf):
+            raise InputError(f"The exchange size {size} must be below pop_size {_pop_size(algorithm)}.")
         if backend not in BACKENDS:
             raise InputError(f"There is no backend '{backend}'. {suggest(backend, BACKENDS)}")
         if n_jobs not in (None, -1):
             require_number("n_jobs", n_jobs, 1, whole=True)
         self.algorithm, self.n_islands, self.period, self.size = algorithm, n_islands, period, size
         self.backend, self.n_jobs, self.scheduler = backend, n_jobs, scheduler
+        self.seed = algorithm.seed if self.seed is None else self.seed
+        self.termination = self.termination or own_termination(algorithm)
         self.generation = -1  # counts those after the initial population
         self.improved_at = 0
         self.latest: Sequence[Generation] = ()
@@ -60,8 +71,16 @@ class Islands(LazyAlgorithm):
     def _setup(self, problem: Any, **kwargs: Any) -> None:
         if problem.n_obj > 1 and pymoo_family(self.algorithm) == "soo":
             raise InputError(f"{type(self.algorithm).__name__} takes one objective, not {problem.n_obj}. Use NSGA2.")
+        refuse_used(self.algorithm)
+        if has_own_evaluator(self):
+            raise InputError("The islands evaluate for themselves. Give the evaluator to the algorithm that they run.")
+        if self.algorithm.seed not in (None, self.seed):
+            raise InputError(f"The islands have the seed {self.seed}, their algorithm {self.algorithm.seed}. Give one.")
+        per_generation = self.n_islands * (_pop_size(self.algorithm) or 1)
+        by_evaluations = np.ceil((getattr(self.termination, "n_max_evals", None) or np.inf) / per_generation)
+        horizon = min(getattr(self.termination, "n_max_gen", None) or np.inf, by_evaluations)
         seeds = (1 + self.random_state.choice(2**31 - 1, self.n_islands, replace=False)).tolist()
-        self.islands = [Island(self.algorithm, problem, seed) for seed in seeds]
+        self.islands = [Island(self.algorithm, problem, seed, horizon) for seed in seeds]
         n_jobs = cpu_count() if self.n_jobs is None or self.n_jobs < 0 else self.n_jobs
         self._dispatcher = Dispatcher(problem, self.backend, min(n_jobs, self.n_islands), self.scheduler)
         self._ahead: deque[Sequence[Generation]] = deque()
@@ -70,10 +89,14 @@ class Islands(LazyAlgorithm):
         if not self.is_initialized:
             self._initialize()
         try:
+            if self.is_initialized and self._pop is not None:
+                self._refuse_changes()
             if not self._ahead:
                 self._run_ahead()
             self._take_in(self._ahead.popleft())
-            self._conclude(Rows.join(own.rows for own in self.latest))
+            self._conclude(Rows.join(own.rows for own in self.latest), None)
+            if self.archive is not None and self.off is not None:
+                self.archive = self.archive.add(self.off)
         except BaseException:
             self.close()
             raise
@@ -82,6 +105,8 @@ class Islands(LazyAlgorithm):
         """The islands evaluate their own individuals, so `ask` returns None and `tell` runs a generation."""
 
     def advance(self, infills: None = None, **kwargs: Any) -> Any:
+        if infills is not None:
+            raise InputError("The islands make their own individuals, so `tell` takes none.")
         self.next()
         return self.opt if self.has_next() else self.result()
 
@@ -92,7 +117,7 @@ class Islands(LazyAlgorithm):
             island.restore(own, generation)
         self.latest, self.best, self.generation, self.improved_at = latest, best, generation, improved_at
         self.evaluator.n_eval, self.n_iter = sum(own.evaluations for own in latest), generation + 1
-        self._conclude(Rows.join(own.rows for own in latest))
+        self._conclude(Rows.join(own.rows for own in latest), None)
 
     def close(self) -> None:
         """Release the workers. A run that ends by its termination or by an error does so itself."""
@@ -124,5 +149,18 @@ class Islands(LazyAlgorithm):
         if all(own.finished for own in latest):
             self.termination.terminate()
 
+    def _refuse_changes(self) -> None:
+        now, before = self.rows, Rows.join(own.rows for own in self.latest)
+        if not np.array_equal(now.X, before.X) or not np.array_equal(now.F, before.F, equal_nan=True):
+            raise InputError("Islands.pop is a copy. Change a population in a callback of the algorithm that they run.")
+
     def _optimum(self) -> Rows:
         return self.best
+
+    def _offspring(self) -> Rows | None:
+        parts = [own.new for own in self.latest if own.new is not None]
+        return Rows.join(parts) if parts else None
+
+
+def _pop_size(algorithm: Algorithm) -> int | None:
+    return get(getattr(algorithm, "pop_size", None))

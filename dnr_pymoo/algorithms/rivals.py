@@ -21,7 +21,7 @@ def pymoo_brkga(pop_size: int, elite_fraction: float, mutant_fraction: float, rh
         "n_mutants": ours.n_mutants,
         "n_offsprings": pop_size - ours.n_elite - ours.n_mutants,
     }
-    return _made(brkga.BRKGA, {**sizes, "bias": rho_e, **kwargs})
+    return _made(brkga.BRKGA, {**sizes, "bias": rho_e, "eliminate_duplicates": True, **kwargs})
 
 
 def evolution_strategy(pop_size: int, **kwargs: Any) -> Algorithm:

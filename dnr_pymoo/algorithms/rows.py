@@ -10,7 +10,6 @@ from pymoo.core.population import Population
 from dnr_pymoo.compiled import Array
 
 _EQUALITY_TOLERANCE = 1e-4  # pymoo's
-_BASIC = ("X", "F", "G", "H")
 
 
 class Rows:
@@ -24,8 +23,11 @@ class Rows:
 
     @classmethod
     def of(cls, population: Population) -> "Rows":
-        values = (np.asarray(population.get(name), dtype=float).reshape(len(population), -1) for name in _BASIC)
-        return cls(dict(zip(_BASIC, values)))
+        """X keeps its type, as it may hold bits, a permutation or mixed variables."""
+        size = len(population)
+        columns = {name: np.asarray(population.get(name), dtype=float).reshape(size, -1) for name in "FGH"}
+        further = set.intersection(*(own.evaluated for own in population)) - {"X", *columns}
+        return cls({name: population.get(name) for name in ("X", *sorted(further))} | columns)
 
     @classmethod
     def join(cls, parts: Iterable["Rows"]) -> "Rows":
@@ -39,6 +41,10 @@ class Rows:
 
     def __getitem__(self, rows: Any) -> "Rows":
         return Rows({name: values[rows] for name, values in self.columns.items()})
+
+    def numbered(self, first: int = 0) -> "Rows":
+        """With a column `place`, which tells afterwards where each row came from."""
+        return Rows(self.columns | {"place": first + np.arange(len(self))})
 
     @cached_property
     def violation(self) -> Array:

@@ -24,7 +24,7 @@ class Stop(Termination):
         super().__init__()
         self.generations, self.seconds, self.stall, self.target = generations, seconds, stall, target
         self.n_max_gen = math.inf if generations is None else generations + 1  # pymoo counts the initial population
-        self.evaluations, self.outside = evaluations, outside
+        self.n_max_evals, self.outside = evaluations, outside
         self.started = time.perf_counter()
         self.reason: str | None = None
 
@@ -39,7 +39,7 @@ class Stop(Termination):
             "converged": float(self.force_termination),
             "target": float(reached),
             "generations": _share(algorithm.generation, self.generations),
-            "evaluations": _share(algorithm.evaluator.n_eval, self.evaluations),
+            "evaluations": _share(algorithm.evaluator.n_eval, self.n_max_evals),
             "stall": _share(algorithm.generation - algorithm.improved_at, self.stall),
             "seconds": _share(self.elapsed, self.seconds),
         }

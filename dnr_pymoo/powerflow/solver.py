@@ -33,7 +33,7 @@ class Solver:
         unmodelled = physics.unmodelled + model.unmodelled
         self.grid, self.sweep_is_exact = model.grid, not unmodelled
         self.sweep = SweepEngine(self.grid, network.graph)
-        self.name, self.cache_mb = engine, cache_mb
+        self.name = engine
         self.power_flows = 0
         self.fallback: str | None = None
         self._new_cache = network.graph.n_loops, cache_mb

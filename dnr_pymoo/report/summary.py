@@ -17,7 +17,8 @@ HIT_KW = 0.005
 _OF_BEST = ("loss_kw", "vm_min_pu", "vm_max_pu", "loading_percent", "operations", "energy_kwh", "unsupplied_kw")
 _OF_SEARCH = ("generations", "evaluations", "power_flows", "seconds", "seconds_to_best", "stop_reason")
 _FIGURES = ("initial_loss_kw", *_OF_BEST, "open", "proven", *_OF_SEARCH)
-_PROBLEM = ["case", "network", *(own.name for own in dataclasses.fields(ProblemSettings) if own.name != "engine")]
+_HOW = ("engine", "cache_mb")
+_PROBLEM = ["case", "network", *(own.name for own in dataclasses.fields(ProblemSettings) if own.name not in _HOW)]
 
 
 def write_summary(folder: Path, records: Mapping[Path, Mapping[str, Any]]) -> str:

@@ -48,6 +48,8 @@ def write_checkpoint(folder: Path, checkpoint: Checkpoint) -> None:
         *((f"island{n}", own.rows) for n, own in enumerate(checkpoint.islands)),
     ]:
         arrays |= {f"{owner}_{name}": rows.columns[name] for name in "XFG"}
+    for number, own in enumerate(checkpoint.islands):
+        arrays |= {f"memory{number}_{name}": values for name, values in own.memory.items()}
     stream = io.BytesIO()
     np.savez(stream, **arrays)
     folder.mkdir(parents=True, exist_ok=True)
@@ -86,7 +88,9 @@ def _from_archive(archive: Any, header: dict[str, Any]) -> Checkpoint:
     for number, own in enumerate(header["islands"]):
         np.random.default_rng(0).bit_generator.state = own["random_state"]  # raises if it is none
         population = rows(f"island{number}")
-        islands.append(Generation(population, optimum(population), int(own["evaluations"]), own["random_state"]))
+        memory = {key.partition("_")[2]: archive[key] for key in archive if key.startswith(f"memory{number}_")}
+        state = population, optimum(population), int(own["evaluations"]), own["random_state"]
+        islands.append(Generation(*state, memory=memory))
     counters: dict[str, Any] = {name: kind(header[name]) for name, kind in _COUNTERS.items()}
     config, digests = dict(header["config"]), dict(header["fingerprint"])
     return Checkpoint(

@@ -27,6 +27,8 @@ class Exhaustive(ArrayAlgorithm):
         self.max_configurations = max_configurations
 
     def _setup(self, problem: DNRProblem, **kwargs: Any) -> None:
+        if not isinstance(problem, DNRProblem):
+            raise InputError(f"Exhaustive tries the configurations of a DNRProblem, not of {type(problem).__name__}.")
         grid, (count, log10) = problem.solver.grid, problem.codification.count
         on_pandapower = problem.solver.name == "pandapower"
         most = _MOST_PANDAPOWER_RUNS if on_pandapower else _MOST_NODE_SOLUTIONS // len(grid.nodes)
@@ -54,5 +56,5 @@ class Exhaustive(ArrayAlgorithm):
             self.termination.terminate()
         return self.problem.codification.encode(opened)
 
-    def _survivors(self, new: Rows) -> Rows:
-        return optimum(Rows.join([self.rows, new]) if self.is_initialized else new)
+    def _survivors(self, old: Rows | None, new: Rows) -> Rows:
+        return optimum(new if old is None else Rows.join([old, new]))
