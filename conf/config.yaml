@@ -55,9 +55,6 @@ hydra:
     dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S}_${hydra.job.env_set.DNR_PYMOO_RUN}
   sweep:
     dir: multirun/${now:%Y-%m-%d}/${now:%H-%M-%S}_${hydra.job.env_set.DNR_PYMOO_RUN}
-  callbacks:
-    sweep:
-      _target_: dnr_pymoo.cli.multirun.Watcher
   help:
     template: |
       Finds the switches to open so that a distribution grid is radial, supplied and within limits at the least loss.

@@ -41,7 +41,8 @@ class DNRProblem(Problem):
         if "balance" in own.objectives and not self.solver.grid.members["is_branch"].any():
             raise InputError("The objective balance needs ratings, and this network has none. Give its branches some.")
         n_limits = 3 if limits.operations is None else 4
-        super().__init__(n_var=graph.n_loops, n_obj=len(own.objectives), n_ieq_constr=n_limits, xl=0.0, xu=1.0)
+        bounds = {"xl": np.zeros(graph.n_loops), "xu": np.ones(graph.n_loops)}
+        super().__init__(n_var=graph.n_loops, n_obj=len(own.objectives), n_ieq_constr=n_limits, **bounds)
 
     def _evaluate(self, X: Array, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
         opened = self.codification.decode(X)

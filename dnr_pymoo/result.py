@@ -1,5 +1,6 @@
 """The answer, as plain data. Unknown figures are None."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
 from typing import Any
@@ -58,6 +59,14 @@ class State:
     unsupplied_buses: list[int]
     unsupplied_kw: float
     energy_kwh: float | None
+
+
+def objective_value(state: State, objective: str) -> float:
+    """NaN if it is unknown."""
+    if objective == "voltage":
+        return max(1 - (state.vm_min_pu or math.nan), (state.vm_max_pu or math.nan) - 1)
+    value = getattr(state, OBJECTIVE_COLUMNS[objective])
+    return math.nan if value is None else float(value)
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from dnr_pymoo.plan.order import plan_steps
 from dnr_pymoo.problem import DNRProblem
 from dnr_pymoo.remarks import collecting_remarks
 from dnr_pymoo.result import Progress, Result, Search
-from dnr_pymoo.search.catalog import described, is_bundled
+from dnr_pymoo.search.catalog import described, implied_settings, is_bundled, made, recorded
 from dnr_pymoo.search.checkpoint import Checkpoint, read_checkpoint
 from dnr_pymoo.search.identity import continued
 from dnr_pymoo.search.run import Hooks, Outcome, Run, history_table
@@ -45,6 +45,11 @@ def solve(
     `checkpoint` is a folder for `checkpoint.npz`. `progress` is called after every generation, and the search
     ends with the best so far once `interrupted()` is true.
     """
+    if not isinstance(checkpoint, str | os.PathLike | None):
+        raise InputError(f"checkpoint is {checkpoint!r}, but must be the path of a folder.")
+    for name, hook in (("progress", progress), ("interrupted", interrupted)):
+        if hook is not None and not callable(hook):
+            raise InputError(f"{name} is {hook!r}, but must be a function.")
     hooks = Hooks(None if checkpoint is None else Path(checkpoint), progress, interrupted)
     return solve_with(lambda own: DNRProblem(net, **own), settings, hooks, {})
 
@@ -142,7 +147,16 @@ def settle(given: Mapping[str, Any]) -> tuple[Settings, Checkpoint | None]:
             stored.pop("algorithm", None)
         settings = checked(Settings, merged(stored, given))
     settings.algorithm = described(settings.algorithm)
-    return settings, resumed
+    return _with_implied(settings, merged({}, given)), resumed
+
+
+def _with_implied(settings: Settings, given: Mapping[str, Any]) -> Settings:
+    implied = implied_settings(made(settings.algorithm))
+    for key, value in implied.items():
+        group, _, inner = key.partition(".")
+        if (own := (given.get(group) or {}).get(inner) if inner else given.get(key)) not in (None, value):
+            raise InputError(f"{key} is {own!r}, but the algorithm has its own, {value!r}. Give only one of the two.")
+    return checked(Settings, merged(_as_mapping(settings), implied)) if implied else settings
 
 
 def _search(
@@ -182,6 +196,7 @@ def _plain(config: dict[str, Any]) -> dict[str, Any]:
     """As JSON holds it. A path becomes absolute, so that a run can be resumed from any folder."""
     if isinstance(config["scenarios"], str | os.PathLike):
         config["scenarios"] = os.path.abspath(os.path.expanduser(config["scenarios"]))
+    config["algorithm"] = recorded(config["algorithm"])
 
     def describe(value: Any) -> Any:
         return value.item() if isinstance(value, np.generic) else f"{type(value).__name__} object"

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from numbers import Integral, Real
 from typing import Any, cast
 
+import numpy as np
 from pymoo.core.algorithm import Algorithm
 from pymoo.core.evaluator import Evaluator
 from pymoo.core.population import Population
@@ -94,6 +95,9 @@ class _Individuals:
 
 
 class LazyAlgorithm(Algorithm):
+    seed: Any
+    termination: Any
+    archive: Any
     pop = _Individuals(lambda self: self._rows)
     off = _Individuals(lambda self: self._offspring())
     opt = _Individuals(lambda self: self._optimum() if self.is_initialized else None)
@@ -161,7 +165,8 @@ class ArrayAlgorithm(LazyAlgorithm, ABC):
         if not self.is_initialized:
             self._initialize()
         keys = self._new_keys()
-        new = Rows({**self.problem.evaluate(keys, return_as_dictionary=True, algorithm=self), "X": keys})
+        values = self.problem.evaluate(keys, return_values_of=list("FGH"), return_as_dictionary=True, algorithm=self)
+        new = Rows({**values, "X": keys})
         self.evaluator.n_eval += len(keys)
         self._conclude(self._survivors(self._rows, new), new)
 
@@ -174,5 +179,10 @@ class ArrayAlgorithm(LazyAlgorithm, ABC):
             old = self.rows.numbered(len(infills)) if self.is_initialized else None
             places = self._survivors(old, Rows.of(infills).numbered()).columns["place"]
             self.pop = (infills if old is None else Population.merge(infills, self.pop))[places]
+
+    def _set_optimum(self) -> None:
+        self._opt = None
+        if self._pop is not None and np.array_equal((best := optimum(self.rows.numbered())).X, self._optimum().X):
+            self._opt = self._pop[best.columns["place"]]
 
     _initialize_infill, _initialize_advance = _infill, _advance

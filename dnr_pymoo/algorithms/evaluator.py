@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 from pymoo.core.evaluator import Evaluator
 from pymoo.core.population import Population
 from pymoo.core.repair import Repair
@@ -24,9 +23,8 @@ class RepairingEvaluator(Evaluator):
 
     def _eval(self, problem: Any, pop: Population, evaluate_values_of: list[str], **kwargs: Any) -> None:
         keys = pop.get("X")
-        if self.initial is not None and self.n_eval == 0:
-            given = np.atleast_2d(as_keys(self.initial, problem))[: len(keys)]
-            keys[: len(given)] = given
+        if self.n_eval == 0 and (given := as_keys(self.initial, problem)) is not None:
+            keys[: len(given)] = given[: len(keys)]
         random = getattr(kwargs.get("algorithm"), "random_state", None)
         pop.set("X", repaired(self.repair, problem, keys, random))
         super()._eval(problem, pop, evaluate_values_of, **kwargs)

@@ -1,7 +1,6 @@
 """One population of any pymoo algorithm: evolving it, taking in migrants, and putting it back as it was."""
 
 import copy
-import inspect
 import time
 from dataclasses import dataclass, field
 from typing import Any
@@ -76,9 +75,8 @@ class Island:
         if hasattr(algorithm, "receive"):
             algorithm.receive(migrants)
             return
-        survival = getattr(algorithm, "survival", None)
-        if survival is not None and "da" in inspect.signature(survival.do).parameters:
-            algorithm._advance(infills=migrants.population())  # which sorts them into its two archives
+        if hasattr(algorithm, "da"):  # C-TAEA, whose own step sorts them into its two archives
+            algorithm._advance(infills=migrants.population())
             return
         # A migrant takes over what else the algorithm keeps on an individual, such as a step size or a velocity.
         places = ranked(rows)[::-1][: len(migrants)]
@@ -88,8 +86,8 @@ class Island:
                 population[place] = _with_data_of(population[place], migrant)
         # Mating reads the ranks and elite flags that survival assigns.
         context = {"algorithm": algorithm, "random_state": algorithm.random_state}
-        if survival is not None:
-            algorithm.pop = survival.do(algorithm.problem, algorithm.pop, n_survive=len(rows), **context)
+        if getattr(algorithm, "survival", None) is not None:
+            algorithm.pop = algorithm.survival.do(algorithm.problem, algorithm.pop, n_survive=len(rows), **context)
         elif algorithm.problem.n_obj == 1:
             FitnessSurvival().do(algorithm.problem, algorithm.pop, **context)
         algorithm._set_optimum()

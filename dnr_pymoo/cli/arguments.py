@@ -11,14 +11,15 @@ from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 
 from dnr_pymoo.errors import InputError, suggest
-from dnr_pymoo.files import CONF
+from dnr_pymoo.files import CONF, algorithm_names
 
 PATHS = ("network", "scenarios", "resume")
+_WORDS = ("true", "false", "null", "inf", "nan")  # that Hydra takes for no text
 _FOLDERS = ("hydra.run.dir", "hydra.sweep.dir")
 _NAME_LISTS = ("locked", "movable", "outage", "plan_for")
 
 
-def normalised(override: str, sweeping: bool, has_preset: bool) -> str:
+def normalised(override: str, sweeping: bool, has_preset: bool, is_stored: bool) -> str | None:
     """Quote paths and names, and let a key take a `+` or none, whichever Hydra would have asked for."""
     written, is_assignment, value = override.partition("=")
     key = written.lstrip("+")
@@ -32,9 +33,17 @@ def normalised(override: str, sweeping: bool, has_preset: bool) -> str:
     elif key in _NAME_LISTS and value.startswith("[") == value.endswith("]") and not _parses(f"{key}={value}"):
         names = (name.strip() for name in value.removeprefix("[").removesuffix("]").split(","))
         value = f"[{','.join(name if name.isdecimal() else _quoted(name) for name in names)}]"
+    elif key in ("case", "algorithm") and value in ("null", ""):
+        if key == "algorithm":
+            raise InputError(f"algorithm is null, but must name one. {suggest('', algorithm_names())}")
+        return None
+    elif key in ("case", "algorithm") and re.fullmatch(r"[\w.,+-]+", value):
+        value = ",".join(own if own.isidentifier() and own not in _WORDS else _quoted(own) for own in value.split(","))
     # A preset may sweep the same key, and Hydra replaces that only by one that is spelt alike.
-    if key.startswith("algorithm.") and not has_preset:
-        written = f"++{key}"
+    if key.startswith("algorithm.") and not (has_preset and key in _keys("algorithm/brkga.yaml", "algorithm.")):
+        written = written if has_preset and written != key else f"++{key}"
+    elif is_stored and key in _keys() and key != "case":
+        written = f"++{key}"  # an earlier release's config may lack it
     elif key in ("algorithm", *_keys()):
         written = key
     if not _parses(f"{written}={value}"):

@@ -1,6 +1,7 @@
 """One job of the command line, from Hydra's config to an exit code."""
 
 import logging
+import math
 import sys
 import traceback
 from pathlib import Path
@@ -22,9 +23,9 @@ from dnr_pymoo.memory import no_collection
 from dnr_pymoo.remarks import collecting_remarks
 
 
-def run_job(config: DictConfig) -> int:
-    """Never raises in a sweep, where that would lose the other jobs."""
-    hydra, error = HydraConfig.get(), None
+def run_job(config: DictConfig) -> tuple[int, float]:
+    """The exit code, and the figure for an optimising sweeper. Never raises in a sweep, which would lose its jobs."""
+    hydra, error, figure = HydraConfig.get(), None, math.inf
     in_sweep = hydra.mode == RunMode.MULTIRUN
     _log_plainly()
     interruption.listen()
@@ -36,7 +37,7 @@ def run_job(config: DictConfig) -> int:
             code, error = INTERRUPTED, "not run, because the sweep was interrupted"
         else:
             with collecting_remarks():
-                code = _solve_and_write(read_request(config, hydra), hydra, in_sweep)
+                code, figure = _solve_and_write(read_request(config, hydra), hydra, in_sweep)
     except (InputError, OmegaConfBaseException, OSError, MemoryError) as failure:
         code, error = BAD_INPUT, explained(failure)
         print(f"Error: {error}", file=sys.stderr)
@@ -47,7 +48,7 @@ def run_job(config: DictConfig) -> int:
         traceback.print_exc()
     if in_sweep:
         record_job(hydra, code, error)
-    return code
+    return code, figure
 
 
 def explained(failure: Exception) -> str:
@@ -58,13 +59,13 @@ def explained(failure: Exception) -> str:
     return str(failure) if isinstance(failure, InputError) else first_line(failure)
 
 
-def _solve_and_write(request: Request, hydra: Any, in_sweep: bool) -> int:
+def _solve_and_write(request: Request, hydra: Any, in_sweep: bool) -> tuple[int, float]:
     if request.case is None and request.network is None:
         if in_sweep:
             raise InputError("A sweep needs case= or network=.")
         cases = "\n".join(f"  {name:14}{description}" for name, description in CASES.items())
         print(f"Give a bundled case or your own network. The cases are:\n{cases}\n\n{_EXAMPLES}")
-        return FEASIBLE
+        return FEASIBLE, math.inf
     if request.settings.get("local_search", True):
         compile_search_aside()
     # These import pandapower, which takes seconds, and so wait until the settings have proved sound.
@@ -76,6 +77,7 @@ def _solve_and_write(request: Request, hydra: Any, in_sweep: bool) -> int:
         from dnr_pymoo.problem import DNRProblem
         from dnr_pymoo.report import console
         from dnr_pymoo.report.outputs import refuse_overwriting, write_outputs, write_page
+        from dnr_pymoo.result import objective_value
         from dnr_pymoo.search.run import Hooks
         from dnr_pymoo.solving import solve_with
 
@@ -103,9 +105,9 @@ def _solve_and_write(request: Request, hydra: Any, in_sweep: bool) -> int:
     if request.report:  # last, so that no fault in a picture can cost the result
         write_page(folder, result, geography(net), title)
     console.show(console.one_line(result) if in_sweep else console.describe(result, title, folder))
-    if result.search.stop_reason == "interrupted":
-        return INTERRUPTED
-    return FEASIBLE if result.status == "feasible" else INFEASIBLE
+    code = FEASIBLE if result.status == "feasible" else INFEASIBLE
+    figure = objective_value(result.best, result.config["objectives"][0]) if code == FEASIBLE else math.inf
+    return INTERRUPTED if result.search.stop_reason == "interrupted" else code, figure
 
 
 _EXAMPLES = """For example:

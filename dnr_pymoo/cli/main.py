@@ -72,15 +72,25 @@ def _run(arguments: list[str]) -> int:
     keys = {own.partition("=")[0].lstrip("+") for own in parsed.overrides}
     has_preset = "experiment" in keys or parsed.config_name is not None
     sweeping = parsed.multirun or has_preset or "hydra.mode" in keys
-    overrides = [normalised(own, sweeping, has_preset) for own in parsed.overrides]
+    is_stored = ".hydra" in (parsed.config_path or parsed.config_dir or "")
+    overrides = [normalised(own, sweeping, has_preset, is_stored) for own in parsed.overrides]
     flags = [own for own in arguments if own not in parsed.overrides]
-    sys.argv[1:] = [*overrides, f"++hydra.job.env_set.DNR_PYMOO_RUN='{uuid.uuid4().hex[:8]}'", *flags]
+    if parsed.cfg or parsed.info:  # which show one config, and run nothing
+        flags = [own for own in flags if own not in ("-m", "--multirun")]
+    # These go with every config, also with one that an earlier run has stored.
+    overrides.append(f"++hydra.job.env_set.DNR_PYMOO_RUN='{uuid.uuid4().hex[:8]}'")
+    overrides.append("++hydra.callbacks.sweep._target_=dnr_pymoo.cli.multirun.Watcher")
+    sys.argv[1:] = [*filter(None, overrides), *flags]
+    if os.getcwd() not in sys.path:  # as `python -m` has it, for a `_target_` in the working folder
+        sys.path.append(os.getcwd())
 
     codes = [FEASIBLE]
 
     @hydra.main(str(CONF), "config", version_base="1.3")
-    def task(config: DictConfig) -> None:
-        codes.append(run_job(config))
+    def task(config: DictConfig) -> float:
+        code, figure = run_job(config)
+        codes.append(code)
+        return figure
 
     os.environ["HYDRA_FULL_ERROR"] = "1"  # or Hydra would print the error itself and exit with 1
     try:

@@ -1,6 +1,8 @@
 """A multirun: each job leaves a record in its folder, wherever it ran, and the summary is made of those."""
 
 import json
+import re
+import shutil
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,12 +11,13 @@ from typing import Any, ClassVar
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import QuotedString
 from hydra.experimental.callback import Callback
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 
 from dnr_pymoo.cli.exits import BAD_INPUT, CRASHED, FEASIBLE, INFEASIBLE, INTERRUPTED, interruption
 from dnr_pymoo.files import write_atomically
 
 _RECORD = "job.json"
+_OF_A_JOB = re.compile(r"\$\{(?!now:|oc\.env:|hydra[.:](?:job\.name|job\.env_set|runtime\.cwd))")
 
 
 @dataclass(frozen=True)
@@ -24,7 +27,16 @@ class Sweep:
 
     @classmethod
     def of(cls, hydra: Any) -> "Sweep":
-        return cls(Path(hydra.runtime.cwd) / hydra.sweep.dir, str(hydra.job.env_set.DNR_PYMOO_RUN))
+        """Its folder is as much of `hydra.sweep.dir` as all jobs share."""
+        written: Any = OmegaConf.to_container(hydra.sweep, resolve=False)
+        shared, *own = _OF_A_JOB.split(str(written["dir"]), maxsplit=1)
+        folder = OmegaConf.create({"dir": shared.rpartition("/")[0] if own else shared}, parent=hydra).dir
+        return cls(Path(hydra.runtime.cwd) / str(folder), str(hydra.job.env_set.DNR_PYMOO_RUN))
+
+    @property
+    def register(self) -> Path:
+        """Where each job leaves a copy of its record while the sweep runs."""
+        return self.folder / f".jobs-{self.tag}"
 
     def share_interruptions(self) -> None:
         interruption.graceful, interruption.marker = True, self.folder / f".stop-{self.tag}"
@@ -60,19 +72,22 @@ def record_job(hydra: Any, code: int | None, error: str | None = None) -> None:
         value: Any = override.value()
         is_text = isinstance(value, QuotedString)
         overrides[override.key_or_group] = value.text if is_text else override.get_value_element_as_str()
-    record = {"sweep": Sweep.of(hydra).tag, "job": hydra.job.num, "overrides": overrides, "exit_code": code}
-    write_atomically(Path(hydra.runtime.output_dir) / _RECORD, json.dumps(record | {"error": error}, indent=1))
+    sweep, folder = Sweep.of(hydra), hydra.runtime.output_dir
+    record = {"sweep": sweep.tag, "job": hydra.job.num, "overrides": overrides, "exit_code": code, "error": error}
+    write_atomically(Path(folder) / _RECORD, json.dumps(record, indent=1))
+    sweep.register.mkdir(parents=True, exist_ok=True)
+    write_atomically(sweep.register / f"{hydra.job.num}.json", json.dumps(record | {"folder": folder}))
 
 
 def conclude(sweep: Sweep) -> int:
     """Write and show the summary, and return the exit code of the whole sweep."""
     from dnr_pymoo.report.summary import write_summary
 
-    records = {path.parent: json.loads(path.read_text(encoding="utf-8")) for path in sweep.folder.rglob(_RECORD)}
-    records = {folder: record for folder, record in records.items() if record.get("sweep") == sweep.tag}
+    records = [json.loads(path.read_text(encoding="utf-8")) for path in sweep.register.glob("*.json")]
+    shutil.rmtree(sweep.register, ignore_errors=True)
     if records:
         print(f"\n{write_summary(sweep.folder, records)}\n\nSummary: {sweep.folder / 'summary.csv'}")
-    codes = [CRASHED if record["exit_code"] is None else record["exit_code"] for record in records.values()]
+    codes = [CRASHED if record["exit_code"] is None else record["exit_code"] for record in records]
     if failed := sum(code in (CRASHED, BAD_INPUT) for code in codes):
         print(f"{failed} of {len(codes)} jobs failed. The column error of summary.csv says why.", file=sys.stderr)
     if interruption():

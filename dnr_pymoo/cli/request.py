@@ -12,7 +12,7 @@ from dnr_pymoo.cli.arguments import PATHS
 from dnr_pymoo.errors import InputError, suggest
 from dnr_pymoo.files import algorithm_group
 from dnr_pymoo.formats.case_names import CASES
-from dnr_pymoo.settings import Settings, checked
+from dnr_pymoo.settings import Settings, checked, merged
 
 
 @dataclass
@@ -33,9 +33,13 @@ class Request:
 def read_request(config: DictConfig, hydra: Any) -> Request:
     values: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
     values.pop("study", None)  # free for values that other keys interpolate
-    choices = hydra.runtime.choices
+    choices, typed = hydra.runtime.choices, {own.partition("=")[0].lstrip("+~") for own in hydra.overrides.task}
+    if isinstance(values.get("case"), Mapping):  # a file of the user's in the group, without `@package _global_`
+        values = merged(values | {"case": None}, values["case"])
     values["case"] = values.get("case") or choices.get("case")
-    if "_target_" not in values.get("algorithm", {}):
+    if values.get("network") and values["case"] not in CASES and not {"case", "network"} <= typed:
+        values["case"] = None  # the name of the file that has set `network`
+    if "_target_" not in (values.get("algorithm") or {}):
         algorithm_group(str(choices.get("algorithm")))  # raises, and names those that there are
     for key in PATHS:
         if isinstance(values.get(key), str):
@@ -46,7 +50,7 @@ def read_request(config: DictConfig, hydra: Any) -> Request:
     if schema.case is not None and schema.network is not None:
         raise InputError(f"Give either case ({schema.case}) or network ({schema.network}), not both.")
     if schema.resume is not None:
-        values = _on_top_of_checkpoint(values, {own.partition("=")[0].lstrip("+~") for own in hydra.overrides.task})
+        values = _on_top_of_checkpoint(values, typed)
     case, network, report = values.pop("case", None), values.pop("network", None), values.pop("report", True)
     if case is not None and case not in CASES:
         raise InputError(f"There is no case '{case}'. {suggest(case, CASES)} For a file, write network=.")

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from dnr_pymoo.result import OBJECTIVE_COLUMNS, Result, State
+from dnr_pymoo.result import OBJECTIVE_COLUMNS, Result, objective_value
 
 _STYLES: dict[str, dict[str, Any]] = {
     "initial": {"color": "#9aa0a6", "label": "before"},
@@ -72,21 +72,14 @@ def plot_front(result: Result, ax: Axes | None = None) -> Axes:
     if len(objectives) < 2:
         raise ValueError("This result has one objective, and so no front.")
     ax = axes_or_new(ax)
-    values = np.array([[_value(state, name) for name in objectives] for state in result.front])
+    values = np.array([[objective_value(state, name) for name in objectives] for state in result.front])
     y, x, *further = values.reshape(-1, len(objectives)).T
     points = ax.scatter(x, y, c=further[0] if further else _STYLES["best"]["color"], zorder=3, label="front")
     if further:
         ax.figure.colorbar(points, ax=ax, label=_TITLES[objectives[2]])
-    present_y, present_x = (_value(result.initial, name) for name in objectives[:2])
+    present_y, present_x = (objective_value(result.initial, name) for name in objectives[:2])
     ax.scatter(present_x, present_y, s=130, facecolors="none", edgecolors="#555555", label="present")
     return _finished(ax, _TITLES[objectives[1]], _TITLES[objectives[0]], whole=objectives[1] == "operations")
-
-
-def _value(state: State, objective: str) -> float:
-    if objective == "voltage":
-        return max(1 - (state.vm_min_pu or np.nan), (state.vm_max_pu or np.nan) - 1)
-    value = getattr(state, OBJECTIVE_COLUMNS[objective])
-    return np.nan if value is None else value
 
 
 def axes_or_new(ax: Axes | None) -> Axes:

@@ -2,7 +2,8 @@
 
 import dataclasses
 import json
-from collections.abc import Mapping
+import os
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -21,11 +22,11 @@ _HOW = ("engine", "cache_mb")
 _PROBLEM = ["case", "network", *(own.name for own in dataclasses.fields(ProblemSettings) if own.name not in _HOW)]
 
 
-def write_summary(folder: Path, records: Mapping[Path, Mapping[str, Any]]) -> str:
+def write_summary(folder: Path, records: Iterable[Mapping[str, Any]]) -> str:
     """Write `summary.csv` and `groups.csv`, and return the groups as text."""
-    ordered = sorted(records.items(), key=lambda item: item[1]["job"])
-    keys = list(dict.fromkeys(key for _, record in ordered for key in record["overrides"]))
-    rows = [_row(place, record) | {"folder": place.relative_to(folder).as_posix()} for place, record in ordered]
+    ordered = sorted(records, key=lambda record: record["job"])
+    keys = list(dict.fromkeys(key for record in ordered for key in record["overrides"]))
+    rows = [_row(own) | {"folder": Path(os.path.relpath(own["folder"], folder)).as_posix()} for own in ordered]
     columns = dict.fromkeys(["job", *keys, "status", "hit", *_FIGURES, "exit_code", "error", "folder"])
     jobs = pd.DataFrame(rows, columns=[*columns, "problem", "target"], dtype=object)
     jobs["hit"] = _hits(jobs)
@@ -38,11 +39,11 @@ def write_summary(folder: Path, records: Mapping[Path, Mapping[str, Any]]) -> st
     return aligned([list(groups.columns), *cells.to_numpy().tolist()], ())
 
 
-def _row(place: Path, record: Mapping[str, Any]) -> dict[str, Any]:
+def _row(record: Mapping[str, Any]) -> dict[str, Any]:
     row = {**record["overrides"], **{key: record[key] for key in ("job", "exit_code", "error")}}
     if record["exit_code"] is None or record["error"] is not None:
         return row | {"status": "error", "error": record["error"] or "the job ended without a result"}
-    result = json.loads((place / "result.json").read_text(encoding="utf-8"))
+    result = json.loads((Path(record["folder"]) / "result.json").read_text(encoding="utf-8"))
     config = result["config"]
     row |= {key: result["best"][key] for key in _OF_BEST} | {key: result["search"][key] for key in _OF_SEARCH}
     row |= {"status": result["status"], "proven": result["proven"], "initial_loss_kw": result["initial"]["loss_kw"]}

@@ -43,7 +43,8 @@ def continued(checkpoint: Checkpoint, problem: DNRProblem, config: dict[str, Any
         if not keys or any(checkpoint.config.get(key, defaults[key]) != config[key] for key in keys):
             raise InputError(f"resume: the checkpoint belongs to another {name}. Resume with the one it was made for.")
     for key in ("islands", "algorithm"):
-        if checkpoint.config.get(key) != config[key]:
+        # Format 1 knew an algorithm that was given as an object only as "BRKGA object" or the like.
+        if checkpoint.config.get(key) != config[key] and not isinstance(checkpoint.config.get(key), str):
             raise InputError(
                 f"resume: the checkpoint was made with {key}={checkpoint.config.get(key)}, not {config[key]}."
             )

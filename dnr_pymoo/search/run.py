@@ -1,6 +1,7 @@
 """One search: islands until they stop, with a history and checkpoints."""
 
 import time
+import traceback
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -15,8 +16,9 @@ from dnr_pymoo.compiled import Array
 from dnr_pymoo.errors import InputError, first_line
 from dnr_pymoo.local_search.jobs import new_jobs
 from dnr_pymoo.problem import DNRProblem
+from dnr_pymoo.remarks import remark
 from dnr_pymoo.result import OBJECTIVE_COLUMNS, Progress
-from dnr_pymoo.search.catalog import build_algorithm
+from dnr_pymoo.search.catalog import fit, made
 from dnr_pymoo.search.checkpoint import Checkpoint, write_checkpoint
 from dnr_pymoo.search.exhaustive import Exhaustive
 from dnr_pymoo.search.identity import fingerprint
@@ -82,7 +84,11 @@ def history_table(problem: DNRProblem, outcome: Outcome) -> pd.DataFrame:
 class Run:
     def __init__(self, problem: DNRProblem, settings: Settings, config: dict[str, Any], hooks: Hooks) -> None:
         self.problem, self.settings, self.config, self.hooks = problem, settings, config, hooks
-        self.algorithm = build_algorithm(settings.algorithm, problem, settings.local_search)
+        self.algorithm, self._watching = made(settings.algorithm), {}
+        if isinstance(given := self.algorithm, Islands):
+            self.algorithm = given.algorithm
+            self._watching = {name: getattr(given, name) for name in ("callback", "evaluator", "verbose", "output")}
+        fit(self.algorithm, problem, settings.local_search)
         self.is_exhaustive = isinstance(self.algorithm, Exhaustive)
         self.outcome = Outcome(problem.present[None], "")
         self._engine = problem.solver.name
@@ -98,6 +104,14 @@ class Run:
             if resumed is not None and not self.is_exhaustive:
                 self._restore(islands, stop, resumed)
             self._evolve(islands, stop)
+        except Exception as error:
+            # pymoo meets most bad parameters only in the middle of a run. Any other code keeps its traceback.
+            last = [frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_tb(error.__traceback__)]
+            last = [name for name in last if name.partition(".")[0] != "numpy"]
+            if not last[-1].startswith("pymoo.") or not isinstance(self.settings.algorithm, dict):
+                raise
+            given = ", ".join(f"algorithm.{key}={own}" for key, own in self.config["algorithm"].items())
+            raise InputError(f"pymoo fails with {given}: {first_line(error)}") from None
         finally:
             islands.close()
         self.outcome.opened = self.problem.codification.decode(islands.best.X)
@@ -111,7 +125,9 @@ class Run:
         settings, rules = self.settings, self.settings.stop
         stall = default_stall(self.problem, settings.local_search) if rules.stall == "auto" else rules.stall
         if self.is_exhaustive:
-            islands, stall = Islands(self.algorithm, 1), None
+            islands, stall = Islands(self.algorithm, 1, **self._watching), None
+            if settings.islands > 1:
+                remark("algorithm=exhaustive tries each configuration once, and so runs on one island.")
         else:
             places: dict[str, Any] = {
                 "backend": settings.backend,
@@ -119,7 +135,11 @@ class Run:
                 "scheduler": settings.scheduler,
             }
             islands = Islands(
-                self.algorithm, settings.islands, settings.exchange.period, settings.exchange.size, **places
+                self.algorithm,
+                settings.islands,
+                settings.exchange.period,
+                settings.exchange.size,
+                **places | self._watching,
             )
         stop = Stop(rules.generations, rules.evaluations, rules.seconds, stall, rules.target_kw, self._outside_reason)
         try:
