@@ -45,6 +45,8 @@ class DNRProblem(Problem):
         super().__init__(n_var=graph.n_loops, n_obj=len(own.objectives), n_ieq_constr=n_limits, **bounds)
 
     def _evaluate(self, X: Array, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
+        if not self.n_var and type(kwargs.get("algorithm")).__module__.startswith("pymoo."):
+            raise InputError("This network has no loop, and so no key for pymoo to vary. `solve` gives its one answer.")
         opened = self.codification.decode(X)
         out["F"], out["G"] = self.fitness(opened, self.solver.solve(opened))
 

@@ -1,74 +1,117 @@
-"""Algorithms at equal evaluations, with and without local search."""
+"""Algorithms at equal evaluations: hit rates, gaps, rank tests and convergence."""
 
 import argparse
+import shutil
+import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import yaml
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter
 from scipy import stats
 
 from experiments.measuring import OUTPUT, markdown, publish
-from experiments.studies import plot_time_to_target, read_summary, run_sweep
+from experiments.studies import mean_with_interval, read_summary, run_sweep
+
+_TARGETS = Path(__file__).parent.parent / "conf/experiment/_targets.yaml"
+_HIT_KW = 0.005
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("overrides", nargs="*", help="further settings, such as algorithm=brkga,mine or seed=1,2,3")
     parser.add_argument("--config-dir", help="a folder whose algorithm/ holds your own YAML files")
+    parser.add_argument("--network", type=Path, action="append", default=[], help="one that case= may then name")
     parser.add_argument("--summarise-only", action="store_true", help="use the runs that are in --out")
     parser.add_argument("--out", type=Path, default=OUTPUT)
     arguments = parser.parse_intermixed_args()
+    folder = arguments.out / "comparison"
     if not arguments.summarise_only:
-        own = ["--config-dir", arguments.config_dir] if arguments.config_dir else []
-        run_sweep("comparison", arguments.out / "comparison", [*arguments.overrides, *own])
-    jobs = read_summary(arguments.out / "comparison")
+        with tempfile.TemporaryDirectory() as configs:
+            if arguments.config_dir:
+                shutil.copytree(arguments.config_dir, configs, dirs_exist_ok=True)
+            Path(configs, "case").mkdir(exist_ok=True)
+            for path in arguments.network:
+                Path(configs, "case", f"{path.stem}.yaml").write_text(yaml.safe_dump({"network": str(path.resolve())}))
+            run_sweep("comparison", folder, [*arguments.overrides, "--config-dir", configs])
+    jobs = _with_gaps(read_summary(folder))
+    _plot(jobs, folder, arguments.out / "comparison.png")
+    publish(arguments.out / "comparison.md", *_tables(jobs))
+
+
+def _with_gaps(jobs: pd.DataFrame) -> pd.DataFrame:
+    """To the best known loss, or on other networks to the best of any run. Without an answer it is infinite."""
     if "network" in jobs:
         jobs["case"] = jobs.network.map(lambda path: Path(path).stem)
-    _plot(jobs, arguments.out / "comparison.png")
-    publish(arguments.out / "comparison.md", _table(jobs))
+    loss = jobs.loss_kw.where(jobs.status == "feasible", np.inf)
+    targets = yaml.safe_load(_TARGETS.read_text(encoding="utf-8"))["study"]["target_kw"]
+    jobs["best_kw"] = (jobs.case.map(targets) - _HIT_KW).fillna(loss.groupby(jobs.case).transform("min"))
+    jobs["gap"] = (100 * (loss / jobs.best_kw - 1)).where(~jobs.hit, 0.0)
+    jobs["case"] += np.where(jobs.local_search, ", with local search", "")
+    return jobs
 
 
-def _table(jobs: pd.DataFrame) -> str:
-    rows = []
-    for (case, local_search), group in jobs.groupby(["case", "local_search"]):
-        for algorithm, own in group.groupby("algorithm", sort=False):
-            low, high = stats.binomtest(int(own.hit.sum()), len(own)).proportion_ci(method="wilson")
-            hits = f"{own.hit.sum()}/{len(own)} ({low:.0%} to {high:.0%})"
-            losses = _mean(own.loss_kw[own.status == "feasible"], 2)
-            to_target = _mean(own.evaluations[own.hit], 0), _mean(1e3 * own.seconds[own.hit], 1)
-            rows.append([case, "on" if local_search else "off", algorithm, hits, losses, *to_target])
-    heading = ["network", "local search", "algorithm", "hits", "loss (kW)", "evaluations to target", "ms to target"]
-    return markdown(heading, rows)
+def _tables(jobs: pd.DataFrame) -> Iterator[str]:
+    cases, algorithms = jobs.case.unique().tolist(), jobs.algorithm.unique().tolist()
+    runs = dict(list(jobs.groupby(["algorithm", "case"])))
+    first, rivals = algorithms[0], algorithms[1:]
+    yield "Mean gap to the best known loss in percent, and hits:"
+    yield markdown(["", *cases], [[own, *(_cell(runs[own, case]) for case in cases)] for own in algorithms])
+    if rivals:
+        tests = [stats.mannwhitneyu(runs[first, case].gap, runs[own, case].gap) for own in rivals for case in cases]
+        shape = len(rivals), len(cases)
+        p = holm(np.nan_to_num([test.pvalue for test in tests], nan=1.0)).reshape(shape)
+        pairs = np.array([len(runs[first, case]) * len(runs[own, case]) for own in rivals for case in cases])
+        wins = (1 - np.array([test.statistic for test in tests]) / pairs).reshape(shape)
+        yield f"The chance that a run of {first} beats one of the rival, ties halved, and p of the Mann-Whitney test:"
+        cells = [[f"{win:.2f}, p = {value:.1g}" for win, value in zip(*row)] for row in zip(wins, p)]
+        yield markdown(["", *cases], [[own, *row] for own, row in zip(rivals, cells)])
+    means = jobs.pivot_table("gap", "case", "algorithm", sort=False)
+    if len(cases) > 1 and len(algorithms) > 2:
+        p_all = stats.friedmanchisquare(*means.T.to_numpy()).pvalue
+        ranks = ", ".join(f"{name} {rank:.1f}" for name, rank in means.rank(axis=1).mean().sort_values().items())
+        yield f"Mean ranks over the networks: {ranks} (Friedman, p = {p_all:.1g})."
 
 
-def _mean(values: pd.Series, digits: int) -> str:
-    """With the half-width of its 95% confidence interval."""
-    if len(values) < 2:
-        return f"{values.iloc[0]:.{digits}f}" if len(values) else "-"
-    half = stats.t.ppf(0.975, len(values) - 1) * values.std() / np.sqrt(len(values))
-    return f"{values.mean():.{digits}f} ± {half:.{digits}f}"
+def holm(p: np.ndarray) -> np.ndarray:
+    """p values corrected for testing all of them."""
+    order, corrected = np.argsort(p), np.empty(len(p))
+    corrected[order] = np.maximum.accumulate(p[order] * np.arange(len(p), 0, -1))
+    return np.minimum(corrected, 1)
 
 
-def _plot(jobs: pd.DataFrame, path: Path) -> None:
-    cases = jobs.groupby("case")
-    figure = Figure((10, 3.4 * len(cases)), dpi=100, layout="constrained")
-    for axes, (case, own) in zip(figure.subplots(len(cases), 2, squeeze=False), cases):
-        for ax, local_search in zip(axes, (False, True)):
-            runs = own[own.local_search == local_search]
-            for number, (algorithm, group) in enumerate(runs.groupby("algorithm", sort=False)):
-                plot_time_to_target(ax, group, algorithm, f"C{number}", fit=False)
-            ax.set_title(f"{case}, {'with' if local_search else 'without'} local search")
-            if runs.hit.any():
-                ax.set_xscale("log")
-                ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-                ax.xaxis.set_major_formatter("{x:g}")
-                ax.xaxis.set_minor_formatter(NullFormatter())
-                ax.legend(fontsize=7, loc="lower right")
-            else:
-                ax.set_xticks([])
-                ax.text(0.5, 0.5, "No run reached the target.", ha="center", transform=ax.transAxes)
+def _cell(runs: pd.DataFrame) -> str:
+    answered = runs.gap[np.isfinite(runs.gap)]
+    failed = f", {len(runs) - len(answered)} infeasible" * (len(answered) < len(runs))
+    return f"{mean_with_interval(answered, 2)}, {runs.hit.sum()}/{len(runs)}{failed}"
+
+
+def _gaps_by_evaluations(job: pd.Series, folder: Path, evaluations: np.ndarray) -> np.ndarray:
+    history = pd.read_csv(folder / str(job.folder) / "history.csv")
+    history["loss_kw"] = history.loss_kw.where(history.violation == 0, np.inf)
+    own = history.groupby("generation").agg({"evaluations": "sum", "loss_kw": "min"})
+    losses = np.append(np.inf, own.loss_kw.cummin())[np.searchsorted(own.evaluations, evaluations, side="right")]
+    return 100 * (losses / job.best_kw - 1)
+
+
+def _plot(jobs: pd.DataFrame, folder: Path, path: Path) -> None:
+    jobs = jobs[jobs.status != "error"]
+    cases, evaluations = jobs.groupby("case", sort=False), np.linspace(0, jobs.evaluations.max(), 200)
+    columns, colours = min(len(cases), 3), {name: f"C{at}" for at, name in enumerate(jobs.algorithm.unique())}
+    rows = -(-len(cases) // columns)
+    figure = Figure((max(3.8 * columns, 6), 3 * rows + 0.6), dpi=100, layout="constrained")
+    for number, (case, own) in enumerate(cases, 1):
+        ax = figure.add_subplot(rows, columns, number)
+        for algorithm, runs in own.groupby("algorithm", sort=False):
+            gaps = np.median([_gaps_by_evaluations(job, folder, evaluations) for _, job in runs.iterrows()], axis=0)
+            ax.plot(evaluations, np.maximum(gaps, 0), color=colours[algorithm], label=algorithm)
+        ax.set_yscale("symlog", linthresh=0.1)
+        ax.set(title=case, xlabel="evaluations", ylabel="median gap (%)", ylim=(-0.01, 100))
+        ax.yaxis.set_major_formatter("{x:g}")
+        ax.grid(alpha=0.25)
+    figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=8, frameon=False)
     figure.savefig(path)
 
 

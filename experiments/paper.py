@@ -2,10 +2,12 @@
 
 import argparse
 import json
+import math
 from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
+from joblib import cpu_count
 from matplotlib.figure import Figure
 
 from dnr_pymoo import load_case
@@ -97,9 +99,13 @@ def _speed_ups(jobs: pd.DataFrame) -> str:
     for case, own in jobs.groupby("case"):
         serial, parallel = (own.seconds[own.hit & (own.islands == islands)].mean() for islands in (1, 4))
         in_paper = PAPER_RUNS[case][50, 1, 10][2] / PAPER_RUNS[case][50, 4, 10][2]
-        figures = (f"{value:.2f}" for value in (serial, parallel, serial / parallel, in_paper))
+        one, four = (runs.seconds.sum() / (runs.generations + 1).sum() for _, runs in own.groupby("islands"))
+        # With a core for each island, a generation would be shorter by the islands that now share a core.
+        on_four = serial / parallel * math.ceil(4 / cpu_count())
+        figures = (f"{value:.2f}" for value in (four / one, serial, parallel, serial / parallel, on_four, in_paper))
         rows.append([case, f"{own.hit.sum()}/{len(own)}", *figures])
-    return markdown(["", "hits", "one population (s)", "four islands (s)", "speed-up", "paper"], rows)
+    heading = ["", "hits", "a generation of four islands, over one", "one population (s)", "four islands (s)"]
+    return markdown([*heading, "speed-up", "on four cores, calculated", "paper"], rows)
 
 
 def _plot(jobs: pd.DataFrame, path: Path) -> None:

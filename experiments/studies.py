@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
+from scipy import stats
 
 
 def run_sweep(experiment: str, folder: Path, overrides: Sequence[str]) -> None:
@@ -47,3 +48,11 @@ def plot_time_to_target(ax: Axes, jobs: pd.DataFrame, label: str, colour: str, f
     ax.plot(times, shares, "o" if fit else "o-", ms=3, lw=1, color=colour, label=label)
     ax.set(xlabel="time to target (s)", ylabel="share of runs", ylim=(0, 1))
     ax.grid(alpha=0.25)
+
+
+def mean_with_interval(values: pd.Series, digits: int) -> str:
+    """With the half-width of its 95% confidence interval."""
+    if len(values) < 2:
+        return f"{values.iloc[0]:z.{digits}f}" if len(values) else "-"
+    half = stats.t.ppf(0.975, len(values) - 1) * values.std() / np.sqrt(len(values))
+    return f"{values.mean():z.{digits}f} ± {half:.{digits}f}"

@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
+from grids import radial_configurations, random_feeders
 from pymoo.core.problem import Problem
 from pymoo.optimize import minimize
 from pymoo.problems import get_problem
 
 from dnr_pymoo import BRKGA, BranchExchange, DNRProblem, InputError, Islands, load_case
+from dnr_pymoo.files import algorithm_group
 
 
 @pytest.mark.parametrize("pop_size, elite, mutants", [(100, 15, 10), (80, 12, 8), (50, 7, 5)])
@@ -95,3 +97,36 @@ def test_branch_exchange_writes_better_configurations_into_the_keys(ieee69):
     before, after = problem.evaluate(keys)[0], problem.evaluate(repaired)[0]
     assert (after <= before).all() and after.min() == pytest.approx(99.6189, abs=1e-3)
     assert ((repaired >= 0) & (repaired <= 1)).all()
+
+
+PLUS = {key: value for key, value in algorithm_group("brkga_plus").items() if key != "_target_"}
+
+
+def tried_by(algorithm, problem, generations):
+    tried = []
+    result = minimize(problem, algorithm, ("n_gen", generations), seed=1, callback=lambda own: tried.extend(own.off))
+    assert len(tried) == result.algorithm.evaluator.n_eval
+    return result, tried
+
+
+def test_no_configuration_is_tried_twice_until_none_is_left(ieee33):
+    problem = DNRProblem(ieee33, "sweep")
+    _, tried = tried_by(BRKGA(**PLUS), problem, 100)
+    assert len({tuple(problem.decode(own.X)) for own in tried}) == len(tried) > 800
+    small = DNRProblem(random_feeders(5, n_buses=8, n_ties=2), "sweep")
+    _, tried = tried_by(BRKGA(**PLUS), small, 30)
+    assert len({tuple(small.decode(own.X)) for own in tried}) == len(list(radial_configurations(small.network.net)))
+
+
+def test_a_shake_drops_the_elite_but_the_best_is_still_the_answer():
+    result, tried = tried_by(BRKGA(**PLUS | {"shake_after": 1, "shake_fraction": 1}), get_problem("rastrigin"), 200)
+    assert result.F[0] == min(own.F[0] for own in tried) < result.pop.get("F").min()
+
+
+def test_the_options_beat_the_papers_method_on_a_problem_of_pymoos():
+    problem = get_problem("rastrigin", n_var=10)
+    plain, plus = (
+        [minimize(problem, own, ("n_eval", 3000), seed=n) for n in range(3)] for own in (BRKGA(), BRKGA(**PLUS))
+    )
+    assert max(own.F[0] for own in plus) < min(own.F[0] for own in plain)
+    assert all((abs(own.pop.get("X")) <= 5).all() for own in plus)

@@ -8,6 +8,7 @@ import pytest
 from grids import solved
 
 from experiments import best_known
+from experiments.comparison import holm
 from experiments.networks import copies, shuffled
 from experiments.studies import shifted_exponential
 
@@ -24,10 +25,24 @@ def test_the_papers_tables_count_misses_as_misses(tmp_path):
 
 
 def test_the_comparison_gives_every_algorithm_the_same_budget(tmp_path):
-    run("comparison", "--out", tmp_path, "case=zhang118", "algorithm=brkga,de", "seed=1,2", "stop.evaluations=300")
+    run(
+        "comparison",
+        "--out",
+        tmp_path,
+        "case=zhang118",
+        "algorithm=brkga,de",
+        "seed=1,2",
+        "local_search=false,true",
+        "stop.evaluations=300",
+    )
     jobs = pd.read_csv(tmp_path / "comparison/summary.csv")
     assert (jobs.hit == jobs.local_search).all() and jobs.evaluations[~jobs.hit].between(300, 349).all()
-    assert "| 2/2 (34% to 100%) |" in (tmp_path / "comparison.md").read_text(encoding="utf-8")
+    text = (tmp_path / "comparison.md").read_text(encoding="utf-8")
+    assert text.count("| 0.00 ± 0.00, 2/2 |") == 2 and "| 0.50, p = 1 |" in text
+
+
+def test_holms_correction_multiplies_the_smallest_most():
+    assert holm(np.array([0.04, 0.01, 0.03])) == pytest.approx([0.06, 0.03, 0.06])
 
 
 def test_the_benchmark_runs_every_method(tmp_path, monkeypatch):

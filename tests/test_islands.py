@@ -27,7 +27,17 @@ def test_the_documented_pymoo_call_finds_the_optimum(ieee69):
     assert problem.decode(result.X) in ([14, line, 61, 69, 70] for line in range(55, 59))
 
 
-@pytest.mark.parametrize("settings", [{}, {"local_search": True}, {"algorithm": "ga"}, {"algorithm": "pso"}], ids=str)
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"local_search": True},
+        {"algorithm": "ga"},
+        {"algorithm": "pso"},
+        {"algorithm": {"name": "brkga_plus", "shake_after": 1}},
+    ],
+    ids=str,
+)
 def test_one_seed_gives_one_result_on_every_back_end(settings):
     net, settings = load_case("zhang118"), PAPER | {"stop": {"generations": 7}} | settings
     alone = trace(solve(net, n_jobs=1, **settings))

@@ -193,12 +193,9 @@ def test_a_population_can_be_the_start_and_a_network_without_loops_has_its_one_a
     assert minimize(SPHERE, BRKGA(initial=start), ("n_gen", 1)).F[0] == 0
     radial = random_feeders(0, n_ties=1)
     problem = DNRProblem(radial, locked=[radial.line.index[-1]], limits={"loading_percent": 1e4, "vm_min_pu": 0.5})
-    for algorithm in (
-        BRKGA(),
-        BRKGA(no_repeats=True, nudges=1),
-        Islands(BRKGA(), 2, 1),
-        GA(eliminate_duplicates=False),
-    ):
+    for algorithm in (BRKGA(), BRKGA(no_repeats=True, nudges=1), Islands(BRKGA(), 2, 1)):
         assert problem.decode(minimize(problem, algorithm, ("n_gen", 3)).X) == [radial.line.index[-1]]
+    with pytest.raises(InputError, match="has no loop"):
+        minimize(problem, GA(), ("n_gen", 3))
     with pytest.raises(InputError, match="of a DNRProblem"):
         minimize(SPHERE, Exhaustive())

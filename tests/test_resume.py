@@ -24,8 +24,9 @@ def resume(net, folder, **settings):
 
 @pytest.mark.parametrize("broken_at", [0, 4, 6])
 @pytest.mark.parametrize("local_search", [False, True])
-def test_brkga_continues_exactly(tmp_path, broken_at, local_search):
-    net, settings = load_case("mantovani136"), SETTINGS | {"local_search": local_search}
+@pytest.mark.parametrize("algorithm", ["brkga", {"name": "brkga_plus", "shake_after": 2}], ids=["paper", "plus"])
+def test_brkga_continues_exactly(tmp_path, broken_at, local_search, algorithm):
+    net, settings = load_case("mantovani136"), SETTINGS | {"local_search": local_search, "algorithm": algorithm}
     solve(net, checkpoint=tmp_path / "a", stop={"generations": broken_at}, **settings)
     resumed, ran = resume(net, tmp_path / "a", checkpoint=tmp_path / "b", stop={"generations": 10})
     assert ran == list(range(broken_at + 1, 11))

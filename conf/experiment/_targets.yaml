@@ -5,6 +5,7 @@ study:
     ieee33: 139.556
     ieee69: 99.624
     das70: 301.650
+    tpc84: 469.898
     zhang118: 869.735
     mantovani136: 280.198
 

@@ -15,7 +15,7 @@ hydra:
   mode: MULTIRUN
   sweeper:
     params:
-      case: ieee69,mantovani136
-      algorithm: brkga,pymoo_brkga,ga,de,pso,es,random
-      local_search: false,true
+      case: ieee33,ieee69,das70,zhang118,mantovani136
+      algorithm: brkga_plus,brkga,pymoo_brkga,ga,de,pso,es,random
+      local_search: false
       seed: range(1,21)

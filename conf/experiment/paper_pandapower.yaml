@@ -1,10 +1,11 @@
 # @package _global_
-# Figure 4 of the paper on the pandapower engine, where a power flow is slow enough for cores to matter.
+# Figure 4 of the paper on the pandapower engine, without a cache: every individual costs a power flow.
 defaults:
   - paper
   - _self_
 
 engine: pandapower
+cache_mb: 0
 backend: loky
 
 hydra:

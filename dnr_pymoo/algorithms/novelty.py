@@ -27,7 +27,7 @@ def nudged(keys: Array, mean: float, scales: tuple[float, float], random: np.ran
 
 def digests(rows: Array) -> Array:
     """64 bits for each row of numbers, by the mixing of SplitMix64."""
-    words = np.ascontiguousarray(rows, float).view(np.uint64)
+    words: Array = np.ascontiguousarray(rows, float).view(np.uint64)
     words = words + np.arange(1, words.shape[1] + 1, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
         words = (words ^ (words >> np.uint64(shift))) * np.uint64(factor)
