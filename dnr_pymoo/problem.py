@@ -42,7 +42,9 @@ class DNRProblem(Problem):
             raise InputError("The objective balance needs ratings, and this network has none. Give its branches some.")
         n_limits = 3 if limits.operations is None else 4
         bounds = {"xl": np.zeros(graph.n_loops), "xu": np.ones(graph.n_loops)}
-        super().__init__(n_var=graph.n_loops, n_obj=len(own.objectives), n_ieq_constr=n_limits, **bounds)
+        super().__init__(
+            n_var=graph.n_loops, n_obj=len(own.objectives), n_ieq_constr=n_limits, requires_kwargs=True, **bounds
+        )
 
     def _evaluate(self, X: Array, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
         if not self.n_var and type(kwargs.get("algorithm")).__module__.startswith("pymoo."):
