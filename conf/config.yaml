@@ -15,6 +15,7 @@ levels_kv: auto
 outage: []
 isolation: switches
 scenarios: null
+controls: auto
 objectives: [loss]
 limits:
   vm_min_pu: null

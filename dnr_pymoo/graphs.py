@@ -96,6 +96,12 @@ class Forest:
             sums[node] += sums[parent]
         return np.array(sums[:-1])
 
+    def carried(self, at_roots: Array, drop: Array) -> Array:
+        """Values from the roots down, falling by `drop` along each edge from its first node to its second."""
+        forwards = np.append(self.ends[:, 0], -1)[self.edge] == self.parent
+        change = np.where(forwards, -1, 1) * np.append(drop, 0.0)[self.edge]
+        return self.sums_above(np.where(self.edge < 0, at_roots, change))
+
     def below_bridges(self) -> Array:
         """For each edge that lies on no loop, the node below it, and -1 for the others. It needs one root a part.
 

@@ -4,11 +4,18 @@ from matplotlib.axes import Axes
 from pandapower import pandapowerNet
 
 from dnr_pymoo.network.geography import geography
-from dnr_pymoo.report.charts import axes_or_new, plot_convergence, plot_front, plot_loadings, plot_voltages
+from dnr_pymoo.report.charts import (
+    axes_or_new,
+    plot_convergence,
+    plot_duration,
+    plot_front,
+    plot_loadings,
+    plot_voltages,
+)
 from dnr_pymoo.report.drawing import draw_network
 from dnr_pymoo.result import Result
 
-__all__ = ["plot_convergence", "plot_front", "plot_loadings", "plot_network", "plot_voltages"]
+__all__ = ["plot_convergence", "plot_duration", "plot_front", "plot_loadings", "plot_network", "plot_voltages"]
 
 
 def plot_network(net: pandapowerNet, result: Result, ax: Axes | None = None) -> Axes:

@@ -13,7 +13,7 @@ from dnr_pymoo.compiled import Array
 from dnr_pymoo.errors import InputError
 from dnr_pymoo.local_search.searcher import Searcher
 from dnr_pymoo.network.limits import Limits
-from dnr_pymoo.network.prepared import prepare
+from dnr_pymoo.network.prepared import Network, prepare
 from dnr_pymoo.powerflow.physics import Physics
 from dnr_pymoo.powerflow.solver import News, Solver
 from dnr_pymoo.settings import ProblemSettings, checked, merged
@@ -33,8 +33,18 @@ class DNRProblem(Problem):
     """
 
     def __init__(self, net: pandapowerNet, engine: str = "screened", **settings: Any) -> None:
-        self.settings = own = checked(ProblemSettings, merged({"engine": engine}, settings))
-        self.network, limits = prepare(net, own), own.limits
+        self._set_up(net, merged({"engine": engine}, settings), condense=False)
+
+    @classmethod
+    def condensed(cls, net: pandapowerNet, settings: dict[str, Any]) -> "DNRProblem":
+        """With a working set in place of a long series. Whoever searches it must check the other steps."""
+        problem = cls.__new__(cls)
+        problem._set_up(net, settings, condense=True)
+        return problem
+
+    def _set_up(self, net: pandapowerNet, settings: dict[str, Any], condense: bool) -> None:
+        self.settings = own = checked(ProblemSettings, settings)
+        self.network, limits = prepare(net, own, condense), own.limits
         graph = self.network.graph
         self.codification = Codification(graph.n_nodes, graph.ends)
         self.solver = Solver(self.network, Physics(self.network), self.network.limits, own.engine, own.cache_mb)
@@ -92,13 +102,14 @@ class DNRProblem(Problem):
             constraints = np.column_stack([constraints, operations - cap])
         return objectives, constraints
 
-    def anew(self, limits: Limits | None = None) -> "DNRProblem":
-        """The same problem, or one with other limits, with an empty cache. It shares all that never changes."""
-        other, solver = copy.copy(self), self.solver
-        other.solver = Solver(
-            self.network, solver.physics, limits or solver.limits, self.settings.engine, self.settings.cache_mb
-        )
+    def anew(self, limits: Limits | None = None, network: Network | None = None) -> "DNRProblem":
+        """The same problem with an empty cache, or one with other limits or load cases. It shares what it can."""
+        other, solver, own = copy.copy(self), self.solver, self.settings
+        other.network, physics = (self.network, solver.physics) if network is None else (network, Physics(network))
+        other.solver = Solver(other.network, physics, limits or solver.limits, own.engine, own.cache_mb)
         other.__dict__.pop("searcher", None)
+        if limits or network:  # the same run goes on
+            other.solver.add_news(News(solver.power_flows, {}, solver.fallback), counted=True)
         return other
 
     @property

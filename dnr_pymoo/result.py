@@ -119,6 +119,7 @@ class Result:
     buses: pd.DataFrame = field(repr=False, compare=False)  # voltages before and after, and their limits
     branches: pd.DataFrame = field(repr=False, compare=False)  # loadings before and after, and their limits
     lost_sources: list[int] = field(default_factory=list)  # the buses of those that lie in the faulted zone
+    series: pd.DataFrame | None = field(default=None, repr=False, compare=False)  # by step, beyond 100 load cases
     _wiring: Wiring | None = field(default=None, repr=False, compare=False)  # for the drawing
     _start: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)  # what `best` needs to converge
 

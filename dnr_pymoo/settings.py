@@ -23,6 +23,7 @@ class Range:
         return f"of at least {self.least:g}" if self.most == math.inf else f"from {self.least:g} to {self.most:g}"
 
 
+PROFILES = "profiles"
 Count = Annotated[int, Range(0)]
 Positive = Annotated[int, Range(1)]
 Amount = Annotated[float, Range(0)]
@@ -65,7 +66,8 @@ class ProblemSettings:
     outage: list[int | str] = field(default_factory=list)
     isolation: Literal["switches", "line"] = "switches"
     objectives: list[Objective] = field(default_factory=lambda: ["loss"])
-    scenarios: Any = None  # a path or a DataFrame
+    scenarios: Any = None  # a path, a DataFrame or PROFILES
+    controls: bool | Literal["auto"] = "auto"
 
 
 @dataclass
@@ -181,7 +183,7 @@ def _conflicts(settings: ProblemSettings) -> Iterator[str]:
     if limits.vm_min_pu is not None and limits.vm_max_pu is not None and limits.vm_min_pu >= limits.vm_max_pu:
         yield f"limits.vm_min_pu ({limits.vm_min_pu}) must be below limits.vm_max_pu ({limits.vm_max_pu})."
     if not (isinstance(settings.scenarios, str | os.PathLike | None) or hasattr(settings.scenarios, "columns")):
-        yield f"scenarios is {settings.scenarios!r}, but must be the path of a table."
+        yield f"scenarios is {settings.scenarios!r}, but must be the path of a table, or {PROFILES}."
     if not isinstance(settings, Settings):
         return
     if settings.stop.target_kw is not None and objectives != ["loss"]:

@@ -4,28 +4,25 @@ import dataclasses
 import json
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from pandapower import pandapowerNet
 
-from dnr_pymoo.answer.choice import check_convergence, choose, given_state
+from dnr_pymoo.answer.finding import Finder
 from dnr_pymoo.answer.notes import notes
-from dnr_pymoo.answer.relief import hold_incurable
-from dnr_pymoo.answer.states import Assessor
+from dnr_pymoo.answer.over_time import over_all_steps, series_note, series_table
 from dnr_pymoo.errors import InputError
 from dnr_pymoo.kernel_cache import compile_search_aside
 from dnr_pymoo.plan.order import plan_steps
 from dnr_pymoo.problem import DNRProblem
 from dnr_pymoo.remarks import collecting_remarks
-from dnr_pymoo.result import Progress, Result, Search
+from dnr_pymoo.result import Progress, Result, Search, State
 from dnr_pymoo.search.catalog import described, implied_settings, is_bundled, made, recorded
 from dnr_pymoo.search.checkpoint import Checkpoint, read_checkpoint
-from dnr_pymoo.search.identity import continued
-from dnr_pymoo.search.run import Hooks, Outcome, Run, history_table
-from dnr_pymoo.settings import ProblemSettings, Settings, checked, merged
+from dnr_pymoo.search.run import Hooks, history_table
+from dnr_pymoo.settings import PROFILES, ProblemSettings, Settings, checked, merged
 from dnr_pymoo.versions import versions
 
 NewProblem = Callable[[dict[str, Any]], DNRProblem]  # from the settings that define one
@@ -51,7 +48,7 @@ def solve(
         if hook is not None and not callable(hook):
             raise InputError(f"{name} is {hook!r}, but must be a function.")
     hooks = Hooks(None if checkpoint is None else Path(checkpoint), progress, interrupted)
-    return solve_with(lambda own: DNRProblem(net, **own), settings, hooks, {})
+    return solve_with(lambda own: DNRProblem.condensed(net, own), settings, hooks, {})
 
 
 def solve_with(
@@ -75,34 +72,30 @@ def _solve(
         compile_search_aside()
     own = {field.name for field in dataclasses.fields(ProblemSettings)}
     problem = new_problem({key: value for key, value in values.items() if key in own})
+    finder = Finder(problem, settings, config, hooks)
+    chosen, front = finder.find(resumed)
+    problem, assessor, outcome, series = finder.problem, finder.assessor, finder.outcome, finder.series
     network, graph = problem.network, problem.network.graph
-    assessor = Assessor(network, problem.solver.physics, settings.limits.operations)
-    if settings.plan_for is None:
-        outcome = _search(problem, assessor, settings, config, hooks, resumed)
-        chosen, front = choose(problem, assessor, outcome.opened)
-        if held := hold_incurable(problem, assessor, chosen, probe=not settings.local_search):
-            power_flows, problem = problem.solver.power_flows, problem.anew(held.limits)
-            problem.solver.power_flows = power_flows
-            remarks.append(held.note)
-            if outcome.stop_reason != "interrupted":
-                again = _search(problem, assessor, _after(settings, outcome), config, replace(hooks, checkpoint=None))
-                outcome = again.following(outcome)
-            chosen, front = choose(problem, assessor, outcome.opened)
-    else:
-        chosen, front = given_state(network, settings.plan_for), []
-        outcome = Outcome(problem.present[None], "given")
 
-    best, solution = assessor.state(chosen), assessor.solve(chosen)
+    def state(opened: frozenset[int]) -> State:
+        found = assessor.state(opened)
+        return found if series is None else over_all_steps(found, series, finder.edges_of(opened))
+
+    best, solution, by_step = state(chosen), assessor.solve(chosen), None
     steps = plan_steps(assessor, chosen, problem.solver.limits) if settings.plan else []
     buses, branches = assessor.profiles(graph.present, chosen)
     start = solution.start if solution and solution.start else {}
+    if series is not None:
+        radial = {"initial": finder.edges_of(graph.present), "best": finder.edges_of(chosen)}
+        by_step = series_table(series, radial)
+        remarks.append(series_note(problem, series, is_meshed=radial["initial"] is None))
     return Result(
         status="infeasible" if best.violations else "feasible",
-        proven=outcome.stop_reason == "exhausted",
+        proven=finder.is_proven,
         element=graph.element,
-        initial=assessor.state(graph.present),
+        initial=state(graph.present),
         best=best,
-        front=[assessor.state(state) for state in front],
+        front=[state(own) for own in front],
         steps=steps,
         search=Search(
             engine=problem.solver.name,
@@ -124,6 +117,7 @@ def _solve(
         buses=buses,
         branches=branches,
         lost_sources=network.lost_sources,
+        series=by_step,
         _wiring=graph.wiring,
         _start=start,
     )
@@ -159,34 +153,6 @@ def _with_implied(settings: Settings, given: Mapping[str, Any]) -> Settings:
     return checked(Settings, merged(_as_mapping(settings), implied)) if implied else settings
 
 
-def _search(
-    problem: DNRProblem,
-    assessor: Assessor,
-    settings: Settings,
-    config: dict[str, Any],
-    hooks: Hooks,
-    resumed: Checkpoint | None = None,
-) -> Outcome:
-    run = Run(problem, settings, config, hooks)
-    resumed = resumed and continued(resumed, problem, config)
-    check_convergence(problem, assessor)
-    if problem.codification.count[0] == 1:
-        return Outcome(problem.present[None], "exhausted", evaluations=1)
-    engine = problem.solver.name
-    outcome = run.search(resumed)
-    problem.solver.confirm(outcome.opened[:1])
-    if problem.solver.name != engine and outcome.stop_reason != "interrupted":
-        # The populations hold fitness values of an engine that has proved wrong, so the search starts again.
-        outcome = Run(problem, settings, config, hooks).search(None)
-    return outcome
-
-
-def _after(settings: Settings, earlier: Outcome) -> Settings:
-    """The settings of a second search, which gets the time that the first has left."""
-    seconds = settings.stop.seconds and max(settings.stop.seconds - earlier.seconds, 0.0)
-    return replace(settings, stop=replace(settings.stop, seconds=seconds))
-
-
 def _as_mapping(settings: Any) -> dict[str, Any]:
     values = vars(settings).items()
     return {key: _as_mapping(value) if dataclasses.is_dataclass(value) else value for key, value in values}
@@ -194,7 +160,7 @@ def _as_mapping(settings: Any) -> dict[str, Any]:
 
 def _plain(config: dict[str, Any]) -> dict[str, Any]:
     """As JSON holds it. A path becomes absolute, so that a run can be resumed from any folder."""
-    if isinstance(config["scenarios"], str | os.PathLike):
+    if isinstance(config["scenarios"], str | os.PathLike) and config["scenarios"] != PROFILES:
         config["scenarios"] = os.path.abspath(os.path.expanduser(config["scenarios"]))
     config["algorithm"] = recorded(config["algorithm"])
 

@@ -21,10 +21,10 @@ def seconds(action: Callable[[], object]) -> float:
     return time.perf_counter() - started
 
 
-def medians(*actions: Callable[[], object], rounds: int = 7) -> list[float]:
+def medians(*actions: Callable[[], object], rounds: int = 7, warm: bool = False) -> list[float]:
     """Each action's median time after a warm-up. They take turns, so that a busy moment slows all alike."""
-    times = [[seconds(action) for action in actions] for _ in range(rounds + 1)]
-    return [statistics.median(own) for own in zip(*times[1:])]
+    times = [[seconds(action) for action in actions] for _ in range(rounds + (not warm))]
+    return [statistics.median(own) for own in zip(*times[-rounds:])]
 
 
 def runpp_seconds(net: pp.pandapowerNet) -> float:

@@ -107,14 +107,15 @@ def configured(net, element, opened):
     return net
 
 
-def solved(net):
+def solved(net, **options):
     """Loss in kW, lowest and highest voltage, and highest loading. None if pandapower does not converge."""
     try:
-        pp.runpp(net, numba=False)
+        pp.runpp(net, numba=False, **options)
     except pp.LoadflowNotConverged:
         return None
     loss = 1e3 * (net.res_line.pl_mw.sum() + net.res_trafo.pl_mw.sum() + net.res_trafo3w.pl_mw.sum())
-    loadings = [*net.res_line.loading_percent.dropna(), *net.res_trafo.loading_percent.dropna()]
+    loss += 1e3 * net.res_impedance.pl_mw.sum()
+    loadings = [own for table in ("line", "trafo", "trafo3w") for own in net[f"res_{table}"].loading_percent.dropna()]
     return loss, net.res_bus.vm_pu.min(), net.res_bus.vm_pu.max(), max(loadings, default=0.0)
 
 

@@ -1,8 +1,10 @@
 import numpy as np
 import pandapower as pp
 import pandapower.networks as pn
+import pandas as pd
 import pytest
 from grids import configured, solved, utility_grid
+from real_grids import FEATURES, real_grid
 
 from dnr_pymoo import DNRProblem, load_case, solve
 from dnr_pymoo.sweep.engine import SweepEngine
@@ -82,43 +84,42 @@ def test_screening_notices_a_wrong_sweep_and_goes_on_with_pandapower(ieee33, mon
     assert caplog.text.count("runs on the pandapower engine") == 1
 
 
-def with_generator(net):
-    pp.create_gen(net, 18, 0.3, vm_pu=0.97)
+@pytest.mark.parametrize("seed", range(14))
+def test_the_sweep_agrees_with_pandapower_on_real_grids(seed):
+    random = np.random.default_rng(seed)
+    net, settings = real_grid(seed, FEATURES if seed < 3 else random.choice(FEATURES, 5, replace=False))
+    settings["limits"] = {"vm_min_pu": 1.0, "vm_max_pu": 1.02, "loading_percent": 30}
+    problem, judged = (DNRProblem(net, engine, **settings) for engine in ("sweep", "pandapower"))
+    keys = random.random((4, problem.n_var))
+    assert problem.solver.name == "sweep"
+    assert problem.evaluate(keys)[1] == pytest.approx(judged.evaluate(keys)[1], rel=1e-5, abs=1e-6)
+    for own, figures in zip(keys, problem.solver.solve(problem.codification.decode(keys))):
+        state = configured(net, "switch", problem.decode(own))
+        assert figures[:4] == pytest.approx(
+            solved(state, run_control=True, tolerance_mva=1e-10, max_iteration=50), rel=1e-6
+        )
 
 
-def with_voltage_dependent_load(net):
-    net.load["const_z_p_percent"] = 50.0
+def test_load_cases_are_solved_one_by_one_with_their_own_taps_and_limits():
+    net, settings = real_grid(1)
+    settings["scenarios"] = pd.DataFrame({"hours": [3, 1, 2], "load": [0.2, 1.3, 0.7], "gen": [1.5, 0, 1]})
+    ours, theirs = (DNRProblem(net, engine, **settings) for engine in ("sweep", "pandapower"))
+    keys = np.random.default_rng(0).random((2, ours.n_var))
+    assert np.hstack(ours.evaluate(keys)) == pytest.approx(np.hstack(theirs.evaluate(keys)), rel=1e-6, abs=1e-6)
 
 
-def with_three_windings(net):
-    high, low = pp.create_bus(net, 110), pp.create_bus(net, 10)
-    net.ext_grid["bus"] = high
-    pp.create_transformer3w_from_parameters(
-        net, high, 1, low, 110, 12.66, 10, 40, 20, 20, 9, 9, 9, 0.3, 0.3, 0.3, 9, 0.1
-    )
+@pytest.mark.parametrize("seed", range(3))
+def test_the_local_search_finds_the_optimum_of_a_real_grid(seed):
+    net, settings = real_grid(seed, FEATURES[:-1])
+    settings |= {"limits": {"loading_percent": 500}, "plan": False}
+    found, proof = solve(net, stop={"generations": 1}, **settings), solve(net, algorithm="exhaustive", **settings)
+    assert found.search.engine == proof.search.engine == "screened" and proof.proven
+    assert found.best.loss_kw == pytest.approx(proof.best.loss_kw, rel=1e-7)
 
 
-def with_meshed_upstream(net):
-    ring = pp.create_buses(net, 3, 110)
-    net.ext_grid["bus"] = ring[0]
-    pp.create_switches(net, net.line.from_bus, net.line.index, "l", net.line.in_service)
-    net.line["in_service"] = True
-    pp.create_lines(net, ring, np.roll(ring, 1), 5.0, "149-AL1/24-ST1A 110.0")
-    pp.create_transformer_from_parameters(net, ring[1], 1, 40, 110, 12.66, 0.3, 12, 20, 0.1)
-
-
-@pytest.mark.parametrize(
-    "change, reason",
-    [
-        (with_generator, "voltage-controlled generators"),
-        (with_voltage_dependent_load, "voltage-dependent loads"),
-        (with_three_windings, "three-winding"),
-        (with_meshed_upstream, "loops that stay closed"),
-    ],
-)
-def test_what_the_sweep_does_not_model_runs_on_pandapower_with_a_note(ieee33, change, reason):
-    change(ieee33)
+def test_what_the_sweep_does_not_model_runs_on_pandapower_with_a_note(ieee33):
+    pp.create_svc(ieee33, 18, 20, -200, 0.95, 140)
     result = solve(ieee33, algorithm={"pop_size": 10}, stop={"generations": 1}, plan=False)
-    assert result.search.engine == "pandapower" and reason in " ".join(result.notes)
+    assert result.search.engine == "pandapower" and "static var compensators" in " ".join(result.notes)
     assert result.best.loss_kw == pytest.approx(solved(result.apply(ieee33))[0])
     assert result.best.loss_kw < 0.9 * result.initial.loss_kw

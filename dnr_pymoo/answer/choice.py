@@ -18,6 +18,8 @@ _EQUAL = 1e-8
 
 
 def _not_converging(problem: DNRProblem) -> InputError:
+    if trouble := problem.solver.physics.judge.trouble:
+        return InputError(f"No configuration that was tried has a solution. {trouble}")
     factors = "" if problem.network.scenarios is None else " The scenarios must hold factors, such as 0.8 for 80%."
     return InputError(
         "The power flow does not converge in any configuration that was tried. Check the network's units: loads given "

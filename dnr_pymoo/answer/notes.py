@@ -17,6 +17,13 @@ def notes(problem: DNRProblem, best: State, steps: list[Step], needs_start: bool
         )
     if any(violation.limit == "radial" for violation in best.violations):
         yield "No radial configuration that was tried has a power-flow solution, so the network stays meshed as it is."
+    if trouble := problem.solver.physics.judge.trouble:
+        yield f"Some states that were tried count as having no solution. {trouble}"
+    if approximated := problem.solver.approximated:
+        yield (
+            f"The search saw {some(approximated)} only roughly. pandapower, with all controllers acting, "
+            "chose among its best configurations and their neighbours."
+        )
     if problem.solver.fallback:
         yield fallback_note(problem.solver.fallback)
     if problem.codification.count[0] == 1:

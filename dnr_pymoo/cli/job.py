@@ -93,8 +93,10 @@ def _solve_and_write(request: Request, hydra: Any, in_sweep: bool) -> tuple[int,
 
     def new_problem(own: dict[str, Any]) -> DNRProblem:
         if not in_sweep:
-            return DNRProblem(net, **own)
-        return shared.problems((source, own, shared.stamp(own["scenarios"])), lambda: DNRProblem(net, **own)).anew()
+            return DNRProblem.condensed(net, own)
+        return shared.problems(
+            (source, own, shared.stamp(own["scenarios"])), lambda: DNRProblem.condensed(net, own)
+        ).anew()
 
     interruption.graceful = True
     with console.progress_display(quiet=in_sweep) as progress:

@@ -12,7 +12,7 @@ from dnr_pymoo.cli.arguments import PATHS
 from dnr_pymoo.errors import InputError, suggest
 from dnr_pymoo.files import algorithm_group
 from dnr_pymoo.formats.case_names import CASES
-from dnr_pymoo.settings import Settings, checked, merged
+from dnr_pymoo.settings import PROFILES, Settings, checked, merged
 
 
 @dataclass
@@ -42,7 +42,7 @@ def read_request(config: DictConfig, hydra: Any) -> Request:
     if "_target_" not in (values.get("algorithm") or {}):
         algorithm_group(str(choices.get("algorithm")))  # raises, and names those that there are
     for key in PATHS:
-        if isinstance(values.get(key), str):
+        if isinstance(values.get(key), str) and (key, values[key]) != ("scenarios", PROFILES):
             if not values[key]:
                 raise InputError(f"{key} is empty, but must be a path.")
             values[key] = os.path.abspath(os.path.join(hydra.runtime.cwd, os.path.expanduser(values[key])))

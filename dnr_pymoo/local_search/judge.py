@@ -8,7 +8,7 @@ from dnr_pymoo.compiled import INDEX, Array, inlined, kernel, signed
 from dnr_pymoo.local_search.tree import Tree, keep, touch
 from dnr_pymoo.local_search.undo import take_back
 from dnr_pymoo.sweep.arrays import Grid
-from dnr_pymoo.sweep.feeder import Slots, new_slots, solve_feeder
+from dnr_pymoo.sweep.feeder import Workspace, new_workspace, solve_feeder
 from dnr_pymoo.sweep.figures import (
     LOADING_PERCENT,
     LOSS_KW,
@@ -28,7 +28,7 @@ _EQUAL = 1e-9
 
 
 class Judge(NamedTuple):
-    slots: Slots
+    space: Workspace
     kept: Array  # figures by feeder
     trial: Array
     patterns: Array  # by pattern and load case: the cases' currents in the few combinations that carry the loss
@@ -38,10 +38,10 @@ class Judge(NamedTuple):
 
 
 def new_judge(grid: Grid, patterns: Array) -> Judge:
-    kept, trial = np.zeros((2, int(grid.nodes[0]["end_arc"]), N_FIGURES))
+    kept, trial = np.zeros((2, len(grid.first_head) - 1, N_FIGURES))
     size = len(grid.nodes)
     solved = np.empty(size, INDEX), np.empty((len(patterns), size), complex)
-    return Judge(new_slots(grid), kept, trial, patterns, *solved, float(grid.weights.sum()))
+    return Judge(new_workspace(grid), kept, trial, patterns, *solved, float(grid.weights.sum()))
 
 
 @inlined
@@ -88,10 +88,10 @@ def touched(tree: Tree, figures: Array, goal: int) -> Score:
 @kernel
 def solve_touched(grid: Grid, tree: Tree, judge: Judge) -> int:
     """Fill `judge.trial` for the touched feeders, and return how many nodes got new currents."""
-    slots, cases, filled = judge.slots, len(grid.weights), 0
+    slots, cases, filled = judge.space.slots, len(grid.weights), 0
     for at in range(tree.state[0].n_touched):
         feeder = signed(tree.feeders[at].touches)
-        count = solve_feeder(grid, tree.closed, feeder, slots, judge.trial[feeder])
+        count = solve_feeder(grid, tree.closed, feeder, judge.space, judge.trial[feeder])
         tree.state[0].work += 6 * cases * (count if count else len(grid.nodes) // len(tree.feeders))
         for slot in range(1, count):
             judge.solved_nodes[filled] = slots.tree[slot].node

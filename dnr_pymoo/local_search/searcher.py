@@ -43,7 +43,8 @@ def _patterns(current: Array, shares: Array) -> Array:
 
 def _lumped(grid: Grid, drawn: Array) -> Array:
     """Add the current of every dead end to the node that it hangs on. Depth-first numbers put parents first."""
-    ends = np.sort(np.column_stack([grid.branches["start"], grid.branches["end"]]), axis=1).astype(np.int64)
+    branches = grid.branches[: grid.taps["first"].min(initial=len(grid.branches))]
+    ends = np.sort(np.column_stack([branches["start"], branches["end"]]), axis=1).astype(np.int64)
     dead = ends[~core_edges(len(grid.nodes), ends)]
     anchor = list(range(len(grid.nodes)))
     for parent, child in dead[np.argsort(dead[:, 1])].tolist():

@@ -53,7 +53,7 @@ def new_tree(grid: Grid, toll: Array, n_ties: int, n_patterns: int) -> Tree:
         ties=records(
             n_ties, **dict.fromkeys(("branch", "kept", "saved", "queue", "moves"), INDEX), queued=bool, moved=bool
         ),
-        feeders=records(int(grid.nodes[0]["end_arc"]), touches=INDEX, touched=bool),
+        feeders=records(len(grid.first_head) - 1, touches=INDEX, touched=bool),
         loop=records(size, node=INDEX, change=float, doubt=float),
         stack=np.empty(size + 1, INDEX),
     )

@@ -16,7 +16,7 @@ DEFAULT_VM_MIN_PU, DEFAULT_VM_MAX_PU, DEFAULT_LOADING_PERCENT = 0.9, 1.1, 100.0
 # A column of lines and transformers. Where it is true, the rating is one of apparent power, at nominal voltage.
 BY_POWER = "rated_by_power"
 
-_SMALLEST_SIZE_MW = 1e-3
+SMALLEST_SIZE_MW = 1e-3
 
 
 @dataclass(frozen=True)
@@ -37,11 +37,11 @@ class Limits:
 
 
 def as_loading(p_mw: Array, max_p_mw: Array) -> Array:
-    return 100 + 100 * (p_mw - max_p_mw) / np.maximum(abs(max_p_mw), _SMALLEST_SIZE_MW)
+    return 100 + 100 * (p_mw - max_p_mw) / np.maximum(abs(max_p_mw), SMALLEST_SIZE_MW)
 
 
 def as_power(loading_percent: float, max_p_mw: float) -> float:
-    return max_p_mw + (loading_percent / 100 - 1) * max(abs(max_p_mw), _SMALLEST_SIZE_MW)
+    return max_p_mw + (loading_percent / 100 - 1) * max(abs(max_p_mw), SMALLEST_SIZE_MW)
 
 
 def rated_switches(net: pandapowerNet, wiring: Wiring) -> Array:

@@ -11,9 +11,16 @@ PRODUCERS = ("sgen", "asymmetric_sgen", "gen")
 POWERED = (*CONSUMERS, *PRODUCERS, "storage")
 
 
-def scaled_columns(table: str) -> tuple[str, ...]:
-    """Those that a load case multiplies."""
-    return ("ps_mw", "qs_mvar", "pz_mw", "qz_mvar") if table.endswith("ward") else ("scaling",)
+def scale(net: pandapowerNet, found: pandapowerNet, table: str, real: Array, reactive: Array) -> None:
+    """Give the rows of `net` the powers of `found` times these factors."""
+    factors = {"p_mw": real, "q_mvar": reactive}
+    if np.array_equal(real, reactive) or table == "gen":
+        factors = dict.fromkeys(
+            ("ps_mw", "qs_mvar", "pz_mw", "qz_mvar") if table.endswith("ward") else ["scaling"], real
+        )
+    # Set both ways, as the last case may have been scaled the other way.
+    for column in {"p_mw", "q_mvar", "scaling", *factors}.intersection(found[table].columns) if len(real) else ():
+        net[table][column] = numbers(found[table], column) * factors.get(column, 1.0)
 
 
 def constant_power(net: pandapowerNet, table: str, scaled: bool = True) -> Array:

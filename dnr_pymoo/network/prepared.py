@@ -8,19 +8,21 @@ from functools import cached_property
 import numpy as np
 from pandapower import pandapowerNet
 
-from dnr_pymoo.capacity import MOST_LOOPS, check_size
+from dnr_pymoo.capacity import MOST_LOOPS, MOST_SCENARIO_VALUES, check_size
 from dnr_pymoo.compiled import Array
 from dnr_pymoo.errors import InputError, raise_faults, some
 from dnr_pymoo.graphs import components
+from dnr_pymoo.network.condensing import MOST_CASES, working_set
 from dnr_pymoo.network.elements import find, flags, numbers
 from dnr_pymoo.network.limits import Limits, build_limits
 from dnr_pymoo.network.mending import mend, with_stand_ins
 from dnr_pymoo.network.powers import load_kw
+from dnr_pymoo.network.profiles import read_profiles
 from dnr_pymoo.network.scenarios import Scenarios, read_scenarios
 from dnr_pymoo.network.states import working_copy
 from dnr_pymoo.network.validation import validate
 from dnr_pymoo.network.wired import set_points, wire
-from dnr_pymoo.settings import ProblemSettings
+from dnr_pymoo.settings import PROFILES, ProblemSettings
 from dnr_pymoo.switching.graph import SwitchGraph
 from dnr_pymoo.switching.rules import Permit, build_switch_graph
 from dnr_pymoo.switching.wiring import Wiring
@@ -36,6 +38,13 @@ class Network:
     load_kw: Array  # by bus, as a mean over time
     outage: list[int]
     notes: list[str]
+    controls: bool  # whether any controllers act
+    series: Scenarios | None = None  # all steps, if `scenarios` is only a working set
+    steps: Array | None = None  # those that are in it
+
+    def on_steps(self, steps: Array, hours: Array) -> "Network":
+        assert self.series is not None
+        return replace(self, scenarios=self.series.some_of(steps, hours), steps=steps)
 
     @property
     def case_weights(self) -> Array:
@@ -73,7 +82,8 @@ class Network:
         return find(self.net, self.graph.element, wanted, setting)
 
 
-def prepare(net: pandapowerNet, settings: ProblemSettings) -> Network:
+def prepare(net: pandapowerNet, settings: ProblemSettings, condense: bool) -> Network:
+    """With `condense`, a long series of load cases gives way to a working set."""
     validate(net)
     net = working_copy(net)
     notes = mend(net)
@@ -90,11 +100,18 @@ def prepare(net: pandapowerNet, settings: ProblemSettings) -> Network:
     levels = None if settings.levels_kv == "auto" else list(map(float, settings.levels_kv))
     graph = build_switch_graph(wiring, Permit(locked, movable, levels, outage, settings.isolation == "line"))
     check_size("loops", graph.n_loops, MOST_LOOPS)
-    notes += [*graph.notes, *_remarks(net, graph)]
+    notes += [*graph.notes, *_remarks(net, graph, settings.controls is True)]
     limits = build_limits(net, wiring, settings.limits, bool(outage), notes)
-    cases = None if settings.scenarios is None else read_scenarios(settings.scenarios, net)
-    means = {table: cases.shares @ factors for table, factors in cases.factors.items()} if cases else {}
-    return Network(net, wiring, graph, limits, cases, load_kw(net, means), outage, notes)
+    source, cases = settings.scenarios, None
+    if source is not None:
+        cases = read_profiles(net) if isinstance(source, str) and source == PROFILES else read_scenarios(source, net)
+    means = {table: (cases.shares @ cases.shapes)[own[0]] for table, own in cases.shape_of.items()} if cases else {}
+    controls = settings.controls is True and bool(flags(net.controller).any())
+    network = Network(net, wiring, graph, limits, cases, load_kw(net, means), outage, notes, controls)
+    if cases and condense and len(cases.hours) > MOST_CASES:
+        return replace(network, series=cases).on_steps(*working_set(cases, net))
+    check_size("buses times load cases", len(network.case_weights) * len(net.bus), MOST_SCENARIO_VALUES)
+    return network
 
 
 def _without_clashes(net: pandapowerNet, wiring: Wiring, notes: list[str]) -> Wiring:
@@ -120,14 +137,16 @@ def _without_clashes(net: pandapowerNet, wiring: Wiring, notes: list[str]) -> Wi
     return replace(wiring, in_service=in_service)
 
 
-def _remarks(net: pandapowerNet, graph: SwitchGraph) -> Iterator[str]:
+def _remarks(net: pandapowerNet, graph: SwitchGraph, controls: bool) -> Iterator[str]:
     if graph.fixed_loops:
         yield (
             f"{graph.fixed_loops} loop(s) made only of elements that may not switch, such as parallel transformers, "
             "a meshed upstream grid or locked elements, stay closed."
         )
-    if len(net.get("controller", ())):
-        yield "The network's controllers are not run: taps and set points stay as they are."
+    if flags(net.controller).any() and not controls:
+        yield "The network's controllers are not run: taps and set points stay as they are. controls=true runs them."
+    elif controls and not flags(net.controller).any():
+        yield "controls=true changes nothing, as the network has no controller in service."
     for table in ("trafo", "trafo3w", "impedance", *(["line"] if graph.element == "switch" else [])):
         if len(idle := net[table].index[~flags(net[table])]):
             yield f"Left alone: {table} {some(idle)}, because it is out of service and is no {graph.element}."

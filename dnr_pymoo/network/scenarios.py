@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeAlias
@@ -10,7 +11,6 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from dnr_pymoo.capacity import MOST_SCENARIO_VALUES, check_size
 from dnr_pymoo.compiled import Array
 from dnr_pymoo.errors import raise_faults, some
 from dnr_pymoo.network.powers import CONSUMERS
@@ -30,13 +30,27 @@ _ANY_KIND = "|".join(_KINDS)
 
 @dataclass(frozen=True)
 class Scenarios:
-    names: list[str]
+    """A few shapes over time, each a factor on many elements. Elements times steps would not fit a year."""
+
+    names: Sequence[str]
     hours: Array
-    factors: dict[str, Array]  # by table of the net, then by case and row
+    shapes: Array  # by case and shape; shape 0 is 1 throughout
+    shape_of: dict[str, Array]  # by table of the net: for real and for reactive power, each row's shape
 
     @property
     def shares(self) -> Array:
         return self.hours / self.hours.sum()
+
+    def factors(self, table: str, case: int | slice = slice(None)) -> Array:
+        """On the real and on the reactive power, each by case and row."""
+        return np.array([self.shapes[case][..., own] for own in self.shape_of[table]])
+
+    def some_of(self, cases: Array, hours: Array) -> "Scenarios":
+        return Scenarios([self.names[case] for case in cases], hours, self.shapes[cases], self.shape_of)
+
+
+def all_ones(net: pandapowerNet) -> dict[str, Array]:
+    return {own: np.zeros((2, len(net[own])), np.int64) for tables in _KINDS.values() for own in tables}
 
 
 def read_scenarios(source: ScenarioSource, net: pandapowerNet) -> Scenarios:
@@ -51,7 +65,6 @@ def read_scenarios(source: ScenarioSource, net: pandapowerNet) -> Scenarios:
             "be the same. Name one load, sgen, gen or storage, or one such as load.<index>"
         )
     table.remark_on_ignored(used)
-    check_size("buses times load cases", len(table) * len(net.bus), MOST_SCENARIO_VALUES)
     table.check_widths()
     table.learn_notation(["hours", *_KINDS, *single])
 
@@ -64,18 +77,22 @@ def read_scenarios(source: ScenarioSource, net: pandapowerNet) -> Scenarios:
     hours = factor("hours")
     if (hours == 0).all():
         table.faults.append(f"{table.sheet.name}: hours is 0 in every row")
-    common = {kind: factor(kind) for kind in _KINDS}
-    factors = {own: np.outer(common[kind], np.ones(len(net[own]))) for kind in _KINDS for own in _KINDS[kind]}
+    common, shapes, shape_of = {kind: factor(kind) for kind in _KINDS}, [np.ones(len(table))], all_ones(net)
+    for kind, tables in _KINDS.items():
+        shapes.append(common[kind])
+        for own in tables:
+            shape_of[own][:] = len(shapes) - 1
     for column, heading in table.headings.items():
         kind, _, index = column.partition("_")
         if column in single and int(index) in net[kind].index:
-            factors[kind][:, net[kind].index.get_loc(int(index))] *= factor(column)
+            shapes.append(common[kind] * factor(column))
+            shape_of[kind][:, net[kind].index.get_loc(int(index))] = len(shapes) - 1
         elif column in single or re.match(rf"({_ANY_KIND})\s*\.", str(heading), re.IGNORECASE):
             table.faults.append(f"{table.sheet.name}: column {heading}: the network has no {kind} with that index")
     raise_faults("scenarios", table.faults)
     names = [str(name) or f"case {row}" for row, name in enumerate(table.cells("name"), start=1)]
     table.warn_of_code_page(names)
-    return Scenarios(names, hours, factors)
+    return Scenarios(names, hours, np.column_stack(shapes), shape_of)
 
 
 def _sheet(source: ScenarioSource) -> Sheet:

@@ -1,11 +1,17 @@
 """The two-ports of a circuit as the sweep's branches: an ideal ratio, a series impedance and two shunts."""
 
+from collections import defaultdict
+from dataclasses import replace
+from itertools import product
+
 import numpy as np
 
 from dnr_pymoo.compiled import Array
 from dnr_pymoo.network.limits import Limits
 from dnr_pymoo.powerflow.circuit import Circuit
-from dnr_pymoo.sweep.arrays import new_branches, new_members
+from dnr_pymoo.sweep.arrays import new_branches, new_members, new_taps
+
+_BY_POSITION = ("admittance", "ratio", "shift_degree")
 
 
 def merge_branches(circuit: Circuit, limits: Limits, ends: Array, branch_of: Array) -> tuple[Array, Array, bool, bool]:
@@ -44,6 +50,7 @@ def merge_branches(circuit: Circuit, limits: Limits, ends: Array, branch_of: Arr
     branches["loading"][owner], branches["per_limit"][owner] = scales[:, 0], members["per_limit"]
 
     plain = len(own) == len(rows) and (ratio == 1).all() and np.allclose(scales[:, 0], scales[:, 1], rtol=1e-12, atol=0)
+    plain = plain and len(set(owner.tolist())) == len(owner)
     plain = plain and not (branches["start_shunt"].any() or branches["end_shunt"].any() or members["by_power"].any())
     return branches, members, np.allclose(matrices[:, 1], matrices[:, 2], rtol=1e-10, atol=0), bool(plain)
 
@@ -54,5 +61,35 @@ def _members(scaled: Array, ratings: Array, limits: Limits) -> Array:
     for name, values in zip(("ss", "se", "es", "ee"), scaled.T):
         members[name] = values
     members["per_limit"], members["by_power"] = 1 / limits.loading_percent[ratings["rated"]], ratings["by_power"]
-    members["is_branch"] = ratings["rated"] < limits.n_branches
+    members["rated"], members["is_branch"] = ratings["rated"], ratings["rated"] < limits.n_branches
     return members
+
+
+def with_taps(
+    circuit: Circuit, limits: Limits, ends: Array, branch_of: Array, node: Array, branches: Array, members: Array
+) -> tuple[Array, Array, Array]:
+    """Append a branch for each position of each tap changer. Returns the branches, their members, and the taps."""
+    by_branch = defaultdict(list)
+    for changer in circuit.taps:
+        if branch_of[changer.two_port] >= 0 and node[changer.node] > 0:
+            by_branch[branch_of[changer.two_port]].append(changer)
+    taps, case = new_taps(len(by_branch)), circuit.case
+    case = replace(case, **{name: getattr(case, name).copy() for name in _BY_POSITION})
+    for number, (branch, changers) in enumerate(by_branch.items()):
+        own, first = changers[0], len(branches)
+        taps[number] = branch, node[own.node], first, first + own.stored, first + len(own.ratio) - 1, own.low, own.high
+        for position in range(len(own.ratio)):
+            for changer, name in product(changers, _BY_POSITION):
+                getattr(case, name)[changer.two_port] = getattr(changer, name)[position]
+            alone = np.where(branch_of == branch, 0, -1)
+            variant, rated, _, _ = merge_branches(replace(circuit, case=case), limits, ends, alone)
+            for field in ("start", "end", "source_vm"):
+                variant[field] = branches[field][branch]
+            for field in ("first_member", "end_member"):
+                variant[field] += len(members)
+            branches, members = _joined(branches, variant), _joined(members, rated)
+    return branches, members, taps
+
+
+def _joined(first: Array, second: Array) -> Array:
+    return np.concatenate([first, second], dtype=first.dtype)

@@ -6,14 +6,15 @@ import numpy as np
 from scipy.sparse.csgraph import depth_first_order
 
 from dnr_pymoo.compiled import INDEX, Array
-from dnr_pymoo.graphs import adjacency, components, core_edges, loop_closers
-from dnr_pymoo.network.limits import Limits
+from dnr_pymoo.graphs import adjacency, core_edges
+from dnr_pymoo.network.limits import SMALLEST_SIZE_MW, Limits
 from dnr_pymoo.network.prepared import Network
-from dnr_pymoo.powerflow.branches import merge_branches
+from dnr_pymoo.powerflow.branches import merge_branches, with_taps
 from dnr_pymoo.powerflow.circuit import Circuit
-from dnr_pymoo.powerflow.cuts import Cuts, place_cuts
+from dnr_pymoo.powerflow.cuts import place_cuts
+from dnr_pymoo.powerflow.radial import Radial, make_radial
 from dnr_pymoo.powerflow.solution import busbar_limits, excess
-from dnr_pymoo.sweep.arrays import Grid, new_arcs, new_nodes
+from dnr_pymoo.sweep.arrays import Grid, new_arcs, new_nodes, new_unknowns
 from dnr_pymoo.sweep.figures import LOSS_KW
 
 
@@ -21,79 +22,107 @@ from dnr_pymoo.sweep.figures import LOSS_KW
 class SweepModel:
     grid: Grid
     unmodelled: list[str]  # if there is any, the grid is only good enough to guide the local search
+    node: Array  # for each row of the circuit's powers; not above 0 where they count for nothing
+
+    def powers(self, drawn: Array) -> Array:
+        """The circuit's complex powers as the grid's."""
+        return _powers(drawn, self.node, len(self.grid.nodes))
 
 
 def build_model(network: Network, circuit: Circuit, limits: Limits) -> SweepModel:
     case, reasons, cuts = circuit.case, list[str](), place_cuts(circuit, network.graph)
-    ends, n_nodes = cuts.ends, cuts.n_nodes
-    source_vm = np.pad(circuit.source_vm, (0, n_nodes - len(circuit.source_vm)))
-    in_service = np.pad(case.in_service, (0, len(ends) - len(case.ends)), constant_values=True)
-    fixed = ~np.isin(cuts.leader, cuts.of_edge)
+    radial = make_radial(network, circuit, cuts)
+    ends, used, source_vm, n_nodes = radial.ends, radial.used, radial.source_vm, len(radial.source_vm)
 
-    # Node 0 of the grid is a new node that stands for all sources.
+    # Node 0 of the grid stands for all sources. Depth-first numbers keep the nodes of a feeder together in memory.
     merged = np.where(source_vm > 0, 0, np.arange(n_nodes) + 1)
-    part = components(n_nodes + 1, merged[ends[in_service]])
-    used = in_service & (part[merged[ends[:, 0]]] == part[0])
-    # The shunts whose loss counts. A two-port with both ends on one node is no more than that.
-    lossy, shorted = np.zeros(n_nodes, complex), np.flatnonzero(used & fixed & (ends[:, 0] == ends[:, 1]))
-    np.add.at(lossy, ends[shorted, 0], case.admittance[shorted].sum(axis=1))
-    used[shorted] = False
-    leader = _parallel_leaders(ends, used & fixed)[cuts.leader]
-    used &= leader == np.arange(len(ends))
-    if network.graph.fixed_loops and (closers := _closers(network, circuit, cuts, merged, used)):
-        reasons.append("loops that stay closed")
-        used[closers] = False
-
-    # Depth-first numbers keep the nodes of a feeder together in memory.
     order = depth_first_order(adjacency(n_nodes + 1, merged[ends[used]]), 0, directed=False)[0]
     number = np.full(n_nodes + 1, -1)
     number[order] = np.arange(len(order))
-    node = number[merged]
-    branch_number = np.where(used, used.cumsum() - 1, -1)
+    node, branch_of = number[merged], np.where(used, used.cumsum() - 1, -1)[radial.leader]
 
-    branches, members, symmetric, plain = merge_branches(circuit, limits, ends, branch_number[leader])
+    branches, members, symmetric, plain = merge_branches(circuit, limits, ends, branch_of)
     if not symmetric:
-        reasons.append("unsymmetrical impedances, or parallel transformers with unequal phase shifts")
+        reasons.append("unsymmetrical impedances")
+    if np.isnan(radial.turn).any():
+        reasons.append("loops that stay closed by way of a level that switches")
     branches["start"], branches["end"] = node[ends[used]].T
     branches["source_vm"] = source_vm[ends[used]].max(axis=1)
-    edges = branch_number[cuts.of_edge].astype(INDEX)
+    branches["max_p"] = np.nan_to_num(max_p := radial.max_p[used])
+    branches["per_p"] = np.nan_to_num(1 / np.maximum(abs(max_p), SMALLEST_SIZE_MW / circuit.base_mva))
+    edges = branch_of[cuts.of_edge].astype(INDEX)
     branches["edge"] = branches["tier"] = -1
     branches["edge"][edges], branches["tier"][edges] = np.arange(len(edges)), network.graph.edge_tier
+
+    # The shunts whose loss counts. A two-port with both ends on one node is no more than that.
+    lossy = np.zeros(n_nodes, complex)
+    np.add.at(lossy, ends[radial.shorted, 0], case.admittance[radial.shorted].sum(axis=1))
     for branch, side, shunt in cuts.while_open:
         lossy[ends[branch, side]] += shunt
-        branches["end_shunt" if side else "start_shunt"][branch_number[branch]] -= shunt
+        branches["end_shunt" if side else "start_shunt"][branch_of[branch]] -= shunt
+    shunts = np.pad(case.shunt / circuit.base_mva, (0, n_nodes - len(case.shunt))) + lossy
+    inside = np.setdiff1d(np.arange(n_nodes), case.node_of_bus)  # such as a star point, which may hold iron losses
+    lossy[inside] = shunts[inside]
 
     inner = np.flatnonzero(node > 0)
     nodes, arcs = _nodes_and_arcs(len(order), branches)
-    shunts = np.pad(case.shunt / circuit.base_mva, (0, n_nodes - len(case.shunt))) + lossy
+    heads, first_head = _feeders(arcs[: nodes["end_arc"][0]], branches, np.append(0, radial.group)[order])
     nodes["shunt"][node[inner]], nodes["lossy"][node[inner]] = shunts[inner], lossy[inner].real
     weights = 1e3 * circuit.base_mva * network.case_weights
     at_sources = _set_voltage_limits(nodes, network, limits, node[case.node_of_bus], source_vm[case.node_of_bus])
     at_sources[LOSS_KW] = weights.sum() * lossy.real @ source_vm**2
-    power, loaded = np.zeros((2, len(order), circuit.power.shape[1])), inner[inner < len(circuit.power)]
-    power[:, node[loaded]] = circuit.power[loaded].real, circuit.power[loaded].imag
-    plain &= not (nodes["shunt"].any() or cuts.while_open)
-    return SweepModel(Grid(nodes, arcs, branches, members, power, weights, at_sources, edges, plain), reasons)
+
+    drawing = np.append(node[: len(case.kv)], node[cuts.n_nodes :][: len(circuit.generators)])
+    unknowns = _unknowns(circuit, radial, node, drawing[len(case.kv) :])
+    shares = np.zeros((len(order) if len(circuit.shares) else 0, 4))
+    own = np.flatnonzero(drawing[: len(circuit.shares)] > 0)
+    shares[drawing[own]] = circuit.shares[own]
+    branches, members, taps = with_taps(circuit, limits, ends, branch_of, node, branches, members)
+    one_by_one = bool(len(unknowns) or len(shares) or len(taps))
+    plain &= not (nodes["shunt"].any() or cuts.while_open or one_by_one or branches["per_p"].any())
+    radial_part = (
+        nodes,
+        arcs,
+        branches,
+        members,
+        _powers(circuit.power, drawing, len(nodes)),
+        weights,
+        at_sources,
+        edges,
+    )
+    return SweepModel(
+        Grid(*radial_part, heads, first_head, unknowns, shares, taps, plain, one_by_one), reasons, drawing
+    )
 
 
-def _parallel_leaders(ends: Array, fixed: Array) -> Array:
-    """For each branch, the first of the fixed two-ports between the same two nodes, or else itself."""
-    leader = np.arange(len(ends))
-    rows = np.flatnonzero(fixed)
-    pairs = np.sort(ends[rows], axis=1) @ (ends.max(initial=0) + 1, 1)
-    _, first, group = np.unique(pairs, return_index=True, return_inverse=True)
-    leader[rows] = rows[first][group]
-    return leader
+def _powers(drawn: Array, node: Array, n_nodes: int) -> Array:
+    power = np.zeros((2, n_nodes, drawn.shape[1]))
+    power[:, node[node > 0]] = drawn[node > 0].real, drawn[node > 0].imag
+    return power
 
 
-def _closers(network: Network, circuit: Circuit, cuts: Cuts, merged: Array, used: Array) -> list[int]:
-    """Fixed branches without which every configuration is a tree. Each lies in the latest tier of its loop."""
-    graph, tier = network.graph, np.full(cuts.n_nodes, -1)
-    tier[circuit.case.node_of_bus] = graph.tier[: graph.wiring.n_buses]
-    rank = 2 * tier[cuts.ends].max(axis=1) + 1
-    rank[cuts.of_edge] = 2 * graph.edge_tier
-    rows = np.setdiff1d(np.flatnonzero(used), cuts.of_edge[graph.nearest_tree(graph.closed)])
-    return loop_closers(len(merged) + 1, merged[cuts.ends], rows[np.argsort(rank[rows], kind="stable")])
+def _unknowns(circuit: Circuit, radial: Radial, node: Array, of_generators: Array) -> Array:
+    """Two for each loop, the real and imaginary current that leaves the new node. Then the generators."""
+    generators, turn = circuit.generators[of_generators > 0], np.nan_to_num(radial.turn, nan=1.0).repeat(2)
+    unknowns, halves = new_unknowns(len(turn) + len(generators)), radial.halves.repeat(2, axis=0)
+    loops, held, unit = unknowns[: len(turn)], unknowns[len(turn) :], np.tile([1, 1j], len(radial.halves))
+    loops["node"], loops["weight"] = node[halves], np.column_stack([unit, -unit * turn.conj()])
+    loops["target"] = (unit.conj() * turn * radial.source_vm[halves[:, 1]]).real
+    held["node"][:, 0], held["weight"][:, 0], held["is_generator"] = of_generators[of_generators > 0], 1j, True
+    held["target"], held["least"], held["most"] = generators["vm_pu"], generators["least"], generators["most"]
+    return unknowns
+
+
+def _feeders(arcs: Array, branches: Array, group: Array) -> tuple[Array, Array]:
+    """The heads in the order of their feeders, and where each feeder's start. Those of one meshed core share one."""
+    own = np.arange(len(arcs))
+    key = np.where(branches["edge"][arcs["branch"]] < 0, len(arcs) + group[arcs["node"]], own)
+    _, first, inverse = np.unique(key, return_index=True, return_inverse=True)
+    feeder = np.unique(first[inverse], return_inverse=True)[1]
+    branches["feeder"] = -1
+    branches["feeder"][arcs["branch"]] = feeder
+    order = np.argsort(feeder, kind="stable")
+    return arcs[order], np.searchsorted(feeder[order], np.arange(len(first) + 1))
 
 
 def _nodes_and_arcs(n_nodes: int, branches: Array) -> tuple[Array, Array]:
@@ -108,8 +137,6 @@ def _nodes_and_arcs(n_nodes: int, branches: Array) -> tuple[Array, Array]:
     degree = np.bincount(tail, minlength=n_nodes)
     nodes["end_arc"], nodes["first_arc"] = degree.cumsum(), degree.cumsum() - degree
     nodes["end_core"] = nodes["first_arc"] + np.bincount(tail[core[branch]], minlength=n_nodes)
-    branches["feeder"] = -1
-    branches["feeder"][arcs["branch"][: degree[0]]] = np.arange(degree[0])
     return nodes, arcs
 
 

@@ -122,7 +122,7 @@ def solve_part(
 
 def swept_start(net: pandapowerNet) -> dict[str, Any] | None:
     """After `runpp` has diverged: options that start it from the sweep's voltages, or None if that diverges too."""
-    internal = net._ppc["internal"]
+    internal = (net._ppc or {}).get("internal", {})
     if "V" not in internal:
         return None
     held = np.zeros(len(internal["V"]), complex)

@@ -6,9 +6,10 @@ from typing import Any
 from dnr_pymoo.compiled import Array
 from dnr_pymoo.network.prepared import Network
 from dnr_pymoo.powerflow.circuit import build_circuit, unmodelled
+from dnr_pymoo.powerflow.controls import approximated
 from dnr_pymoo.powerflow.reference import PandapowerJudge
 from dnr_pymoo.powerflow.solution import Judge, Solution
-from dnr_pymoo.powerflow.steps import StepSolver
+from dnr_pymoo.powerflow.steps import StepSolver, suits
 
 _REMEMBERED_VALUES = 4_000_000
 
@@ -17,8 +18,10 @@ class Physics:
     def __init__(self, network: Network) -> None:
         self.judge: Judge = PandapowerJudge(network)
         self.circuit, self.unmodelled = build_circuit(network), unmodelled(network)
-        is_whole = not self.unmodelled and network.net.user_pf_options.get("calculate_voltage_angles", True) is True
-        self._steps = StepSolver(network, self.circuit) if is_whole else None
+        self.approximated = approximated(network.net) if network.controls else []
+        self._steps = (
+            StepSolver(network, self.circuit) if not self.unmodelled and suits(network, self.circuit) else None
+        )
         self._most = max(_REMEMBERED_VALUES // (network.found.n_vertices * len(network.case_weights)), 3)
         self._solutions: OrderedDict[frozenset[int], Solution | None] = OrderedDict()
 

@@ -7,16 +7,18 @@ from typing import Any
 
 import numpy as np
 import pandapower as pp
+from pandapower.auxiliary import ControllerNotConverged, NetCalculationNotConverged
 
 from dnr_pymoo.errors import InputError, first_line
 from dnr_pymoo.network.elements import flags, numbers
-from dnr_pymoo.network.powers import scaled_columns
+from dnr_pymoo.network.powers import scale
 from dnr_pymoo.network.prepared import Network
 from dnr_pymoo.network.states import set_state, working_copy
 from dnr_pymoo.powerflow.consistency import inconsistency
+from dnr_pymoo.powerflow.controls import with_fresh_controllers
 from dnr_pymoo.powerflow.internals import swept_start
 from dnr_pymoo.powerflow.readings import CONVERTERS, Readings
-from dnr_pymoo.powerflow.solution import Solution
+from dnr_pymoo.powerflow.solution import UNSETTLED, Solution
 from dnr_pymoo.switching.wiring import Wiring
 
 # pandapower changes the net that it solves, and `catch_warnings` changes the interpreter, so threads take turns.
@@ -31,7 +33,8 @@ class PandapowerJudge:
         self.network, net = network, network.net
         self._net, self._readings = working_copy(net), Readings(network)
         self._has_converters = any(flags(net[table]).any() for table in CONVERTERS if table in net)
-        self.feeders_are_independent = not (self._has_converters or flags(net.dcline).any())
+        self.feeders_are_independent = not (self._has_converters or flags(net.dcline).any() or network.controls)
+        self.trouble: str | None = None
         # pandapower's own start, which it would work out anew for each run, in a quarter of a small net's time.
         held = [numbers(net[table], "vm_pu")[flags(net[table])] for table in ("ext_grid", "gen")]
         self._default_start = {} if self._has_converters else {"init_vm_pu": float(np.concatenate(held).mean())}
@@ -47,30 +50,34 @@ class PandapowerJudge:
                 if not supplied.any():
                     cases.append(self._readings.blackout())
                     continue
-                for table, factors in scenarios.factors.items() if scenarios else ():
-                    for column in scaled_columns(table) if factors.size else ():
-                        self._net[table][column] = numbers(found[table], column) * factors[case]
-                if (options := self._solve()) is None:
+                if scenarios:
+                    for table in scenarios.shape_of:
+                        scale(self._net, found, table, *scenarios.factors(table, case))
+                net, options = self._solve()
+                if options is None:
                     return None
-                cases.append(self._readings.of(self._net))
+                cases.append(self._readings.of(net))
                 start = start or options
-                if fault := inconsistency(self._net, supplied, cases[-1][0], cases[-1][2].sum(), self.tolerance_kw):
+                if fault := inconsistency(net, supplied, cases[-1][0], cases[-1][2].sum(), self.tolerance_kw):
                     if self._has_converters:  # one that has lost its DC side supplies nothing
                         return None
                     raise InputError(f"pandapower's result contradicts itself, so no figure is given: {fault}.")
         vm_pu, loading_percent, loss_kw = (np.array(part) for part in zip(*cases))
         return Solution(vm_pu, loading_percent, loss_kw, start or None)
 
-    def _solve(self) -> dict[str, Any] | None:
-        """The options with which it converged, or None."""
+    def _solve(self) -> tuple[pp.pandapowerNet, dict[str, Any] | None]:
+        """The solved net, and the options with which it converged or None."""
         options: dict[str, Any] | None = {}
         while options is not None:
+            net = with_fresh_controllers(self._net) if self.network.controls else self._net
             try:
                 # With numba, pandapower compiles for seconds in every process and then saves a few milliseconds a run.
-                pp.runpp(self._net, numba=False, **options or self._default_start)
-                return options
-            except (pp.LoadflowNotConverged, np.linalg.LinAlgError):
-                options = None if options else swept_start(self._net)
+                pp.runpp(net, numba=False, run_control=self.network.controls, **options or self._default_start)
+                return net, options
+            except ControllerNotConverged:
+                self.trouble, options = UNSETTLED, None
+            except (pp.LoadflowNotConverged, NetCalculationNotConverged, np.linalg.LinAlgError):
+                options = None if options else swept_start(net)
             except Exception as error:  # pandapower reports faulty data with many types, UserWarning among them
                 if not any(words in str(error) for words in _REJECTIONS):
                     cause = f"{type(error).__name__}: {first_line(error)}"
@@ -78,4 +85,4 @@ class PandapowerJudge:
                 # It has left its auxiliary generators behind.
                 self._net.gen = self._net.gen.iloc[: len(self.network.net.gen)].copy()
                 options = None
-        return None
+        return self._net, None

@@ -39,19 +39,23 @@ class ScreenedEngine:
 
     def check(self, opened: Array, ours: Array) -> None:
         theirs = self._reference.figures(self._physics.solve(self._reference.network.graph.open_elements(opened)))
-        violations = ours[UNDERVOLTAGE:].sum(), theirs[UNDERVOLTAGE:].sum()
-        if max(violations) >= UNSOLVED_VIOLATION:
-            # The two give up at slightly different loads, which matters only if one of them finds no violation.
-            if min(violations) == 0:
-                who = "pandapower" if violations[0] == 0 else "the sweep"
-                raise Disagreement(f"{who} finds no solution for a configuration that the other finds within limits")
-            return
-        # Far enough above what either solver leaves open, and far below any error of the model.
-        for figure, name, slack in (
-            (LOSS_KW, "loss", 10 * self._reference.judge.tolerance_kw),
-            (VM_MIN_PU, "lowest voltage", 0.0),
-            (VM_MAX_PU, "highest voltage", 0.0),
-            (LOADING_PERCENT, "highest loading", 0.01),
-        ):
-            if abs(ours[figure] - theirs[figure]) > 2e-5 * abs(theirs[figure]) + slack:
-                raise Disagreement(f"the sweep finds a {name} of {ours[figure]:.7g}, pandapower {theirs[figure]:.7g}")
+        compare(ours, theirs, self._reference.judge.tolerance_kw)
+
+
+def compare(ours: Array, theirs: Array, tolerance_kw: float) -> None:
+    violations = ours[UNDERVOLTAGE:].sum(), theirs[UNDERVOLTAGE:].sum()
+    if max(violations) >= UNSOLVED_VIOLATION:
+        # The two give up at slightly different loads, which matters only if one of them finds no violation.
+        if min(violations) == 0:
+            who = "pandapower" if violations[0] == 0 else "the sweep"
+            raise Disagreement(f"{who} finds no solution for a configuration that the other finds within limits")
+        return
+    # Far enough above what either solver leaves open, and far below any error of the model.
+    for figure, name, slack in (
+        (LOSS_KW, "loss", 10 * tolerance_kw),
+        (VM_MIN_PU, "lowest voltage", 0.0),
+        (VM_MAX_PU, "highest voltage", 0.0),
+        (LOADING_PERCENT, "highest loading", 0.01),
+    ):
+        if abs(ours[figure] - theirs[figure]) > 2e-5 * abs(theirs[figure]) + slack:
+            raise Disagreement(f"the sweep finds a {name} of {ours[figure]:.7g}, pandapower {theirs[figure]:.7g}")

@@ -12,6 +12,8 @@ from dnr_pymoo.network.prepared import Network
 from dnr_pymoo.sweep.figures import TOLERANCE, UNSOLVED
 from dnr_pymoo.switching.wiring import Wiring
 
+UNSETTLED = "The controllers do not settle. Look for a band that is narrower than one tap step, or two that conflict."
+
 
 @dataclass(frozen=True)
 class Solution:
@@ -26,6 +28,7 @@ class Solution:
 class Judge(Protocol):
     feeders_are_independent: bool  # whether those that meet only at a source leave each other unchanged
     tolerance_kw: float
+    trouble: str | None  # why some state had no solution, if that is known
 
     def run(self, open_elements: Iterable[int], wiring: Wiring | None = None) -> Solution | None:
         """Solve any state, radial or not, of the switch graph's wiring or another. None if it has no solution."""

@@ -29,7 +29,7 @@ class Solver:
     def __init__(self, network: Network, physics: Physics, limits: Limits, engine: str, cache_mb: float) -> None:
         self.physics, self.limits = physics, limits
         self.reference = JudgedEngine(network, physics.judge, limits)
-        model = build_model(network, physics.circuit, limits)
+        self.model = model = build_model(network, physics.circuit, limits)
         unmodelled = physics.unmodelled + model.unmodelled
         self.grid, self.sweep_is_exact = model.grid, not unmodelled
         self.sweep = SweepEngine(self.grid, network.graph)
@@ -40,16 +40,21 @@ class Solver:
         self._cache = Cache(*self._new_cache)
         self._news: Entries | None = None
         self._engine: Engine = self.reference if engine == "pandapower" else self.sweep
-        if engine == "screened":
+        if engine == "screened" and not physics.approximated:
             self._engine = ScreenedEngine(self._engine, self.reference, physics)
         if unmodelled:
-            self._fall_back(f"the sweep does not model {', '.join(unmodelled)}")
+            self.fall_back(f"the sweep does not model {', '.join(unmodelled)}")
+
+    @property
+    def approximated(self) -> list[str]:
+        """What the engine follows only roughly."""
+        return [] if self.name == "pandapower" else self.physics.approximated
 
     def solve(self, opened: Array) -> Array:
         try:
             figures, solved, count = self._cache.solve(self._engine, opened)
         except Disagreement as disagreement:
-            self._fall_back(str(disagreement))
+            self.fall_back(str(disagreement))
             figures, solved, count = self._cache.solve(self._engine, opened)
         self.power_flows += count
         if self._news is not None and self.name == "pandapower":
@@ -63,7 +68,7 @@ class Solver:
                 if isinstance(self._engine, ScreenedEngine):
                     self._engine.check(edges, figures)
             except Disagreement as disagreement:
-                self._fall_back(str(disagreement))
+                self.fall_back(str(disagreement))
 
     def take_news(self) -> News:
         """What was solved since the last call. The first call starts the record."""
@@ -73,11 +78,11 @@ class Solver:
 
     def add_news(self, news: News, counted: bool) -> None:
         if news.fallback:
-            self._fall_back(news.fallback)
+            self.fall_back(news.fallback)
         self._cache.remember(news.entries)
         self.power_flows += news.power_flows if counted else 0
 
-    def _fall_back(self, reason: str) -> None:
+    def fall_back(self, reason: str) -> None:
         if self.name != "pandapower":
             self.name, self.fallback, self.sweep_is_exact = "pandapower", reason, False
             self._engine, self._cache = self.reference, Cache(*self._new_cache)

@@ -15,9 +15,13 @@ from dnr_pymoo.powerflow.solution import Solution, busbar_limits
 _TWO_PORTS = ("line", "trafo", "impedance")
 
 
-class StepSolver:
-    """For networks in which the circuit leaves nothing out."""
+def suits(network: Network, circuit: Circuit) -> bool:
+    """Whether the network is no more than two-ports, constant powers and sources without a size."""
+    further = len(circuit.generators) or len(circuit.shares) or "trafo3w" in circuit.case.first or network.controls
+    return not (further or "gen" in network.limits.table) and circuit.case.options["calculate_voltage_angles"] is True
 
+
+class StepSolver:
     def __init__(self, network: Network, circuit: Circuit) -> None:
         self.network, self.circuit = network, circuit
         wiring, case = network.graph.wiring, circuit.case

@@ -66,6 +66,18 @@ def plot_convergence(result: Result, ax: Axes | None = None) -> Axes:
     return _finished(ax, "generation", _TITLES[objective] if feasible.any() else "violation of the limits")
 
 
+def plot_duration(result: Result, ax: Axes | None = None) -> Axes:
+    """For how many hours the loss is above each value, before and after."""
+    if result.series is None:
+        raise ValueError("This result has no long series of load cases, and so no duration curve.")
+    ax = axes_or_new(ax)
+    for when, style in _STYLES.items():
+        own = result.series.sort_values(f"{when}_loss_kw", ascending=False)
+        ax.plot(own["hours"].cumsum(), own[f"{when}_loss_kw"], lw=1.5, **style)
+    ax.set_ylim(bottom=0)
+    return _finished(ax, "hours", "loss (kW)")
+
+
 def plot_front(result: Result, ax: Axes | None = None) -> Axes:
     """The front in its first two objectives, coloured by the third."""
     objectives = result.config["objectives"]

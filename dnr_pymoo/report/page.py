@@ -29,7 +29,6 @@ _ASSUMPTIONS = [
     "The network is balanced and in steady state. Every figure comes from pandapower's AC power flow.",
     "This is no protection study. Fault levels, relay settings, breaking capacities and transients are not checked. "
     "Closing a tie joins two feeders for a moment, so check that this is allowed, above all between substations.",
-    "Loads, generation and tap positions stay as given while the plan is carried out.",
     "A branch without a rating is never counted as overloaded.",
 ]
 
@@ -54,6 +53,8 @@ def _sections(result: Result, geography: Geography) -> Iterator[str]:
     yield "<h2>Before and after</h2>" + _table(words.comparison(result), (0,))
     if before := words.violation_sentences(result.initial.violations, 5):
         yield _text("Before: " + " ".join(before))
+    if result.series is not None:
+        yield "<h2>The worst steps</h2>" + _table(words.worst_steps(result.series), (0, 2, 4))
     yield "<h2>Network</h2>" + _text("The network after the plan, with one colour per feeder.")
     yield _picture(
         "The network by feeder", partial(draw_network, result, geography), 10, 5 if len(result.buses) < 100 else 8
@@ -74,6 +75,7 @@ def _charts(result: Result) -> Iterator[str]:
     for title, plot, shown in (
         ("Voltage profile", charts.plot_voltages, True),
         ("Loadings", charts.plot_loadings, result.best.loading_percent is not None),
+        ("Duration curve of the loss", charts.plot_duration, result.series is not None),
         ("Convergence by island", charts.plot_convergence, not result.history.empty),
         ("Trade-off front", charts.plot_front, bool(result.front)),
     ):
@@ -119,6 +121,10 @@ def _conditions(result: Result) -> Iterator[str]:
         yield "No branch has a rating, so loadings were not checked."
     else:
         yield f"Loading limit: {span(result.branches.limit_percent)} %."
+    if config["controls"] is True:
+        yield "Controllers act in every state, each time from the stored positions. Loads and generation stay as given."
+    else:
+        yield "Loads, generation and tap positions stay as given while the plan is carried out."
     yield f"Objectives: {', '.join(config['objectives'])}."
     if config["limits"]["operations"] is not None:
         yield f"At most {config['limits']['operations']} operations."

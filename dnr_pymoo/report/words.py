@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 
+import pandas as pd
+
 from dnr_pymoo.errors import label, large_count, some
 from dnr_pymoo.result import Result, Violation
 
@@ -49,6 +51,21 @@ def comparison(result: Result) -> list[Row]:
     return [["", "before", "after"], *(row for row in rows if row[1:] != ["-", "-"])]
 
 
+def worst_steps(series: pd.DataFrame) -> list[Row]:
+    rows = [["", "before", "at", "after", "at"]]
+    for title, key, sign, digits in (
+        ("Lowest voltage (p.u.)", "vm_min_pu", -1, 4),
+        ("Highest voltage (p.u.)", "vm_max_pu", 1, 4),
+        ("Highest loading (%)", "loading_percent", 1, 1),
+        ("Highest loss (kW)", "loss_kw", 1, 2),
+    ):
+        rows.append([title])
+        for values in (series[f"{when}_{key}"] for when in ("initial", "best")):
+            step = (sign * values).idxmax() if values.any() else None
+            rows[-1] += ["-", "-"] if step is None else [figure(values[step], digits), series["name"][step]]
+    return rows
+
+
 def front_rows(result: Result, most_open: int) -> list[Row]:
     heading = ["loss (kW)", "operations", "lowest p.u.", "highest p.u.", "loading (%)", "open"]
     return [heading] + [
@@ -91,7 +108,10 @@ def _verdict_on_supplied(result: Result) -> str:
         return f"Within limits after {operations}, at a loss of {figure(after.loss_kw, 2)} kW."
     change = after.loss_kw - before.loss_kw
     amount = f"{abs(change):,.2f} kW ({abs(change) / before.loss_kw:.1%})"
-    return f"Within limits after {operations}, with {amount} {'more' if change > 0 else 'less'} loss."
+    text = f"Within limits after {operations}, with {amount} {'more' if change > 0 else 'less'} loss."
+    if before.energy_kwh and after.energy_kwh is not None and change < 0:
+        text += f" That saves {before.energy_kwh - after.energy_kwh:,.0f} kWh."
+    return text
 
 
 def search_sentence(result: Result) -> str:

@@ -13,19 +13,21 @@ from dnr_pymoo.search.checkpoint import Checkpoint
 from dnr_pymoo.settings import ProblemSettings
 
 _SWITCHABLE, _LIMITS = "set of switchable elements", "set of limits"
+_CONTROLS = "choice of controls"
 _SETTINGS_OF = {_SWITCHABLE: ("switchable", "locked", "movable", "levels_kv", "isolation"), _LIMITS: ("limits",)}
 
 
 def fingerprint(problem: DNRProblem) -> dict[str, str]:
     """A digest of each thing that gives keys their meaning and their fitness."""
     network, settings = problem.network, problem.settings
-    limits, scenarios = network.limits, network.scenarios
+    limits, scenarios = network.limits, network.series or network.scenarios
     parts: dict[str, Any] = {
         "outage": [network.outage, network.graph.isolation],
         _SWITCHABLE: [[len(loop), *loop] for loop in problem.loop_vectors()],
         _LIMITS: [limits.vm_min_pu, limits.vm_max_pu, limits.loading_percent, [settings.limits.operations]],
         "list of objectives": [list(",".join(settings.objectives).encode())],
-        "table of scenarios": [scenarios.hours, *scenarios.factors.values()] if scenarios else [],
+        "table of scenarios": [scenarios.hours, scenarios.shapes, *scenarios.shape_of.values()] if scenarios else [],
+        _CONTROLS: [[network.controls]],
     }
     return {"network": net_digest(network.net)} | {name: digest(arrays) for name, arrays in parts.items()}
 
@@ -55,12 +57,18 @@ def continued(checkpoint: Checkpoint, problem: DNRProblem, config: dict[str, Any
 
 
 def _as_format_1(digests: dict[str, str], problem: DNRProblem) -> dict[str, str]:
-    network, found, scenarios = problem.network, problem.network.found, problem.network.scenarios
+    network, found, scenarios = (
+        problem.network,
+        problem.network.found,
+        problem.network.series or problem.network.scenarios,
+    )
     lines = np.flatnonzero(np.isin(found.index[found.lines], network.outage) & found.in_service[found.lines])
     own = found.switches["index"][np.isin(found.switches["joint"] // 2, lines) & (found.element == "switch")]
     opened = sorted(set(own.tolist()) - set(network.find(problem.settings.locked, "locked")))
-    cases = [scenarios.hours, scenarios.factors["load"], scenarios.factors["sgen"]] if scenarios else []
-    digests = {name: value for name, value in digests.items() if name != "outage"}
+    cases = [scenarios.hours, scenarios.factors("load")[0], scenarios.factors("sgen")[0]] if scenarios else []
+    digests = {
+        name: value for name, value in digests.items() if name != "outage" and (name != _CONTROLS or network.controls)
+    }
     return digests | {
         "network": format_1_digest(network.net, network.outage, opened),
         "table of scenarios": digest(cases),

@@ -1,7 +1,7 @@
 """A network as the arrays that kernels walk.
 
-All sources are node 0, so each arc of node 0 heads a *feeder* that can be solved on its own. Phase shifts are
-dropped, as they change no magnitude in a radial network.
+All sources are node 0, so each arc of node 0 heads a *feeder* that can be solved on its own. Only a loop that stays
+closed gives a feeder several heads. Phase shifts change no magnitude in a tree, and count only in such a loop.
 """
 
 from typing import NamedTuple
@@ -20,7 +20,13 @@ class Grid(NamedTuple):
     weights: Array  # kW per unit of loss, times each load case's share of the time
     at_sources: Array  # the figures of the source buses alone
     branch_of_edge: Array
+    heads: Array  # the arcs of node 0, by feeder
+    first_head: Array  # of each feeder, and the end of the last
+    unknowns: Array  # see `compensation`
+    shares: Array  # by node, if any load has them: of P that follow |V| and |V|², then of Q
+    taps: Array  # branch, the node that it watches and its band; first, stored, last: the branches of its positions
     plain: bool  # nothing but series impedances
+    one_by_one: bool  # it has unknowns, shares or taps
 
 
 def new_nodes(size: int) -> Array:
@@ -41,17 +47,31 @@ def new_branches(size: int) -> Array:
         size,
         **dict.fromkeys(("start", "end", "first_member", "end_member"), INDEX),
         **dict.fromkeys(("edge", "tier", "feeder"), np.int32),
-        **dict.fromkeys(("r", "x", "loading", "per_limit", "ratio", "source_vm"), float),
+        **dict.fromkeys(("r", "x", "loading", "per_limit", "ratio", "source_vm", "max_p", "per_p"), float),
         **dict.fromkeys(("start_shunt", "end_shunt"), complex),
     )
 
 
 def new_members(size: int) -> Array:
     matrix = dict.fromkeys(("ss", "se", "es", "ee"), complex)
-    return records(size, **matrix, per_limit=float, by_power=bool, is_branch=bool)
+    return records(size, **matrix, per_limit=float, rated=INDEX, by_power=bool, is_branch=bool)
+
+
+def new_unknowns(size: int) -> Array:
+    reals = dict.fromkeys(("target", "least", "most"), float)
+    unknowns = records(size, node=(INDEX, 2), weight=(complex, 2), **reals, is_generator=bool)
+    unknowns["least"], unknowns["most"] = -np.inf, np.inf
+    return unknowns
+
+
+def new_taps(size: int) -> Array:
+    return records(
+        size, **dict.fromkeys(("branch", "node", "first", "stored", "last"), np.int64), low=float, high=float
+    )
 
 
 def empty_grid() -> Grid:
     """Nothing but the sources. Its types are those of every grid."""
     tables = new_nodes(1), new_arcs(0), new_branches(0), new_members(0)
-    return Grid(*tables, np.zeros((2, 1, 1)), np.ones(1), np.zeros(1), np.empty(0, INDEX), True)
+    further = new_arcs(0), np.zeros(1, np.int64), new_unknowns(0), np.zeros((0, 4)), new_taps(0)
+    return Grid(*tables, np.zeros((2, 1, 1)), np.ones(1), np.zeros(1), np.empty(0, INDEX), *further, True, False)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from dnr_pymoo.compiled import INDEX, Array, entry, inlined, signed
+from dnr_pymoo.compiled import INDEX, Array, entry, inlined
 from dnr_pymoo.sweep.arrays import Grid
-from dnr_pymoo.sweep.feeder import Slots, new_slots, solve_feeder
+from dnr_pymoo.sweep.feeder import Workspace, new_workspace, solve_feeder
 from dnr_pymoo.sweep.figures import LOADING_PERCENT, N_FIGURES, UNSOLVED, VM_MAX_PU, VM_MIN_PU
 from dnr_pymoo.switching.graph import SwitchGraph
 
@@ -14,11 +14,18 @@ class SweepEngine:
         self.grid, self.graph = grid, graph
 
     def solve(self, opened: Array) -> Array:
+        return self._run(self.grid, opened, np.empty((0, 0, 0)))
+
+    def solve_steps(self, opened: Array, powers: Array) -> Array:
+        """The figures of one row of open edges at each step. `powers` are by step, real or reactive, and node."""
+        one = {"power": np.empty((*powers.shape[1:], 1)), "weights": self.grid.weights.sum(keepdims=True)}
+        return self._run(self.grid._replace(**one), np.tile(opened, (len(powers), 1)), np.ascontiguousarray(powers))
+
+    def _run(self, grid: Grid, opened: Array, powers: Array) -> Array:
         if len(spare := self.graph.spare_edges) and opened.size:
             opened = np.hstack([opened, np.where(self.graph.idle(opened), spare, opened[:, :1]).astype(INDEX)])
-        figures = np.empty((len(opened), N_FIGURES))
-        closed = np.ones(len(self.grid.branches), bool)
-        _solve(self.grid, opened, closed, new_slots(self.grid), np.empty(N_FIGURES), figures)
+        figures, closed = np.empty((len(opened), N_FIGURES)), np.ones(len(grid.branches), bool)
+        _solve(grid, opened, powers, closed, new_workspace(grid), np.empty(N_FIGURES), figures)
         return figures
 
 
@@ -34,14 +41,18 @@ def _combine(total: Array, part: Array) -> None:
 
 
 @entry
-def _solve(grid: Grid, opened: Array, closed: Array, slots: Slots, part: Array, figures: Array) -> None:
+def _solve(
+    grid: Grid, opened: Array, powers: Array, closed: Array, space: Workspace, part: Array, figures: Array
+) -> None:
     for row in range(len(opened)):
+        for node in range(powers.shape[2]):
+            grid.power[0, node, 0], grid.power[1, node, 0] = powers[row, 0, node], powers[row, 1, node]
         for edge in opened[row]:
             closed[grid.branch_of_edge[edge]] = False
         for figure in range(N_FIGURES):
             figures[row, figure] = grid.at_sources[figure]
-        for feeder in range(signed(grid.nodes[0].end_arc)):
-            if solve_feeder(grid, closed, feeder, slots, part) == 0:
+        for feeder in range(len(grid.first_head) - 1):
+            if solve_feeder(grid, closed, feeder, space, part) == 0:
                 for figure in range(N_FIGURES):
                     figures[row, figure] = UNSOLVED[figure]
                 break

@@ -54,10 +54,7 @@ def keep_phases_apart(board: Board) -> Array:
 
 def _spread(board: Board, joints: Array, roots: Array, angle: Array) -> Array:
     """The angles of the roots, carried along these joints."""
-    ends, shift = board.ends[joints], np.append(board.wiring.shift_degree[joints], 0.0)
-    forest = Forest(board.wiring.n_vertices, ends, roots)
-    forwards = np.append(ends[:, 0], -1)[forest.edge] == forest.parent
-    return forest.sums_above(np.where(forest.edge < 0, angle, np.where(forwards, -1, 1) * shift[forest.edge]))
+    return Forest(board.wiring.n_vertices, board.ends[joints], roots).carried(angle, board.wiring.shift_degree[joints])
 
 
 def _wrapped(degrees: Array) -> Array:
