@@ -14,6 +14,7 @@ from dnr_pymoo.errors import InputError
 from dnr_pymoo.local_search.searcher import Searcher
 from dnr_pymoo.network.limits import Limits
 from dnr_pymoo.network.prepared import Network, prepare
+from dnr_pymoo.powerflow.guide import guide_grid
 from dnr_pymoo.powerflow.physics import Physics
 from dnr_pymoo.powerflow.solver import News, Solver
 from dnr_pymoo.settings import ProblemSettings, checked, merged
@@ -124,7 +125,8 @@ class DNRProblem(Problem):
 
     @cached_property
     def searcher(self) -> Searcher:
-        return Searcher(self.solver.grid, self.network.graph.toll)
+        solver, network = self.solver, self.network
+        return Searcher(guide_grid(network, solver.physics, solver.limits, solver.grid, self.present), network.graph.toll)
 
     # `Islands` asks for these three, to choose a back end and to share work between processes.
 

@@ -15,6 +15,9 @@ _SAME = 1e-9
 # A front has advanced if a new point beats all old ones somewhere by this share of the front's extent.
 _FRONT_STEP = 1e-3
 
+# Beyond the limits, gains of a smaller share would go on for long without ever leading within them.
+_RELIEF = 5e-3
+
 
 def ranked(rows: Rows) -> Array:
     """Positions from the best to the worst. Within a Pareto front, those in sparse regions come first."""
@@ -77,6 +80,6 @@ def has_advanced(old: Rows, new: Rows) -> bool:
     """Whether `new`, the optimum of a superset, is better than `old` by more than rounding."""
     before, after = old.violation[0], new.violation[0]
     if before > 0:
-        return bool(after < before * (1 - 10 * _SAME))
+        return bool(after < before * (1 - _RELIEF))
     step = np.maximum(10 * _SAME * abs(new.F), _FRONT_STEP * np.ptp(new.F, axis=0))
     return not (old.F[None] <= (new.F + step)[:, None]).all(axis=2).any(axis=1).all()

@@ -16,6 +16,7 @@ from dnr_pymoo.problem import DNRProblem
 from dnr_pymoo.remarks import remark
 from dnr_pymoo.search.checkpoint import Checkpoint
 from dnr_pymoo.search.identity import continued
+from dnr_pymoo.search.repair import polished
 from dnr_pymoo.search.run import Hooks, Outcome, Run
 from dnr_pymoo.settings import Settings
 from dnr_pymoo.sweep.figures import UNDERVOLTAGE
@@ -98,6 +99,8 @@ class Finder:
         check_convergence(problem, self.assessor)
         is_trivial = problem.codification.count[0] == 1
         outcome = Outcome(problem.present[None], "exhausted", evaluations=1) if is_trivial else run.search(resumed)
+        if settings.local_search and not is_trivial:
+            outcome.opened = polished(problem, outcome.opened)
         self.outcome = outcome.following(earlier) if self._searches else outcome
         self._searches += 1
         return outcome.opened

@@ -88,6 +88,6 @@ def series_note(problem: DNRProblem, series: Series, is_meshed: bool) -> str:
     source = f"the sweep, and pandapower has confirmed the extreme ones and {_SAMPLE} at random"
     return (
         f"The energy and the worst of all {size:,} steps come from {source if series.is_swept else 'pandapower'}. "
-        f"The list of violations, the plan{' and the meshed present state' * is_meshed} rest on {n_working} steps: "
+        f"The list of violations{', the meshed present state' * is_meshed} and the plan rest on {n_working} steps: "
         "the worst before and after, and some that stand for the energy."
     )

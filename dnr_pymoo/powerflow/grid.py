@@ -91,7 +91,9 @@ def build_model(network: Network, circuit: Circuit, limits: Limits) -> SweepMode
         edges,
     )
     return SweepModel(
-        Grid(*radial_part, heads, first_head, unknowns, shares, taps, plain, one_by_one), reasons, drawing
+        Grid(*radial_part, heads, first_head, unknowns, shares, taps, np.ones((0, 1)), plain, one_by_one),
+        reasons,
+        drawing,
     )
 
 

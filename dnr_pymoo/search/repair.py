@@ -9,6 +9,7 @@ from pymoo.core.repair import Repair
 from dnr_pymoo.compiled import Array
 from dnr_pymoo.local_search.jobs import ITERATE, new_jobs
 from dnr_pymoo.local_search.judge import BALANCE, LOSS, VOLTAGE
+from dnr_pymoo.local_search.searcher import Searcher
 from dnr_pymoo.local_search.tidy import tidy
 from dnr_pymoo.problem import DNRProblem
 
@@ -25,6 +26,9 @@ _AMPLE_KICK_WORK = 2_000_000
 
 # With several objectives, the kicks are shared among this many individuals.
 _ITERATED_ON_A_FRONT = 6
+
+# Many substations side by side need few repaired individuals, as each of those improves all of them.
+_REPAIRED_NODES = 600
 
 
 class BranchExchange(Repair):
@@ -67,6 +71,16 @@ def tidied(problem: DNRProblem, opened: Array) -> Array:
     return problem.searcher.run(jobs, opened, tidy)
 
 
+def polished(problem: DNRProblem, opened: Array) -> Array:
+    """Where the local search has had only a guide, the outcome of its checked moves on the whole grid."""
+    if problem.searcher.grid is problem.solver.grid or problem.n_obj > 1:
+        return opened
+    jobs = _jobs(problem, opened, np.random.default_rng(0))
+    jobs["kind"], jobs["kicks"] = ITERATE, 20 * problem.n_var
+    jobs["work"] = 4 * _work(problem, _KICK_WORK, _LEAST_KICK_WORK)
+    return Searcher(problem.solver.grid, problem.network.graph.toll).run(jobs, opened)
+
+
 def _to_iterate(problem: DNRProblem, jobs: Array, random: np.random.Generator) -> Array:
     if problem.n_obj > 1:
         return random.permutation(len(jobs))[:_ITERATED_ON_A_FRONT]
@@ -81,6 +95,8 @@ def _share_to_repair(problem: DNRProblem) -> float:
     """Some individuals are left alone where the search cannot see all that counts, so that nothing is out of reach."""
     goals = {_GOALS[name] for name in problem.settings.objectives}
     sees_all = problem.solver.sweep_is_exact and len(goals) == 1 and not len(problem.network.graph.spare_edges)
+    if problem.searcher.grid is not problem.solver.grid:
+        return float(np.clip(_REPAIRED_NODES / len(problem.solver.grid.nodes), 0.1, 0.6))
     return 1.0 if sees_all else 0.6
 
 

@@ -69,7 +69,8 @@ def default_stall(problem: DNRProblem, local_search: bool) -> int:
         return 300 + 20 * problem.n_var
     if not problem.solver.sweep_is_exact:
         return 15 + min(problem.n_var, 30) // 2
-    stall = round(np.clip(700 / np.sqrt(len(problem.solver.grid.nodes)), 6, 60))
+    grid = problem.solver.grid
+    stall = round(np.clip(700 / np.sqrt(len(grid.nodes) * max(len(grid.weights) / 4, 1)), 6, 60))
     return stall if problem.n_obj == 1 and problem.settings.limits.operations is None else 3 * stall // 2
 
 

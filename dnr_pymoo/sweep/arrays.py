@@ -25,6 +25,7 @@ class Grid(NamedTuple):
     unknowns: Array  # see `compensation`
     shares: Array  # by node, if any load has them: of P that follow |V| and |V|², then of Q
     taps: Array  # branch, the node that it watches and its band; first, stored, last: the branches of its positions
+    swing: Array  # by feeder and load case, if its source's voltage varies: the factor on it
     plain: bool  # nothing but series impedances
     one_by_one: bool  # it has unknowns, shares or taps
 
@@ -73,5 +74,5 @@ def new_taps(size: int) -> Array:
 def empty_grid() -> Grid:
     """Nothing but the sources. Its types are those of every grid."""
     tables = new_nodes(1), new_arcs(0), new_branches(0), new_members(0)
-    further = new_arcs(0), np.zeros(1, np.int64), new_unknowns(0), np.zeros((0, 4)), new_taps(0)
+    further = new_arcs(0), np.zeros(1, np.int64), new_unknowns(0), np.zeros((0, 4)), new_taps(0), np.ones((0, 1))
     return Grid(*tables, np.zeros((2, 1, 1)), np.ones(1), np.zeros(1), np.empty(0, INDEX), *further, True, False)

@@ -12,7 +12,7 @@ from dnr_pymoo.sweep.figures import LOSS_KW, UNSOLVED, VM_MIN_PU
 from dnr_pymoo.sweep.iteration import iterate
 from dnr_pymoo.sweep.measure import conclude, gather, measure_plain
 from dnr_pymoo.sweep.one_by_one import solve_one_by_one
-from dnr_pymoo.sweep.slots import Slots, lay_out, new_slots, refer_to_source
+from dnr_pymoo.sweep.slots import Slots, lay_out, new_slots, refer_to_source, swing
 
 
 class Workspace(NamedTuple):
@@ -25,7 +25,7 @@ def new_workspace(grid: Grid) -> Workspace:
 
 
 @inlined
-def _solve_at_once(grid: Grid, slots: Slots, count: int, figures: Array) -> float:
+def _solve_at_once(grid: Grid, slots: Slots, feeder: int, count: int, figures: Array) -> float:
     cases, start = len(grid.weights), grid.branches[slots.tree[1].branch].source_vm if grid.plain else 1.0
     if not grid.plain:
         refer_to_source(grid, slots.tree, count)
@@ -34,7 +34,7 @@ def _solve_at_once(grid: Grid, slots: Slots, count: int, figures: Array) -> floa
         for case in range(cases):
             at = unsigned(slot * cases + case)
             slots.p[at], slots.q[at] = grid.power[0, node, case], grid.power[1, node, case]
-            slots.e[at], slots.f[at] = start, 0.0
+            slots.e[at], slots.f[at] = start * swing(grid, feeder, case), 0.0
     if not iterate(slots, count, cases, grid.plain):
         return np.nan
     if not grid.plain:
@@ -53,9 +53,9 @@ def solve_feeder(grid: Grid, closed: Array, feeder: int, space: Workspace, figur
     if count == 1:
         return 1
     if grid.one_by_one:
-        figures[LOSS_KW] = solve_one_by_one(grid, slots, space.system, count)
+        figures[LOSS_KW] = solve_one_by_one(grid, slots, space.system, feeder, count)
     else:
-        figures[LOSS_KW] = _solve_at_once(grid, slots, count, figures)
+        figures[LOSS_KW] = _solve_at_once(grid, slots, feeder, count, figures)
     if not grid.plain:
         conclude(grid, slots, count, figures)
     if math.isfinite(figures[LOSS_KW]):

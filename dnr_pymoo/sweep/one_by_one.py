@@ -17,7 +17,7 @@ from dnr_pymoo.sweep.compensation import (
 )
 from dnr_pymoo.sweep.iteration import MOST_SWEEPS, SETTLED, sweep_one_case
 from dnr_pymoo.sweep.measure import gather, square
-from dnr_pymoo.sweep.slots import Slots, refer_to_source, slot_of
+from dnr_pymoo.sweep.slots import Slots, refer_to_source, slot_of, swing
 
 _PATIENCE = 8  # sweeps without a smaller change
 _MOST_TAP_STEPS = 30  # pandapower's
@@ -80,9 +80,9 @@ def _move_taps(grid: Grid, slots: Slots, count: int, reset: bool) -> bool:
 
 
 @kernel
-def _solve_case(grid: Grid, slots: Slots, system: System, count: int, case: int) -> bool:
+def _solve_case(grid: Grid, slots: Slots, system: System, count: int, case: int, start: float) -> bool:
     for slot in range(count):
-        slots.e[slot], slots.f[slot] = 1.0, 0.0
+        slots.e[slot], slots.f[slot] = start, 0.0
     for step in range(_MOST_TAP_STEPS + 2):
         if not _move_taps(grid, slots, count, step == 0) and step:
             return True
@@ -98,13 +98,13 @@ def _solve_case(grid: Grid, slots: Slots, system: System, count: int, case: int)
 
 
 @kernel
-def solve_one_by_one(grid: Grid, slots: Slots, system: System, count: int) -> float:
+def solve_one_by_one(grid: Grid, slots: Slots, system: System, feeder: int, count: int) -> float:
     """The loss, or NaN. The currents are left where a sweep of all cases at once would leave them."""
     cases, loss = len(grid.weights), 0.0
     for slot in range(count):
         slots.worst[slots.tree[slot].node].slot = slot
     for case in range(cases):
-        if not _solve_case(grid, slots, system, count, case):
+        if not _solve_case(grid, slots, system, count, case, swing(grid, feeder, case)):
             return np.nan
         loss += gather(grid, slots, count, case, 1)
         for slot in range(count):

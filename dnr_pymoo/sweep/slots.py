@@ -62,6 +62,11 @@ def lay_out(grid: Grid, closed: Array, feeder: int, tree: Array) -> int:
 
 
 @inlined
+def swing(grid: Grid, feeder: int, case: int) -> float:
+    return grid.swing[feeder, case] if len(grid.swing) else 1.0
+
+
+@inlined
 def scale_above(grid: Grid, tree: Array, slot: int) -> float:
     return tree[tree[slot].parent].scale if tree[slot].parent else grid.branches[tree[slot].branch].source_vm
 
