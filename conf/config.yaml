@@ -43,6 +43,7 @@ n_jobs: null
 scheduler: null
 
 resume: null
+prove: null
 plan: true
 plan_for: null
 report: true

@@ -126,7 +126,9 @@ class DNRProblem(Problem):
     @cached_property
     def searcher(self) -> Searcher:
         solver, network = self.solver, self.network
-        return Searcher(guide_grid(network, solver.physics, solver.limits, solver.grid, self.present), network.graph.toll)
+        return Searcher(
+            guide_grid(network, solver.physics, solver.limits, solver.grid, self.present), network.graph.toll
+        )
 
     # `Islands` asks for these three, to choose a back end and to share work between processes.
 

@@ -26,7 +26,8 @@ class Progress:
     generation: int
     share: float  # of the way to the nearest stop
     feasible: bool
-    objectives: dict[str, float]  # the best so far in each
+    objectives: dict[str, float]  # the best so far in each; while proving, also the bound
+    gap_percent: float | None = None
 
 
 @dataclass(frozen=True)
@@ -102,6 +103,16 @@ class Search:
 
 
 @dataclass(frozen=True)
+class Bound:
+    """No configuration that the settings allow and that is within limits loses less."""
+
+    loss_kw: float
+    gap_percent: float | None
+    seconds: float
+    nodes: int
+
+
+@dataclass(frozen=True)
 class Result:
     status: str
     proven: bool
@@ -120,6 +131,7 @@ class Result:
     branches: pd.DataFrame = field(repr=False, compare=False)  # loadings before and after, and their limits
     lost_sources: list[int] = field(default_factory=list)  # the buses of those that lie in the faulted zone
     series: pd.DataFrame | None = field(default=None, repr=False, compare=False)  # by step, beyond 100 load cases
+    bound: Bound | None = None
     _wiring: Wiring | None = field(default=None, repr=False, compare=False)  # for the drawing
     _start: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)  # what `best` needs to converge
 
@@ -154,6 +166,7 @@ class Result:
             "front": [asdict(state) for state in self.front],
             "steps": [asdict(step) for step in self.steps],
             "search": asdict(self.search),
+            "bound": self.bound and asdict(self.bound),
             "outage": self.outage,
             "lost_sources": self.lost_sources,
             "notes": self.notes,

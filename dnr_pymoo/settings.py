@@ -83,6 +83,7 @@ class Settings(ProblemSettings):
     stop: StopSettings = field(default_factory=StopSettings)
     plan: bool = True
     plan_for: list[int | str] | None = None
+    prove: Amount | None = None
     resume: str | None = None
 
 

@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 from pandapower import pandapowerNet
 
+from dnr_pymoo.answer.certifying import PROVEN_PERCENT, certify, with_gap
 from dnr_pymoo.answer.finding import Finder
 from dnr_pymoo.answer.notes import notes
 from dnr_pymoo.answer.over_time import over_all_steps, series_note, series_table
+from dnr_pymoo.bound.proof import require_solver
 from dnr_pymoo.errors import InputError
 from dnr_pymoo.kernel_cache import compile_search_aside
 from dnr_pymoo.plan.order import plan_steps
@@ -68,12 +70,16 @@ def _solve(
     settings, resumed = settle(given)
     values = _as_mapping(settings)
     config = _plain({**also_recorded, **values})
+    if settings.prove is not None:
+        require_solver()
     if settings.local_search and settings.plan_for is None:
         compile_search_aside()
     own = {field.name for field in dataclasses.fields(ProblemSettings)}
     problem = new_problem({key: value for key, value in values.items() if key in own})
     finder = Finder(problem, settings, config, hooks)
-    chosen, front = finder.find(resumed)
+    (chosen, front), bound = finder.find(resumed), None
+    if settings.prove is not None:
+        chosen, bound = certify(finder, chosen, settings.prove)
     problem, assessor, outcome, series = finder.problem, finder.assessor, finder.outcome, finder.series
     network, graph = problem.network, problem.network.graph
 
@@ -82,6 +88,8 @@ def _solve(
         return found if series is None else over_all_steps(found, series, finder.edges_of(opened))
 
     best, solution, by_step = state(chosen), assessor.solve(chosen), None
+    bound = bound and with_gap(bound, best)
+    is_tight = bound is not None and bound.gap_percent is not None and bound.gap_percent <= PROVEN_PERCENT
     steps = plan_steps(assessor, chosen, problem.solver.limits) if settings.plan else []
     buses, branches = assessor.profiles(graph.present, chosen)
     start = solution.start if solution and solution.start else {}
@@ -91,7 +99,7 @@ def _solve(
         remarks.append(series_note(problem, series, is_meshed=radial["initial"] is None))
     return Result(
         status="infeasible" if best.violations else "feasible",
-        proven=finder.is_proven,
+        proven=finder.is_proven or is_tight and settings.objectives == ["loss"],
         element=graph.element,
         initial=state(graph.present),
         best=best,
@@ -118,6 +126,7 @@ def _solve(
         branches=branches,
         lost_sources=network.lost_sources,
         series=by_step,
+        bound=bound,
         _wiring=graph.wiring,
         _start=start,
     )

@@ -102,6 +102,7 @@ def _solve_and_write(request: Request, hydra: Any, in_sweep: bool) -> tuple[int,
     with console.progress_display(quiet=in_sweep) as progress:
         recorded = {"case": request.case, "network": request.network, "report": request.report}
         result = solve_with(new_problem, settings, Hooks(folder, progress, interruption), recorded)
+    cut_short = result.config["prove"] is not None and interruption()
     state = source, result.element, result.best, result.outage, result.lost_sources
     write_outputs(folder, result, shared.saved_nets(state, lambda: as_json(result.apply(net))))
     if request.report:  # last, so that no fault in a picture can cost the result
@@ -109,7 +110,7 @@ def _solve_and_write(request: Request, hydra: Any, in_sweep: bool) -> tuple[int,
     console.show(console.one_line(result) if in_sweep else console.describe(result, title, folder))
     code = FEASIBLE if result.status == "feasible" else INFEASIBLE
     figure = objective_value(result.best, result.config["objectives"][0]) if code == FEASIBLE else math.inf
-    return INTERRUPTED if result.search.stop_reason == "interrupted" else code, figure
+    return INTERRUPTED if result.search.stop_reason == "interrupted" or cut_short else code, figure
 
 
 _EXAMPLES = """For example:

@@ -54,6 +54,9 @@ class _Lines:
 
 
 def _line(progress: Progress) -> str:
+    if "bound" in progress.objectives:
+        gap = "" if progress.gap_percent is None else f", gap {progress.gap_percent:.2f}%"
+        return f"proving: at least {progress.objectives['bound']:.6g} kW{gap}"
     best = ", ".join(f"{name} {value:.6g}" for name, value in progress.objectives.items())
     return f"generation {progress.generation}: {best if progress.feasible else 'nothing within limits yet'}"
 
@@ -68,16 +71,18 @@ def show(text: str) -> None:
 
 def one_line(result: Result) -> str:
     search, lost_kw = result.search, result.best.unsupplied_kw
+    gap = f", gap {words.figure(result.bound.gap_percent, 2)}%" if result.bound else ""
     lost = f" with {lost_kw:,.1f} kW of load UNSUPPLIED" if lost_kw else ""
     return (
         f"    {result.status}: {words.figure(result.best.loss_kw, 2)} kW{lost}, "
-        f"{search.generations} generations, {search.seconds:.2f} s"
+        f"{search.generations} generations, {search.seconds:.2f} s{gap}"
     )
 
 
 def describe(result: Result, title: str, folder: Path) -> str:
     name_of, plural = result.wiring.names[result.element], "lines" if result.element == "line" else "switches"
     parts = [f"{title}: {words.verdict(result)}", aligned(words.comparison(result))]
+    parts.append(_paragraphs([words.bound_sentence(result)]))
     listed = [f"Open {plural}: {some(result.best.open, _MOST_LISTED) or 'none'}"]
     for verb, indices in zip(("To close", "To open"), words.changes(result)):
         if indices:

@@ -51,6 +51,8 @@ def _sections(result: Result, geography: Geography) -> Iterator[str]:
     yield f'<p class="verdict {tone}">{escape(words.verdict(result))}</p>'
     yield _list([*words.violation_sentences(result.best.violations, _MOST_VIOLATIONS), *result.notes])
     yield "<h2>Before and after</h2>" + _table(words.comparison(result), (0,))
+    if result.bound:
+        yield _text(words.bound_sentence(result))
     if before := words.violation_sentences(result.initial.violations, 5):
         yield _text("Before: " + " ".join(before))
     if result.series is not None:

@@ -1,5 +1,6 @@
 """The wording that the console and the page share."""
 
+import math
 from collections import defaultdict
 
 import pandas as pd
@@ -114,13 +115,26 @@ def _verdict_on_supplied(result: Result) -> str:
     return text
 
 
+def bound_sentence(result: Result) -> str:
+    if (bound := result.bound) is None:
+        return ""
+    gap = "" if bound.gap_percent is None else f", which is a gap of {bound.gap_percent:.3f}%"
+    return (
+        f"Lower bound: no configuration within limits loses less than {math.floor(100 * bound.loss_kw) / 100:,.2f} kW"
+        f"{gap} ({bound.nodes:,} nodes in {bound.seconds:.1f} s)."
+    )
+
+
 def search_sentence(result: Result) -> str:
     search = result.search
     count = large_count(search.configurations, search.configurations_log10)
     size = f"{count} radial configuration{'' if count == '1' else 's'}"
     if search.stop_reason == "given" or search.configurations == 1:
         return f"The network has {size}. No search was run."
-    standing = "The result is proven optimal." if result.proven else "The result is the best found, without a proof."
+    standing = "The result is proven optimal." if result.proven else "The result is the best found."
+    standing += " prove=60 would say how far from optimal it can be." * (
+        not result.proven and not result.config["prove"]
+    )
     return (
         f"The network has {size} in {search.loops:,} loops. The search ran {search.generations:,} generations and "
         f"{search.evaluations:,} evaluations on the {search.engine} engine in {search.seconds:.2f} s (best after "
