@@ -14,9 +14,12 @@ movable: null
 levels_kv: auto
 outage: []
 isolation: switches
+shed: false
+faults: []
 scenarios: null
 controls: auto
 objectives: [loss]
+operation_cost_kw: 0
 limits:
   vm_min_pu: null
   vm_max_pu: null

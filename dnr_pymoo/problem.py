@@ -90,7 +90,7 @@ class DNRProblem(Problem):
     def fitness(self, opened: Array, figures: Array) -> tuple[Array, Array]:
         operations = self.network.graph.operations(opened)
         values = {
-            "loss": figures[:, LOSS_KW] * (1 + _TIE_BREAK * operations),
+            "loss": figures[:, LOSS_KW] * (1 + _TIE_BREAK * operations) + self.settings.operation_cost_kw * operations,
             "operations": operations,
             "voltage": np.maximum(1 - figures[:, VM_MIN_PU], figures[:, VM_MAX_PU] - 1),
             "balance": figures[:, LOADING_PERCENT],
@@ -115,8 +115,9 @@ class DNRProblem(Problem):
 
     @property
     def is_textbook(self) -> bool:
-        """Least loss without a cap, which has fewer local optima than the other questions."""
-        return self.settings.objectives == ["loss"] and self.settings.limits.operations is None
+        """Least loss by any number of operations, which has fewer local optima than the other questions."""
+        own = self.settings
+        return own.objectives == ["loss"] and own.limits.operations is None and not own.operation_cost_kw
 
     @cached_property
     def present(self) -> Array:

@@ -66,6 +66,7 @@ class ProblemSettings:
     outage: list[int | str] = field(default_factory=list)
     isolation: Literal["switches", "line"] = "switches"
     objectives: list[Objective] = field(default_factory=lambda: ["loss"])
+    operation_cost_kw: Amount = 0
     scenarios: Any = None  # a path, a DataFrame or PROFILES
     controls: bool | Literal["auto"] = "auto"
 
@@ -83,6 +84,8 @@ class Settings(ProblemSettings):
     stop: StopSettings = field(default_factory=StopSettings)
     plan: bool = True
     plan_for: list[int | str] | None = None
+    shed: bool = False
+    faults: Literal["all"] | list[int | str] = field(default_factory=list)
     prove: Amount | None = None
     resume: str | None = None
 
@@ -185,8 +188,16 @@ def _conflicts(settings: ProblemSettings) -> Iterator[str]:
         yield f"limits.vm_min_pu ({limits.vm_min_pu}) must be below limits.vm_max_pu ({limits.vm_max_pu})."
     if not (isinstance(settings.scenarios, str | os.PathLike | None) or hasattr(settings.scenarios, "columns")):
         yield f"scenarios is {settings.scenarios!r}, but must be the path of a table, or {PROFILES}."
+    if settings.operation_cost_kw and objectives != ["loss"]:
+        yield f"operation_cost_kw is added to the loss, and so needs objectives=[loss], not {objectives}."
     if not isinstance(settings, Settings):
         return
+    if settings.operation_cost_kw and settings.stop.target_kw is not None:
+        yield "stop.target_kw is a loss, but with operation_cost_kw the search minimises more. Give one of the two."
+    if settings.faults and settings.outage:
+        yield "faults takes each line out of the present state, so it cannot go with outage. Give one of the two."
+    if settings.shed and (len(objectives) > 1 or settings.plan_for is not None):
+        yield "shed chooses one answer, so it goes neither with several objectives nor with plan_for."
     if settings.stop.target_kw is not None and objectives != ["loss"]:
         yield f"stop.target_kw needs objectives=[loss], not {objectives}."
     if all(value is None for value in dataclasses.astuple(settings.stop)):

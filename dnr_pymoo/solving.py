@@ -90,7 +90,7 @@ def _solve(
     best, solution, by_step = state(chosen), assessor.solve(chosen), None
     bound = bound and with_gap(bound, best)
     is_tight = bound is not None and bound.gap_percent is not None and bound.gap_percent <= PROVEN_PERCENT
-    steps = plan_steps(assessor, chosen, problem.solver.limits) if settings.plan else []
+    steps = plan_steps(assessor, problem.solver, chosen) if settings.plan else []
     buses, branches = assessor.profiles(graph.present, chosen)
     start = solution.start if solution and solution.start else {}
     if series is not None:
@@ -99,7 +99,7 @@ def _solve(
         remarks.append(series_note(problem, series, is_meshed=radial["initial"] is None))
     return Result(
         status="infeasible" if best.violations else "feasible",
-        proven=finder.is_proven or is_tight and settings.objectives == ["loss"],
+        proven=finder.is_proven or is_tight and settings.objectives == ["loss"] and not settings.operation_cost_kw,
         element=graph.element,
         initial=state(graph.present),
         best=best,

@@ -56,6 +56,16 @@ def hold_incurable(problem: DNRProblem, assessor: Assessor, best: frozenset[int]
     return Held(replace(limits, **held), note)
 
 
+def no_worse_than(limits: Limits, solution: Solution | None) -> Limits:
+    """The limits, widened wherever this state is beyond them."""
+    wider = {}
+    for limit, (sign, _) in _WORTHWHILE.items() if solution else ():
+        assert solution is not None
+        present, allowed = sign * _worst_case(solution, limit, sign), sign * getattr(limits, limit)
+        wider[limit] = sign * np.where(present > allowed, present + _ROUNDING * abs(present), allowed)
+    return replace(limits, **wider)
+
+
 def _worst_case(solution: Solution, limit: str, sign: int) -> Array:
     return sign * worst(np.fmax, sign * (solution.loading_percent if limit == "loading_percent" else solution.vm_pu), 0)
 

@@ -110,6 +110,7 @@ def _solve_and_write(request: Request, hydra: Any, in_sweep: bool) -> tuple[int,
     console.show(console.one_line(result) if in_sweep else console.describe(result, title, folder))
     code = FEASIBLE if result.status == "feasible" else INFEASIBLE
     figure = objective_value(result.best, result.config["objectives"][0]) if code == FEASIBLE else math.inf
+    figure += result.config["operation_cost_kw"] * result.best.operations
     return INTERRUPTED if result.search.stop_reason == "interrupted" or cut_short else code, figure
 
 

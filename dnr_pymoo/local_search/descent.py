@@ -26,7 +26,7 @@ def further_operations(tree: Tree, tie: int, position: int) -> int:
 def _best_position(tree: Tree, tie: int, least: int, most: int, fee: float, bar: float) -> tuple[int, float]:
     """The move on the tie's loop that costs least, below `bar`, among those that add `least` to `most` operations."""
     price(tree, tie)
-    best = -1
+    best, fee = -1, fee + tree.state[0].fee
     for position in range(tree.state[0].length):
         cost = tree.loop[position].change
         if cost < bar or fee > 0.0:

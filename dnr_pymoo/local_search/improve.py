@@ -11,6 +11,7 @@ from dnr_pymoo.local_search.judge import (
     adopt,
     compare,
     deviation,
+    on_trial,
     overall,
     settle,
     solve_all,
@@ -62,7 +63,7 @@ def _try_loop(grid: Grid, tree: Tree, judge: Judge, tie: int, cap: int, goal: in
                 continue
             # Branches with no load between them are one and the same move, except in operations.
             is_new, previous = change != previous, change
-            promising = change <= error * doubt and (is_new or further < 0)
+            promising = change + state.fee * further <= error * doubt and (is_new or further < 0)
             if not (promising or blind and (is_new and tried < _NEIGHBOURS or further < 0)):
                 continue
             tried += 1
@@ -113,7 +114,7 @@ def _kick_and_settle(grid: Grid, tree: Tree, judge: Judge, cap: int, goal: int, 
             take_back(tree)
             return
     filled = solve_touched(grid, tree, judge)
-    after, before = touched(tree, judge.trial, goal), touched(tree, judge.kept, goal)
+    after, before = on_trial(tree, judge, goal), touched(tree, judge.kept, goal)
     verdict = compare(after, before)
     if verdict < 0 or verdict == 0 and state.operations <= operations:
         _wake_moved(grid, tree)
@@ -123,11 +124,11 @@ def _kick_and_settle(grid: Grid, tree: Tree, judge: Judge, cap: int, goal: int, 
     elif after[0] < UNSOLVED_VIOLATION and (state.waiting or after[0] > before[0]):
         # The kick broke a limit, or was not descended from. Checked moves may still lead to something better.
         state.limits_bind |= after[0] > before[0]
-        best = overall(judge, goal)
+        best = overall(tree, judge, goal)
         _wake_moved(grid, tree)
         adopt(tree, judge, filled)
         _polish(grid, tree, judge, cap, goal, work)
-        if compare(overall(judge, goal), best) > 0:
+        if compare(overall(tree, judge, goal), best) > 0:
             restore(tree)
             adopt(tree, judge, solve_touched(grid, tree, judge))
         save(tree)
@@ -146,12 +147,12 @@ def _improve(grid: Grid, tree: Tree, judge: Judge, cap: int, goal: int, work: in
     enqueue_all(tree)
     descend(grid, tree, cap, -1)
     solve_all(grid, tree, judge)
-    descended = overall(judge, goal)
+    descended = overall(tree, judge, goal)
     if descended[0] == 0.0 and goal == LOSS:
         return
     restore(tree)
     filled = solve_touched(grid, tree, judge)
-    start, end = touched(tree, judge.trial, goal), touched(tree, judge.kept, goal)
+    start, end = on_trial(tree, judge, goal), touched(tree, judge.kept, goal)
     # The descent funnels most starts into a few ends, so half of the others go on from where they began.
     if compare(start, end) < 0 or start[0] < UNSOLVED_VIOLATION and random_below(tree, 2):
         adopt(tree, judge, filled)
@@ -177,13 +178,13 @@ def search(grid: Grid, tree: Tree, judge: Judge, drawn: Array, jobs: Array, open
     state = tree.state[0]
     for row in range(len(jobs)):
         job = jobs[row]
-        state.random, state.work, state.limits_bind = job.seed, 0, False
+        state.random, state.work, state.limits_bind, state.fee = job.seed, 0, False, job.fee / judge.kw_per_unit
         plant(grid, tree, opened[row], drawn)
         if job.kind == DESCEND:
             _improve(grid, tree, judge, job.cap, job.goal, job.work)
         else:
             solve_all(grid, tree, judge)
             _iterate(grid, tree, judge, job.cap, job.goal, job.work, job.kicks)
-        job.violation, job.peak, job.loss = overall(judge, job.goal)
+        job.violation, job.peak, job.loss = overall(tree, judge, job.goal)
         job.work = state.work
         harvest(grid, tree, opened[row])

@@ -70,8 +70,8 @@ def compare(new: Score, old: Score) -> int:
 
 
 @kernel
-def overall(judge: Judge, goal: int) -> Score:
-    score = (0.0, 0.0, 0.0)
+def overall(tree: Tree, judge: Judge, goal: int) -> Score:
+    score = (0.0, 0.0, tree.state[0].fee * judge.kw_per_unit * tree.state[0].operations)
     for feeder in range(len(judge.kept)):
         score = _including(score, judge.kept[feeder], goal)
     return score
@@ -83,6 +83,13 @@ def touched(tree: Tree, figures: Array, goal: int) -> Score:
     for at in range(tree.state[0].n_touched):
         score = _including(score, figures[tree.feeders[at].touches], goal)
     return score
+
+
+@inlined
+def on_trial(tree: Tree, judge: Judge, goal: int) -> Score:
+    """Of the touched feeders, with the fee for the operations since the kept state."""
+    state, score = tree.state[0], touched(tree, judge.trial, goal)
+    return score[0], score[1], score[2] + state.fee * judge.kw_per_unit * (state.operations - state.kept_operations)
 
 
 @kernel
@@ -129,7 +136,7 @@ def solve_all(grid: Grid, tree: Tree, judge: Judge) -> None:
 def settle(grid: Grid, tree: Tree, judge: Judge, goal: int, saves_operations: bool) -> bool:
     """Keep the moves made if they are better, or equal with fewer operations. Otherwise take them back."""
     filled = solve_touched(grid, tree, judge)
-    verdict = compare(touched(tree, judge.trial, goal), touched(tree, judge.kept, goal))
+    verdict = compare(on_trial(tree, judge, goal), touched(tree, judge.kept, goal))
     if verdict < 0 or verdict == 0 and saves_operations:
         adopt(tree, judge, filled)
         return True

@@ -21,10 +21,15 @@ class Searcher:
         self._patterns = _patterns(power, grid.weights / grid.weights.sum())
         self._drawn = np.ascontiguousarray(_lumped(grid, power @ self._patterns.T).T)
 
-    def run(self, jobs: Array, opened: Array, work: Callable[..., None] = search) -> Array:
-        """The configurations that the jobs lead to. Memory is taken per call, so threads can share a searcher."""
+    def run(self, jobs: Array, opened: Array, work: Callable[..., None] = search, aside: Array | None = None) -> Array:
+        """The configurations that the jobs lead to. Memory is taken per call, so threads can share a searcher.
+
+        The edges `aside` stay open as well, and leave what lies behind them dead.
+        """
         opened = np.array(opened, dtype=INDEX, order="C")
         tree = new_tree(self.grid, self.toll, opened.shape[1], len(self._patterns))
+        if aside is not None:
+            tree.closed[self.grid.branch_of_edge[aside]] = False
         work(self.grid, tree, new_judge(self.grid, self._patterns), self._drawn, jobs, opened)
         opened.sort(axis=1)
         return opened

@@ -18,7 +18,7 @@ from dnr_pymoo.sweep.arrays import Grid
 
 
 class Tree(NamedTuple):
-    state: Array  # one record of counters
+    state: Array  # one record of counters, and the fee for an operation in units of the estimate
     nodes: Array  # parent, branch to it, that branch's r; a mark and a place on the loop traced last
     current: Array  # in that branch, by pattern of load and by node
     branches: Array  # start, end, r, feeder, toll, tier; tie: its number if open; was_open: in the kept state
@@ -31,8 +31,8 @@ class Tree(NamedTuple):
 
 def new_tree(grid: Grid, toll: Array, n_ties: int, n_patterns: int) -> Tree:
     counters = ("mark", "first_side", "length", "top_a", "top_b", "head", "waiting", "n_moved", "n_touched")
-    integers = dict.fromkeys((*counters, "operations", "work"), np.int64)
-    state = records(1, **integers, random=np.uint64, change=float, limits_bind=bool)
+    integers = dict.fromkeys((*counters, "operations", "kept_operations", "work"), np.int64)
+    state = records(1, **integers, random=np.uint64, change=float, fee=float, limits_bind=bool)
     branches = records(
         len(grid.branches),
         **dict.fromkeys(("start", "end"), INDEX),
@@ -209,7 +209,7 @@ def exchange(tree: Tree, tie: int, position: int) -> None:
     tree.closed[closing], tree.closed[opening] = True, False
     tree.ties[tie].branch, tree.branches[opening].tie = opening, tie
     state.operations += tree.branches[opening].toll - link.toll
-    state.change += loop[position].change
+    state.change += loop[position].change + state.fee * (tree.branches[opening].toll - link.toll)
     if not tree.ties[tie].moved:
         tree.ties[tie].moved, tree.ties[state.n_moved].moves = True, tie
         state.n_moved += 1
@@ -226,4 +226,4 @@ def keep(tree: Tree) -> None:
         own.moved, own.kept, tree.branches[own.branch].was_open = False, own.branch, True
     for at in range(state.n_touched):
         tree.feeders[tree.feeders[at].touches].touched = False
-    state.n_moved, state.n_touched, state.change = 0, 0, 0.0
+    state.n_moved, state.n_touched, state.change, state.kept_operations = 0, 0, 0.0, state.operations

@@ -1,77 +1,90 @@
-"""The order of operations: isolate, then moves that stay within limits wherever such an order is found."""
+"""The order of operations: isolate, resupply, then the transfers that gain most, within limits where possible."""
 
+import numpy as np
+
+from dnr_pymoo.answer.relief import no_worse_than
 from dnr_pymoo.answer.states import Assessor
 from dnr_pymoo.compiled import Array
-from dnr_pymoo.network.limits import Limits
 from dnr_pymoo.plan.moves import Move, possible_moves
-from dnr_pymoo.plan.rounds import Position, Round, step
+from dnr_pymoo.plan.rounds import Checked, Position, Round
+from dnr_pymoo.plan.sections import Sections
+from dnr_pymoo.plan.steps import Rank, as_steps, by_rank, step
+from dnr_pymoo.powerflow.solver import Solver
 from dnr_pymoo.result import Step
+from dnr_pymoo.sweep.figures import LOSS_KW, UNDERVOLTAGE
 
 # The search for a better order may spend about this many buses' worth of power flows on moves that it rejects.
 # Any run costs as much as 2,000 buses do.
 _EFFORT, _BUSES_PER_RUN = 200_000, 2_000
 
 
-def plan_steps(assessor: Assessor, target: frozenset[int], held: Limits) -> list[Step]:
-    """The order keeps within `held` where it can."""
+def plan_steps(assessor: Assessor, solver: Solver, target: frozenset[int]) -> list[Step]:
+    """The order keeps within the solver's limits where it can, or else makes nothing worse than it is at the start."""
     graph = assessor.network.graph
     forced = [index for index in graph.forced if index in target]
     loops = graph.loops(graph.closed, graph.wiring.live(graph.wiring.closed_joints(graph.present)))
-    start = Position(graph.closed, graph.present.union(forced), assessor.solve(graph.present), loops)
+    now = assessor.physics.solve_feeders(graph.present, np.ones(graph.wiring.n_vertices, bool))
+    sections = Sections(assessor, graph.present, target, no_worse_than(solver.limits, now))
+    start = Position(graph.closed, graph.present.union(forced), sections.summarise(now))
     # The faulted zone is dead from the start, and so is all around the forced openings. These steps change no figure.
-    state = Round(assessor, start, held).summary(start.solution)
     isolation = [
-        step(assessor, "open", index, purpose, loops > 0, state)
+        step(assessor, "open", index, purpose, loops > 0, start.summary)
         for purpose, indices in (("isolate", graph.isolation), ("resupply", forced))
         for index in indices
     ]
-
-    planner = _Planner(assessor, graph.edges_in(target), held)
+    planner = _Planner(sections, solver, graph.edges_in(target))
     best, dead_end = planner.order(start)
     # Backtrack: keep out of the state from which every move broke a limit, and order again.
     while dead_end is not None and dead_end not in (start.open_elements, *planner.dead_ends) and planner.patience > 0:
         planner.dead_ends.add(dead_end)
-        steps, dead_end = planner.order(start)
-        best = min(best, steps, key=lambda own: sum(not each.within_limits for each in own))
-    return isolation + best
+        made, dead_end = planner.order(start)
+        best = min(best, made, key=lambda own: sum(each.violation > 0 for _, each in own))
+    return [*isolation, *as_steps(assessor, start, loops, by_rank(best))]
 
 
 class _Planner:
-    def __init__(self, assessor: Assessor, target: Array, held: Limits) -> None:
-        self.assessor, self.target, self.held = assessor, target, held
+    def __init__(self, sections: Sections, solver: Solver, target: Array) -> None:
+        self.sections, self.solver, self.target, assessor = sections, solver, target, sections.assessor
         self.dead_ends: set[frozenset[int]] = set()
         self.patience = _EFFORT / (assessor.size + _BUSES_PER_RUN * len(assessor.network.case_weights)) + 2
 
-    def order(self, position: Position) -> tuple[list[Step], frozenset[int] | None]:
+    def order(self, position: Position) -> tuple[list[tuple[Rank, Checked]], frozenset[int] | None]:
         """Greedily, with the first state at which a move had to be made although it breaks a limit."""
-        steps: list[Step] = []
-        dead_end = None
-        rejected: dict[Move, float] = {}
+        made: list[tuple[Rank, Checked]] = []
+        dead_end, rejected = None, dict[Move, float]()
         while (position.closed != self.target).any():
-            this = Round(self.assessor, position, self.held)
-            moves = possible_moves(this.graph, position.closed, self.target, this.live)
-            made = self._within_limits(this, moves, rejected)
-            if not made:
+            this = Round(self.sections, position)
+            ranks = self._ranks(this, possible_moves(this.graph, position.closed, self.target, this.live))
+            moves = sorted(ranks, key=ranks.__getitem__)
+            good = self._within_limits(this, moves, rejected)
+            if not good:
                 dead_end = position.open_elements if dead_end is None else dead_end
-                made = list(this.check(this.apart(sorted(moves, key=lambda move: rejected.get(move, 0.0)))))
-            changed = {feeder for move in made for feeder in this.feeders_of(move)}
+                good = this.check(this.apart(sorted(moves, key=lambda move: rejected.get(move, 0.0))))
+            changed = set().union(*(this.feeders_of(own.move) for own in good))
             rejected = {move: bad for move, bad in rejected.items() if changed.isdisjoint(this.feeders_of(move))}
-            more, position = this.make(made)
-            steps += more
-        return steps, dead_end
+            for own in good:
+                made.append(((own.violation > 0, *ranks[own.move]), own))
+                position = own.after(position)
+        return made, dead_end
 
-    def _within_limits(self, this: Round, moves: list[Move], rejected: dict[Move, float]) -> list[Move]:
+    def _ranks(self, this: Round, moves: list[Move]) -> dict[Move, Rank]:
+        """Transfers come last, by what they do to the violation, and then to the loss for each operation."""
+        ranks: dict[Move, Rank] = dict.fromkeys(moves, (0,))
+        if transfers := [move for move in moves if move.purpose == "transfer"]:
+            swaps = np.array([move.edges for move in transfers])
+            changes = self.solver.sweep.changes(this.position.closed, swaps)
+            loss = changes[:, LOSS_KW] / abs(this.graph.toll[swaps]).sum(axis=1)
+            violation = changes[:, UNDERVOLTAGE:].sum(axis=1).round(4)
+            ranks |= {move: (1, *own) for move, *own in zip(transfers, violation.tolist(), loss.tolist())}
+        return ranks
+
+    def _within_limits(self, this: Round, moves: list[Move], rejected: dict[Move, float]) -> list[Checked]:
         while self.patience > 0 and (untried := [move for move in moves if move not in rejected]):
-            runs = this.runs
-            verdicts = this.check(this.apart(untried))
-            for move, violation in verdicts.items():
-                if violation or self.dead_ends and self._after(this.position, move) in self.dead_ends:
-                    rejected[move] = violation
-            if good := [move for move in verdicts if move not in rejected]:
+            runs, checked = this.runs, this.check(this.apart(untried))
+            for own in checked:
+                if own.violation or self.dead_ends and own.after(this.position).open_elements in self.dead_ends:
+                    rejected[own.move] = own.violation
+            if good := [own for own in checked if own.move not in rejected]:
                 return good
             self.patience -= (this.runs - runs) / 2
         return []
-
-    def _after(self, position: Position, move: Move) -> frozenset[int]:
-        edges = self.assessor.network.graph.edges
-        return position.open_elements ^ {index for edge in move.edges for index in edges[edge].elements}

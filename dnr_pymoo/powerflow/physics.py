@@ -38,7 +38,12 @@ class Physics:
 
     def solve_feeders(self, open_elements: frozenset[int], wanted: Array) -> Solution | None:
         """A solution that holds at least the feeders of the `wanted` vertices."""
-        return self._steps and self._steps.run(open_elements, wanted) or self.solve(open_elements)
+        return (
+            self._solutions.get(open_elements)
+            or self._steps
+            and self._steps.run(open_elements, wanted)
+            or self.solve(open_elements)
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_solutions": OrderedDict()}

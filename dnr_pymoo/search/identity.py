@@ -21,11 +21,12 @@ def fingerprint(problem: DNRProblem) -> dict[str, str]:
     """A digest of each thing that gives keys their meaning and their fitness."""
     network, settings = problem.network, problem.settings
     limits, scenarios = network.limits, network.series or network.scenarios
+    cost = settings.operation_cost_kw
     parts: dict[str, Any] = {
         "outage": [network.outage, network.graph.isolation],
         _SWITCHABLE: [[len(loop), *loop] for loop in problem.loop_vectors()],
         _LIMITS: [limits.vm_min_pu, limits.vm_max_pu, limits.loading_percent, [settings.limits.operations]],
-        "list of objectives": [list(",".join(settings.objectives).encode())],
+        "list of objectives": [list(",".join(settings.objectives).encode()), [cost] if cost else []],
         "table of scenarios": [scenarios.hours, scenarios.shapes, *scenarios.shape_of.values()] if scenarios else [],
         _CONTROLS: [[network.controls]],
     }

@@ -109,7 +109,7 @@ def _jobs(problem: DNRProblem, opened: Array, random: np.random.Generator) -> Ar
     objectives, cap = problem.settings.objectives, problem.settings.limits.operations
     jobs = new_jobs(len(opened), random)
     jobs["goal"] = random.choice(sorted({_GOALS[name] for name in objectives}), len(jobs))
-    jobs["work"] = _work(problem, _DESCENT_WORK, _LEAST_DESCENT_WORK)
+    jobs["work"], jobs["fee"] = _work(problem, _DESCENT_WORK, _LEAST_DESCENT_WORK), problem.settings.operation_cost_kw
     graph = problem.network.graph
     fewest = int(graph.operations(problem.present))
     base = fewest - graph.toll[problem.present].sum()  # the kernels count only the tolls of the open edges

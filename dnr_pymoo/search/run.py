@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from dnr_pymoo.algorithms.islands import Islands
+from dnr_pymoo.algorithms.rows import Rows
 from dnr_pymoo.algorithms.stop import Stop
 from dnr_pymoo.compiled import Array
 from dnr_pymoo.errors import InputError, first_line
@@ -71,7 +72,8 @@ def default_stall(problem: DNRProblem, local_search: bool) -> int:
         return 15 + min(problem.n_var, 30) // 2
     grid = problem.solver.grid
     stall = round(np.clip(700 / np.sqrt(len(grid.nodes) * max(len(grid.weights) / 4, 1)), 6, 60))
-    return stall if problem.n_obj == 1 and problem.settings.limits.operations is None else 3 * stall // 2
+    is_free = problem.settings.limits.operations is None and not problem.settings.operation_cost_kw
+    return stall if problem.n_obj == 1 and is_free else 3 * stall // 2
 
 
 def history_table(problem: DNRProblem, outcome: Outcome) -> pd.DataFrame:
@@ -181,7 +183,7 @@ class Run:
                 write_checkpoint(self.hooks.checkpoint, self._checkpoint(islands))
                 due = stop.elapsed + _CHECKPOINT_SECONDS
             if self.hooks.progress is not None:
-                values = dict(zip(map(str, self.settings.objectives), islands.best.F.min(axis=0).tolist()))
+                values = dict(zip(map(str, self.settings.objectives), self._least(islands.best).tolist()))
                 self.hooks.progress(Progress(islands.generation, stop.perc, islands.best.violation[0] == 0, values))
             if stop.reason:
                 return
@@ -190,8 +192,14 @@ class Run:
         if islands.improved_at == islands.generation:
             self.outcome.seconds_to_best = seconds
         for number, own in enumerate(islands.latest):
-            figures = *own.best.F.min(axis=0), own.best.violation[0]
+            figures = *self._least(own.best), own.best.violation[0]
             self.outcome.history.append((islands.generation, number, own.evaluations, seconds, *figures))
+
+    def _least(self, best: Rows) -> Array:
+        """In each objective, where the loss is without what operations cost."""
+        if not (cost := self.settings.operation_cost_kw):
+            return best.F.min(axis=0)
+        return best.F[0] - cost * self.problem.network.graph.operations(self.problem.codification.decode(best.X))[0]
 
     def _checkpoint(self, islands: Islands) -> Checkpoint:
         outcome = self.outcome

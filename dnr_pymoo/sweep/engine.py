@@ -3,10 +3,13 @@
 import numpy as np
 
 from dnr_pymoo.compiled import INDEX, Array, entry, inlined
+from dnr_pymoo.graphs import components
 from dnr_pymoo.sweep.arrays import Grid
 from dnr_pymoo.sweep.feeder import Workspace, new_workspace, solve_feeder
 from dnr_pymoo.sweep.figures import LOADING_PERCENT, N_FIGURES, UNSOLVED, VM_MAX_PU, VM_MIN_PU
 from dnr_pymoo.switching.graph import SwitchGraph
+
+_NO_POWERS = np.empty((0, 0, 0))
 
 
 class SweepEngine:
@@ -14,18 +17,36 @@ class SweepEngine:
         self.grid, self.graph = grid, graph
 
     def solve(self, opened: Array) -> Array:
-        return self._run(self.grid, opened, np.empty((0, 0, 0)))
+        return self._run(self.grid, opened, _NO_POWERS)
 
     def solve_steps(self, opened: Array, powers: Array) -> Array:
         """The figures of one row of open edges at each step. `powers` are by step, real or reactive, and node."""
         one = {"power": np.empty((*powers.shape[1:], 1)), "weights": self.grid.weights.sum(keepdims=True)}
         return self._run(self.grid._replace(**one), np.tile(opened, (len(powers), 1)), np.ascontiguousarray(powers))
 
+    def changes(self, closed: Array, swaps: Array) -> Array:
+        """How each swap, of an open edge for a closed one, changes the summed figures. Only its feeders are swept."""
+        grid, opened = self.grid, np.flatnonzero(~closed).astype(INDEX)
+        ends = np.column_stack([grid.branches["start"], grid.branches["end"]])[: grid.taps["first"].min(initial=2**31)]
+        inner = np.delete(ends, grid.branch_of_edge[opened], axis=0)
+        part, wanted = components(len(grid.nodes), inner[inner.all(axis=1)]), ends[grid.branch_of_edge[swaps[:, 0]]]
+        is_near = (part[grid.heads["node"]] == part[wanted][:, :, None]).any(axis=1)
+        is_near = np.logical_or.reduceat(is_near, grid.first_head[:-1], axis=1)
+        rows = np.tile(opened, (2, len(swaps), 1))
+        rows[1, np.arange(len(swaps)), np.searchsorted(opened, swaps[:, 0])] = swaps[:, 1]
+        before, after = (self._sweep(grid, own, _NO_POWERS, np.ascontiguousarray(is_near)) for own in rows)
+        return after - before
+
     def _run(self, grid: Grid, opened: Array, powers: Array) -> Array:
         if len(spare := self.graph.spare_edges) and opened.size:
             opened = np.hstack([opened, np.where(self.graph.idle(opened), spare, opened[:, :1]).astype(INDEX)])
+        return self._sweep(grid, opened, powers, np.ones((0, 0), bool))
+
+    @staticmethod
+    def _sweep(grid: Grid, opened: Array, powers: Array, wanted: Array) -> Array:
+        """`wanted` is by row and feeder, or empty for all."""
         figures, closed = np.empty((len(opened), N_FIGURES)), np.ones(len(grid.branches), bool)
-        _solve(grid, opened, powers, closed, new_workspace(grid), np.empty(N_FIGURES), figures)
+        _solve(grid, opened, powers, wanted, closed, new_workspace(grid), np.empty(N_FIGURES), figures)
         return figures
 
 
@@ -42,7 +63,14 @@ def _combine(total: Array, part: Array) -> None:
 
 @entry
 def _solve(
-    grid: Grid, opened: Array, powers: Array, closed: Array, space: Workspace, part: Array, figures: Array
+    grid: Grid,
+    opened: Array,
+    powers: Array,
+    wanted: Array,
+    closed: Array,
+    space: Workspace,
+    part: Array,
+    figures: Array,
 ) -> None:
     for row in range(len(opened)):
         for node in range(powers.shape[2]):
@@ -52,6 +80,8 @@ def _solve(
         for figure in range(N_FIGURES):
             figures[row, figure] = grid.at_sources[figure]
         for feeder in range(len(grid.first_head) - 1):
+            if len(wanted) and not wanted[row, feeder]:
+                continue
             if solve_feeder(grid, closed, feeder, space, part) == 0:
                 for figure in range(N_FIGURES):
                     figures[row, figure] = UNSOLVED[figure]
