@@ -47,7 +47,6 @@ class DNRProblem(Problem):
         self.settings = own = checked(ProblemSettings, settings)
         self.network, limits = prepare(net, own, condense), own.limits
         graph = self.network.graph
-        self.codification = Codification(graph.n_nodes, graph.ends)
         self.solver = Solver(self.network, Physics(self.network), self.network.limits, own.engine, own.cache_mb)
         if "balance" in own.objectives and not self.solver.grid.members["is_branch"].any():
             raise InputError("The objective balance needs ratings, and this network has none. Give its branches some.")
@@ -104,11 +103,15 @@ class DNRProblem(Problem):
         return objectives, constraints
 
     def anew(self, limits: Limits | None = None, network: Network | None = None) -> "DNRProblem":
-        """The same problem with an empty cache, or one with other limits or load cases. It shares what it can."""
+        """The same problem with an empty cache, or one with other limits or another network. It shares what it can."""
+        _ = self.codification  # made here, so that the copies share it
         other, solver, own = copy.copy(self), self.solver, self.settings
         other.network, physics = (self.network, solver.physics) if network is None else (network, Physics(network))
         other.solver = Solver(other.network, physics, limits or solver.limits, own.engine, own.cache_mb)
-        other.__dict__.pop("searcher", None)
+        is_same = other.network.graph is self.network.graph
+        other.n_var = other.network.graph.n_loops
+        for name in ("searcher",) if is_same else ("searcher", "present", "codification"):
+            other.__dict__.pop(name, None)
         if limits or network:  # the same run goes on
             other.solver.add_news(News(solver.power_flows, {}, solver.fallback), counted=True)
         return other
@@ -118,6 +121,10 @@ class DNRProblem(Problem):
         """Least loss by any number of operations, which has fewer local optima than the other questions."""
         own = self.settings
         return own.objectives == ["loss"] and own.limits.operations is None and not own.operation_cost_kw
+
+    @cached_property
+    def codification(self) -> Codification:
+        return Codification(self.network.graph.n_nodes, self.network.graph.ends)
 
     @cached_property
     def present(self) -> Array:

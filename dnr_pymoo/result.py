@@ -132,6 +132,7 @@ class Result:
     lost_sources: list[int] = field(default_factory=list)  # the buses of those that lie in the faulted zone
     series: pd.DataFrame | None = field(default=None, repr=False, compare=False)  # by step, beyond 100 load cases
     bound: Bound | None = None
+    faults: pd.DataFrame | None = field(default=None, repr=False, compare=False)  # by line, as in faults.csv
     _wiring: Wiring | None = field(default=None, repr=False, compare=False)  # for the drawing
     _start: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)  # what `best` needs to converge
 

@@ -20,6 +20,8 @@ from dnr_pymoo.kernel_cache import compile_search_aside
 from dnr_pymoo.plan.order import plan_steps
 from dnr_pymoo.problem import DNRProblem
 from dnr_pymoo.remarks import collecting_remarks
+from dnr_pymoo.restoration.faults import study_faults
+from dnr_pymoo.restoration.partial import with_load_off
 from dnr_pymoo.result import Progress, Result, Search, State
 from dnr_pymoo.search.catalog import described, implied_settings, is_bundled, made, recorded
 from dnr_pymoo.search.checkpoint import Checkpoint, read_checkpoint
@@ -76,8 +78,12 @@ def _solve(
         compile_search_aside()
     own = {field.name for field in dataclasses.fields(ProblemSettings)}
     problem = new_problem({key: value for key, value in values.items() if key in own})
+    if settings.faults != "all":  # so that a wrong name fails before the search
+        problem.network.find_lines(settings.faults, "faults")
     finder = Finder(problem, settings, config, hooks)
     (chosen, front), bound = finder.find(resumed), None
+    complete, chosen = chosen, with_load_off(finder, chosen) if settings.shed else chosen
+    is_partial = chosen != complete
     if settings.prove is not None:
         chosen, bound = certify(finder, chosen, settings.prove)
     problem, assessor, outcome, series = finder.problem, finder.assessor, finder.outcome, finder.series
@@ -88,18 +94,20 @@ def _solve(
         return found if series is None else over_all_steps(found, series, finder.edges_of(opened))
 
     best, solution, by_step = state(chosen), assessor.solve(chosen), None
+    is_of_loss = settings.objectives == ["loss"] and not settings.operation_cost_kw
     bound = bound and with_gap(bound, best)
     is_tight = bound is not None and bound.gap_percent is not None and bound.gap_percent <= PROVEN_PERCENT
     steps = plan_steps(assessor, problem.solver, chosen) if settings.plan else []
     buses, branches = assessor.profiles(graph.present, chosen)
     start = solution.start if solution and solution.start else {}
+    faults = study_faults(problem, settings, hooks.interrupted) if settings.faults else None
     if series is not None:
         radial = {"initial": finder.edges_of(graph.present), "best": finder.edges_of(chosen)}
         by_step = series_table(series, radial)
         remarks.append(series_note(problem, series, is_meshed=radial["initial"] is None))
     return Result(
         status="infeasible" if best.violations else "feasible",
-        proven=finder.is_proven or is_tight and settings.objectives == ["loss"] and not settings.operation_cost_kw,
+        proven=finder.is_proven and not is_partial or is_tight and is_of_loss,
         element=graph.element,
         initial=state(graph.present),
         best=best,
@@ -118,7 +126,7 @@ def _solve(
             configurations_log10=problem.codification.count[1],
         ),
         outage=network.outage,
-        notes=[*remarks, *notes(problem, best, steps, bool(start))],
+        notes=[*remarks, *notes(problem, best, steps, bool(start), settings.shed)],
         config=config,
         versions=versions(),
         history=history_table(problem, outcome),
@@ -127,6 +135,7 @@ def _solve(
         lost_sources=network.lost_sources,
         series=by_step,
         bound=bound,
+        faults=faults,
         _wiring=graph.wiring,
         _start=start,
     )

@@ -56,7 +56,7 @@ class Finder:
             self.problem.solver.fall_back(disagreement)
             self.series = self._new_series()
             return self.find(None)
-        self._include([self.graph.present, chosen, *front], of_limits_only=False)
+        self.include([self.graph.present, chosen, *front], of_limits_only=False)
         return chosen, front
 
     def edges_of(self, state: frozenset[int]) -> Array | None:
@@ -77,14 +77,14 @@ class Finder:
                 self._refine_by_judge(found)
             # After a fall back, the populations hold fitness values of an engine that has proved wrong.
             states = [self.graph.open_elements(own) for own in self.outcome.opened[: len(found)]]
-            if self.problem.solver.name == engine and not self._include(states, of_limits_only=True):
+            if self.problem.solver.name == engine and not self.include(states, of_limits_only=True):
                 break
         if (series := self.series) is not None:
             tried = np.vstack([self.outcome.opened, self.problem.present[None]])
             rounds = 3 if series.is_swept and self.outcome.stop_reason != "interrupted" else 0
             self.outcome.opened = refined(self.problem, tried, lambda own: over_time.overall(series, own), 2, rounds)
             states = [self.graph.open_elements(own) for own in (*self.outcome.opened, self.problem.present)]
-            self._include([self.graph.present, *states], of_limits_only=False)
+            self.include([self.graph.present, *states], of_limits_only=False)
         return choose(self.problem, self.assessor, self.outcome.opened)
 
     def _search(self, resumed: Checkpoint | None) -> Array:
@@ -115,7 +115,7 @@ class Finder:
         if verdict(best[0])[UNDERVOLTAGE:].any() and not solver.solve(found[:1])[0, UNDERVOLTAGE:].any():
             solver.fall_back("what the sweep finds within limits is beyond them once all controllers act")
 
-    def _include(self, states: list[frozenset[int]], of_limits_only: bool) -> bool:
+    def include(self, states: list[frozenset[int]], of_limits_only: bool) -> bool:
         """Let the worst steps of these states join the working set. Were there any?"""
         if self.series is None:
             return False

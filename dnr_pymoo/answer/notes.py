@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from dnr_pymoo.errors import some
 from dnr_pymoo.powerflow.solver import fallback_note
 from dnr_pymoo.problem import DNRProblem
 from dnr_pymoo.result import State, Step
 
 
-def notes(problem: DNRProblem, best: State, steps: list[Step], needs_start: bool) -> Iterator[str]:
+def notes(problem: DNRProblem, best: State, steps: list[Step], needs_start: bool, sheds: bool) -> Iterator[str]:
     yield from problem.network.notes
     if needs_start:
         yield (
@@ -28,15 +30,15 @@ def notes(problem: DNRProblem, best: State, steps: list[Step], needs_start: bool
         yield fallback_note(problem.solver.fallback)
     if problem.codification.count[0] == 1:
         yield _nothing_to_choose(problem)
-    if best.unsupplied_kw:
-        yield (
-            f"No allowed configuration can supply {len(best.unsupplied_buses):,} bus(es) "
-            f"with {best.unsupplied_kw:,.1f} kW of load: {some(best.unsupplied_buses)}."
-        )
-    elif best.unsupplied_buses:
+    network = problem.network
+    beyond_reach = ~network.graph.wiring.supplied_buses(network.graph.open_elements(problem.present))
+    if lost_kw := network.load_kw[beyond_reach].sum():
+        buses = sorted(set(network.found.index[np.flatnonzero(beyond_reach)].tolist()) & set(best.unsupplied_buses))
+        yield f"No allowed configuration can supply {len(buses):,} bus(es) with {lost_kw:,.1f} kW of load: {some(buses)}."
+    elif best.unsupplied_buses and not best.unsupplied_kw:
         yield f"Bus {some(best.unsupplied_buses)} is dead, and has no load."
-    if best.violations and problem.network.outage:
-        yield "Resupplying every bus that can be reached breaks limits. No load was shed to avoid that."
+    if best.violations and network.outage and not sheds:
+        yield "Resupplying every bus that can be reached breaks limits. shed=true would leave load off instead."
     if flagged := {number: step for number, step in enumerate(steps, 1) if not step.within_limits}:
         worst = _worst(list(flagged.values()))
         yield f"The network is beyond its limits after step {some(flagged)} of the plan: {worst}."

@@ -102,7 +102,7 @@ def _solve_and_write(request: Request, hydra: Any, in_sweep: bool) -> tuple[int,
     with console.progress_display(quiet=in_sweep) as progress:
         recorded = {"case": request.case, "network": request.network, "report": request.report}
         result = solve_with(new_problem, settings, Hooks(folder, progress, interruption), recorded)
-    cut_short = result.config["prove"] is not None and interruption()
+    cut_short = (result.config["prove"] is not None or result.faults is not None) and interruption()
     state = source, result.element, result.best, result.outage, result.lost_sources
     write_outputs(folder, result, shared.saved_nets(state, lambda: as_json(result.apply(net))))
     if request.report:  # last, so that no fault in a picture can cost the result

@@ -64,7 +64,8 @@ def _try_loop(grid: Grid, tree: Tree, judge: Judge, tie: int, cap: int, goal: in
             # Branches with no load between them are one and the same move, except in operations.
             is_new, previous = change != previous, change
             promising = change + state.fee * further <= error * doubt and (is_new or further < 0)
-            if not (promising or blind and (is_new and tried < _NEIGHBOURS or further < 0)):
+            is_free = further < 0 or further == 0 and tree.branches[tree.ties[tie].branch].toll < 0
+            if not (promising or blind and (is_new and tried < _NEIGHBOURS or is_free)):
                 continue
             tried += 1
             exchange(tree, tie, position)

@@ -55,7 +55,7 @@ def deviation(figures: Array) -> float:
 
 
 @inlined
-def _including(score: Score, figures: Array, goal: int) -> Score:
+def including(score: Score, figures: Array, goal: int) -> Score:
     peak = deviation(figures) if goal == VOLTAGE else figures[LOADING_PERCENT] if goal == BALANCE else 0.0
     return score[0] + violation(figures), max(score[1], peak), score[2] + figures[LOSS_KW]
 
@@ -73,7 +73,7 @@ def compare(new: Score, old: Score) -> int:
 def overall(tree: Tree, judge: Judge, goal: int) -> Score:
     score = (0.0, 0.0, tree.state[0].fee * judge.kw_per_unit * tree.state[0].operations)
     for feeder in range(len(judge.kept)):
-        score = _including(score, judge.kept[feeder], goal)
+        score = including(score, judge.kept[feeder], goal)
     return score
 
 
@@ -81,7 +81,7 @@ def overall(tree: Tree, judge: Judge, goal: int) -> Score:
 def touched(tree: Tree, figures: Array, goal: int) -> Score:
     score = (0.0, 0.0, 0.0)
     for at in range(tree.state[0].n_touched):
-        score = _including(score, figures[tree.feeders[at].touches], goal)
+        score = including(score, figures[tree.feeders[at].touches], goal)
     return score
 
 

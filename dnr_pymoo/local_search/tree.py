@@ -9,7 +9,7 @@ loss changes by
 where R is the loop's resistance and D the sum of r J along a side (Civanlar's estimate).
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -60,7 +60,7 @@ def new_tree(grid: Grid, toll: Array, n_ties: int, n_patterns: int) -> Tree:
 
 
 @inlined
-def random_below(tree: Tree, bound: int) -> int:
+def random_below(tree: Any, bound: int) -> int:
     """Knuth's 64-bit linear congruential generator, of which only the high bits are used."""
     state = tree.state[0]
     state.random = state.random * unsigned(6364136223846793005) + unsigned(1442695040888963407)

@@ -22,7 +22,7 @@ from dnr_pymoo.network.scenarios import Scenarios, read_scenarios
 from dnr_pymoo.network.states import working_copy
 from dnr_pymoo.network.validation import validate
 from dnr_pymoo.network.wired import set_points, wire
-from dnr_pymoo.settings import PROFILES, ProblemSettings
+from dnr_pymoo.settings import PROFILES, LimitSettings, ProblemSettings
 from dnr_pymoo.switching.graph import SwitchGraph
 from dnr_pymoo.switching.rules import Permit, build_switch_graph
 from dnr_pymoo.switching.wiring import Wiring
@@ -39,12 +39,20 @@ class Network:
     outage: list[int]
     notes: list[str]
     controls: bool  # whether any controllers act
+    permit: Permit
     series: Scenarios | None = None  # all steps, if `scenarios` is only a working set
     steps: Array | None = None  # those that are in it
 
     def on_steps(self, steps: Array, hours: Array) -> "Network":
         assert self.series is not None
         return replace(self, scenarios=self.series.some_of(steps, hours), steps=steps)
+
+    def after_outage(self, line: int, limits: Limits) -> "Network":
+        permit = replace(self.permit, outage=[line])
+        return replace(self, graph=build_switch_graph(self.found, permit), limits=limits, outage=[line], permit=permit)
+
+    def limits_after_outage(self, given: LimitSettings) -> Limits:
+        return build_limits(self.net, self.found, given, True, [])
 
     @property
     def case_weights(self) -> Array:
@@ -81,6 +89,9 @@ class Network:
     def find(self, wanted: Sequence[int | str], setting: str) -> list[int]:
         return find(self.net, self.graph.element, wanted, setting)
 
+    def find_lines(self, wanted: Sequence[int | str], setting: str) -> list[int]:
+        return find(self.net, "line", wanted, setting)
+
 
 def prepare(net: pandapowerNet, settings: ProblemSettings, condense: bool) -> Network:
     """With `condense`, a long series of load cases gives way to a working set."""
@@ -98,7 +109,7 @@ def prepare(net: pandapowerNet, settings: ProblemSettings, condense: bool) -> Ne
         notes.append(f"Line {some(unknown)} is out of service and lacks figures, so it stays out.")
     outage = find(net, "line", settings.outage, "outage")
     levels = None if settings.levels_kv == "auto" else list(map(float, settings.levels_kv))
-    graph = build_switch_graph(wiring, Permit(locked, movable, levels, outage, settings.isolation == "line"))
+    graph = build_switch_graph(wiring, permit := Permit(locked, movable, levels, outage, settings.isolation == "line"))
     check_size("loops", graph.n_loops, MOST_LOOPS)
     notes += [*graph.notes, *_remarks(net, graph, settings.controls is True)]
     limits = build_limits(net, wiring, settings.limits, bool(outage), notes)
@@ -107,7 +118,7 @@ def prepare(net: pandapowerNet, settings: ProblemSettings, condense: bool) -> Ne
         cases = read_profiles(net) if isinstance(source, str) and source == PROFILES else read_scenarios(source, net)
     means = {table: (cases.shares @ cases.shapes)[own[0]] for table, own in cases.shape_of.items()} if cases else {}
     controls = settings.controls is True and bool(flags(net.controller).any())
-    network = Network(net, wiring, graph, limits, cases, load_kw(net, means), outage, notes, controls)
+    network = Network(net, wiring, graph, limits, cases, load_kw(net, means), outage, notes, controls, permit)
     if cases and condense and len(cases.hours) > MOST_CASES:
         return replace(network, series=cases).on_steps(*working_set(cases, net))
     check_size("buses times load cases", len(network.case_weights) * len(net.bus), MOST_SCENARIO_VALUES)

@@ -91,6 +91,9 @@ def describe(result: Result, title: str, folder: Path) -> str:
     if result.front:
         parts.append(f"The front:\n{aligned(words.front_rows(result, 12), text_columns=(5,))}")
         parts.append("The plan is for the first of these. For another, add plan_for=[its open elements].")
+    if result.faults is not None:
+        worst = [[*row[:3], row[-1]] for row in words.worst_faults(result.faults, 5)]
+        parts.append(f"{_paragraphs([words.faults_sentence(result.faults)])}\n{aligned(worst, text_columns=(0, 3))}")
     parts.append(_paragraphs(words.violation_sentences(result.best.violations, 10)))
     parts.append(_paragraphs([f"Note: {note}" for note in result.notes]))
     parts.append(f"{_paragraphs([words.search_sentence(result)])}\nFiles: {folder}")

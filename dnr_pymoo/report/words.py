@@ -67,6 +67,29 @@ def worst_steps(series: pd.DataFrame) -> list[Row]:
     return rows
 
 
+def faults_sentence(faults: pd.DataFrame) -> str:
+    off, beyond = faults["unsupplied_kw"] > 0, ~faults["within_limits"]
+    return (
+        f"Of {len(faults):,} faults, {(~off & ~beyond).sum():,} can be restored in full within limits. "
+        f"{off.sum():,} leave load off, and {beyond.sum():,} end beyond limits. faults.csv has them all."
+    )
+
+
+def worst_faults(faults: pd.DataFrame, most: int) -> list[Row]:
+    """Those that end beyond limits come first, and then those that leave most off."""
+    order = faults.sort_values(["within_limits", "unsupplied_kw", "interrupted_kw"], ascending=[True, False, False])
+    rows = [["line", "interrupted (kW)", "stays off (kW)", "isolate", "restore", "state afterwards"]]
+    for own in order.head(most).astype(object).where(order.notna(), None).to_dict("records"):
+        state = "within limits" if own["steps_within_limits"] else "within limits, but not on the way"
+        if not own["within_limits"]:
+            place = f" at {own['violation_element']} {own['violation_index']}" if own["violation_element"] else ""
+            value = f": {own['violation_value']:.4g}" if own["violation_value"] is not None else ""
+            state = f"{own['violation']}{place}{value}" if own["violation"] else own["note"]
+        loads = figure(own["interrupted_kw"], 1), figure(own["unsupplied_kw"], 1)
+        rows.append([label(own["line"], own["name"]), *loads, own["isolate"] or "-", own["restore"] or "-", state])
+    return rows
+
+
 def front_rows(result: Result, most_open: int) -> list[Row]:
     heading = ["loss (kW)", "operations", "lowest p.u.", "highest p.u.", "loading (%)", "open"]
     return [heading] + [
@@ -88,7 +111,7 @@ def verdict(result: Result) -> str:
         text += " But some steps of the plan BREAK LIMITS on the way."
     if result.best.unsupplied_kw > 0:
         load = f"{len(lost):,} bus(es) with {result.best.unsupplied_kw:,.1f} kW of load"
-        return f"{load} CANNOT BE SUPPLIED. The rest: {text}"
+        return f"{load} CANNOT BE SUPPLIED{' within limits' * result.config['shed']}. The rest: {text}"
     return text
 
 

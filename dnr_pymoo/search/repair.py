@@ -51,7 +51,7 @@ class BranchExchange(Repair):
         random = random_state or np.random.default_rng(zlib.crc32(np.ascontiguousarray(X).tobytes()))
         opened = problem.codification.decode(X)
         rows = np.flatnonzero(random.random(len(X)) < _share_to_repair(problem))
-        jobs = _jobs(problem, opened[rows], random)
+        jobs = jobs_for(problem, opened[rows], random)
         opened[rows] = problem.searcher.run(jobs, opened[rows])
         if problem.solver.sweep_is_exact and self.kicks and len(rows):
             chosen = _to_iterate(problem, jobs, random)
@@ -75,7 +75,7 @@ def polished(problem: DNRProblem, opened: Array) -> Array:
     """Where the local search has had only a guide, the outcome of its checked moves on the whole grid."""
     if problem.searcher.grid is problem.solver.grid or problem.n_obj > 1:
         return opened
-    jobs = _jobs(problem, opened, np.random.default_rng(0))
+    jobs = jobs_for(problem, opened, np.random.default_rng(0))
     jobs["kind"], jobs["kicks"] = ITERATE, 20 * problem.n_var
     jobs["work"] = 4 * _work(problem, _KICK_WORK, _LEAST_KICK_WORK)
     return Searcher(problem.solver.grid, problem.network.graph.toll).run(jobs, opened)
@@ -105,7 +105,7 @@ def _work(problem: DNRProblem, per_node: int, least: int) -> int:
     return max(per_node * len(grid.nodes), least) * len(grid.weights)
 
 
-def _jobs(problem: DNRProblem, opened: Array, random: np.random.Generator) -> Array:
+def jobs_for(problem: DNRProblem, opened: Array, random: np.random.Generator) -> Array:
     objectives, cap = problem.settings.objectives, problem.settings.limits.operations
     jobs = new_jobs(len(opened), random)
     jobs["goal"] = random.choice(sorted({_GOALS[name] for name in objectives}), len(jobs))
