@@ -9,13 +9,22 @@ from dnr_pymoo.report.charts import (
     plot_convergence,
     plot_duration,
     plot_front,
+    plot_gain,
     plot_loadings,
     plot_voltages,
 )
 from dnr_pymoo.report.drawing import draw_network
 from dnr_pymoo.result import Result
 
-__all__ = ["plot_convergence", "plot_duration", "plot_front", "plot_loadings", "plot_network", "plot_voltages"]
+__all__ = [
+    "plot_convergence",
+    "plot_duration",
+    "plot_front",
+    "plot_gain",
+    "plot_loadings",
+    "plot_network",
+    "plot_voltages",
+]
 
 
 def plot_network(net: pandapowerNet, result: Result, ax: Axes | None = None) -> Axes:

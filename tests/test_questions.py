@@ -1,11 +1,13 @@
 """Few operations, several objectives, load cases and outages. The ieee33 figures come from enumeration."""
 
+import itertools
+
 import networkx as nx
 import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
-from grids import configured, random_feeders, solved
+from grids import configured, is_radial, random_feeders, solved
 from pandapower.topology import create_nxgraph
 
 from dnr_pymoo import InputError, load_case, solve
@@ -18,6 +20,22 @@ LOSS_BY_OPERATIONS = {0: 202.68, 2: 153.49, 4: 144.54, 6: 142.17, 8: 139.55}
 def test_a_cap_on_operations_gives_the_best_within_it(ieee33, cap):
     best = solve(ieee33, limits={"operations": cap}, **QUICK).best
     assert (round(best.loss_kw, 2), best.operations) == (LOSS_BY_OPERATIONS[cap // 2 * 2], cap // 2 * 2)
+
+
+@pytest.mark.parametrize("cost", [1, 1.25, 3, 10, 30])
+def test_an_operation_is_made_only_if_it_earns_its_cost(ieee33, cost):
+    operations = min(LOSS_BY_OPERATIONS, key=lambda own: LOSS_BY_OPERATIONS[own] + cost * own)
+    best = solve(ieee33, operation_cost_kw=cost, **QUICK).best
+    assert (round(best.loss_kw, 2), best.operations) == (LOSS_BY_OPERATIONS[operations], operations)
+
+
+def test_the_plan_begins_with_the_transfer_that_gains_most():
+    net = load_case("zhang118")
+    result = solve(net, limits={"vm_min_pu": 0.5})
+    now, target = set(result.initial.open), set(result.best.open)
+    states = (configured(net, "line", now ^ set(pair)) for pair in itertools.product(now - target, target - now))
+    losses = [solved(state) for state in states if is_radial(state)]
+    assert result.steps[1].loss_kw == pytest.approx(min(own[0] for own in losses if own))
 
 
 def test_two_operations_give_the_best_single_exchange():

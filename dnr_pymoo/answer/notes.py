@@ -34,11 +34,12 @@ def notes(problem: DNRProblem, best: State, steps: list[Step], needs_start: bool
     beyond_reach = ~network.graph.wiring.supplied_buses(network.graph.open_elements(problem.present))
     if lost_kw := network.load_kw[beyond_reach].sum():
         buses = sorted(set(network.found.index[np.flatnonzero(beyond_reach)].tolist()) & set(best.unsupplied_buses))
-        yield f"No allowed configuration can supply {len(buses):,} bus(es) with {lost_kw:,.1f} kW of load: {some(buses)}."
+        what = f"{len(buses):,} bus(es) with {lost_kw:,.1f} kW of load"
+        yield f"No allowed configuration can supply {what}: {some(buses)}."
     elif best.unsupplied_buses and not best.unsupplied_kw:
         yield f"Bus {some(best.unsupplied_buses)} is dead, and has no load."
     if best.violations and network.outage and not sheds:
-        yield "Resupplying every bus that can be reached breaks limits. shed=true would leave load off instead."
+        yield "Resupplying every bus within reach breaks limits. No load was shed to avoid that: shed=true would."
     if flagged := {number: step for number, step in enumerate(steps, 1) if not step.within_limits}:
         worst = _worst(list(flagged.values()))
         yield f"The network is beyond its limits after step {some(flagged)} of the plan: {worst}."

@@ -53,6 +53,21 @@ def plot_loadings(result: Result, ax: Axes | None = None) -> Axes:
     return _finished(ax, "branches, from the highest loading down", "loading (%)")
 
 
+def stopping_points(result: Result) -> list[tuple[int, float]]:
+    """The step and the loss once all is supplied and radial, and after each further transfer."""
+    first = max((number for number, step in enumerate(result.steps, 1) if step.purpose != "transfer"), default=0)
+    losses = [result.initial.loss_kw, *(step.loss_kw for step in result.steps)]
+    ends = [number for number, step in enumerate(result.steps, 1) if step.action == "open" and not step.meshed]
+    return [(own, loss) for own in (first, *(own for own in ends if own > first)) if (loss := losses[own]) is not None]
+
+
+def plot_gain(result: Result, ax: Axes | None = None) -> Axes:
+    """How much loss the plan has saved at each step after which a crew may stop."""
+    ax, (steps, losses) = axes_or_new(ax), np.reshape(stopping_points(result), (-1, 2)).T
+    ax.plot(steps, losses[:1] - losses, marker="" if len(steps) > 40 else "o", color=_STYLES["best"]["color"])
+    return _finished(ax, "operations", "loss saved (kW)")
+
+
 def plot_convergence(result: Result, ax: Axes | None = None) -> Axes:
     """Each island's best by generation, in the first objective, or in violation if nothing was feasible."""
     ax, history, objective = axes_or_new(ax), result.history, result.config["objectives"][0]

@@ -14,6 +14,7 @@ STATION, UNSUPPLIED = -1, -2
 
 # With more rows than this, a schematic is bent into a circle, which has room for them.
 _MOST_ROWS = 120
+_MOST_TIES_DRAWN = 40
 
 
 @dataclass(frozen=True)
@@ -25,9 +26,36 @@ class Layout:
     branches: pd.DataFrame  # table, element, start, end, closed
     paths: list[Array]  # of each branch, from its start to its end
 
+    @property
+    def shows_ties(self) -> bool:
+        return self.kind == "geographic" or self.kind == "rows" and (~self.branches.closed).sum() <= _MOST_TIES_DRAWN
+
+    @property
+    def aspect(self) -> float:
+        """A degree of longitude is shorter than one of latitude."""
+        in_degrees = (abs(self.places) <= (180, 80)).all() and (np.ptp(self.places, axis=0) < 3).all()
+        return 1 / np.cos(np.radians(self.places[:, 1].mean())) if self.kind == "geographic" and in_degrees else 1.0
+
+    def locate(self, wiring: Wiring, table: str, indices: list[int]) -> tuple[Array, Array]:
+        """For lines or switches, the row of the branch that each lies on, and how far along it."""
+        row_of = {key: row for row, key in enumerate(zip(self.branches.table, self.branches.element))}
+        if table != "switch":
+            return np.array([row_of[table, index] for index in indices], np.int64), np.full(len(indices), 0.5)
+        joints = wiring.switches["joint"][pd.Index(wiring.switches["index"]).get_indexer(indices)]
+        (bus, other), is_coupler = wiring.joints[joints].T, wiring.is_coupler[joints]
+        keys = zip(np.where(is_coupler, table, wiring.table[other]), np.where(is_coupler, indices, wiring.index[other]))
+        rows = np.array([row_of[key] for key in keys], np.int64)
+        return rows, np.where(is_coupler, 0.5, np.where(bus == self.branches.start.to_numpy()[rows], 0.2, 0.8))
+
+    def points(self, wiring: Wiring, table: str, indices: list[int]) -> Array:
+        """Where to mark lines or switches. The mark of a tie that is not drawn lies on its bus."""
+        rows, shares = self.locate(wiring, table, indices)
+        shares = np.where(self.shows_ties | self.branches.closed.to_numpy()[rows], shares, shares.round())
+        return np.array([_along(self.paths[row], share) for row, share in zip(rows, shares)]).reshape(-1, 2)
+
 
 def lay_out(wiring: Wiring, open_elements: list[int], geography: Geography) -> Layout:
-    branches, sources, size = _branches(wiring, open_elements), np.unique(wiring.sources), wiring.n_buses
+    branches, sources, size = drawn_branches(wiring, open_elements), np.unique(wiring.sources), wiring.n_buses
     closed = branches[branches.closed]
     ends = closed[["start", "end"]].to_numpy(dtype=np.int64)
     # Every connected part hangs on one further node, by its sources or else by its first bus.
@@ -42,7 +70,7 @@ def lay_out(wiring: Wiring, open_elements: list[int], geography: Geography) -> L
     return Layout(kind, places, feeder, sources, branches, _paths(geography, kind, places, parent, branches))
 
 
-def _branches(wiring: Wiring, open_elements: list[int]) -> pd.DataFrame:
+def drawn_branches(wiring: Wiring, open_elements: list[int]) -> pd.DataFrame:
     """Each branch from its first bus to each of its others, and then the couplers."""
     joints, closed = wiring.joints, wiring.closed_joints(open_elements) & wiring.in_service[wiring.joints[:, 0]]
     ends = np.flatnonzero(~wiring.is_coupler)
@@ -136,3 +164,8 @@ def _paths(geography: Geography, kind: str, places: Array, parent: Array, branch
             path = path[0] + share * span + share * (1 - share) * (0, 1.4)
         paths.append(path)
     return paths
+
+
+def _along(path: Array, share: float) -> Array:
+    distance = np.concatenate([[0], np.hypot(*np.diff(path, axis=0).T).cumsum()])
+    return np.array([np.interp(share * distance[-1], distance, path[:, axis]) for axis in range(2)])

@@ -1,6 +1,7 @@
-"""`report.html`: one page without scripts or links, in which all text is escaped."""
+"""`report.html`: one page that fetches nothing and reads without its script. All text in it is escaped."""
 
 import base64
+import hashlib
 import io
 import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator
@@ -15,10 +16,10 @@ from matplotlib.style import context
 from dnr_pymoo.errors import label, some
 from dnr_pymoo.network.geography import Geography
 from dnr_pymoo.report import charts, words
-from dnr_pymoo.report.drawing import draw_network
+from dnr_pymoo.report.explorer import explorer
 from dnr_pymoo.result import Result
 
-_MOST_VIOLATIONS = 60
+_MOST_VIOLATIONS, _MOST_FAULTS = 60, 20
 _PURPOSES = {
     "isolate": "isolate the outage",
     "resupply": "resupply",
@@ -34,14 +35,17 @@ _ASSUMPTIONS = [
 
 
 def page(result: Result, geography: Geography, title: str) -> str:
-    style = Path(__file__).with_name("page.css").read_text(encoding="utf-8")
+    style, script = (Path(__file__).with_name(own).read_text(encoding="utf-8") for own in ("page.css", "explorer.js"))
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    policy = f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
     heading = escape(f"Reconfiguration of {title}")
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
         f"<title>{heading}</title><style>{style}</style></head>\n<body><h1>{heading}</h1>\n"
         + "\n".join(_sections(result, geography))
-        + "\n</body></html>\n"
+        + f"\n<script>{script}</script></body></html>\n"
     )
 
 
@@ -57,12 +61,13 @@ def _sections(result: Result, geography: Geography) -> Iterator[str]:
         yield _text("Before: " + " ".join(before))
     if result.series is not None:
         yield "<h2>The worst steps</h2>" + _table(words.worst_steps(result.series), (0, 2, 4))
-    yield "<h2>Network</h2>" + _text("The network after the plan, with one colour per feeder.")
-    yield _picture(
-        "The network by feeder", partial(draw_network, result, geography), 10, 5 if len(result.buses) < 100 else 8
-    )
+    yield "<h2>Network</h2>" + explorer(result, geography)
     yield "<h2>Switching plan</h2>" + _plan(result)
     yield '<div class="pair">' + "".join(_charts(result)) + "</div>"
+    if result.faults is not None:
+        yield "<h2>The worst faults</h2>" + _text(words.faults_sentence(result.faults))
+        yield _text("Each is a fault of the present state, not of the state after the plan above.")
+        yield _table(words.worst_faults(result.faults, _MOST_FAULTS), (0, 3, 4, 5), wide=True)
     if result.front:
         yield "<h2>Configurations on the front</h2>" + _text(
             "The plan above is for the first of these. For another, run again with plan_for=[its open elements]."
@@ -75,6 +80,7 @@ def _sections(result: Result, geography: Geography) -> Iterator[str]:
 
 def _charts(result: Result) -> Iterator[str]:
     for title, plot, shown in (
+        ("Gain by operations", charts.plot_gain, len(charts.stopping_points(result)) > 2),
         ("Voltage profile", charts.plot_voltages, True),
         ("Loadings", charts.plot_loadings, result.best.loading_percent is not None),
         ("Duration curve of the loss", charts.plot_duration, result.series is not None),
@@ -82,7 +88,7 @@ def _charts(result: Result) -> Iterator[str]:
         ("Trade-off front", charts.plot_front, bool(result.front)),
     ):
         if shown:
-            picture = _picture(title, partial(plot, result), 5.2, 3.3)
+            picture = _picture(title, partial(plot, result))
             yield f"<section><h2>{title}</h2>{picture}</section>"
 
 
@@ -109,7 +115,7 @@ def _plan(result: Result) -> str:
         rows = [row[:6] + row[7:] for row in rows]
     flagged = [number for number, step in enumerate(result.steps, 1) if not step.within_limits]
     intro = _text("In this order, no supplied customer is cut off. Each row shows the state after its step.")
-    return intro + _table(rows, (1, 2, 3, len(rows[0]) - 1), wide=True, flagged=set(flagged)) + closing
+    return intro + _table(rows, (1, 2, 3, len(rows[0]) - 1), wide=True, flagged=set(flagged), name="plan") + closing
 
 
 def _conditions(result: Result) -> Iterator[str]:
@@ -130,6 +136,8 @@ def _conditions(result: Result) -> Iterator[str]:
     yield f"Objectives: {', '.join(config['objectives'])}."
     if config["limits"]["operations"] is not None:
         yield f"At most {config['limits']['operations']} operations."
+    if config["operation_cost_kw"]:
+        yield f"An operation is made only if it earns {config['operation_cost_kw']:g} kW."
     if config["locked"]:
         yield f"Locked: {result.element} {some(config['locked'], 100)}."
     if config["movable"] is not None:
@@ -148,23 +156,26 @@ def _list(items: list[str]) -> str:
     return "<ul>" + "".join(f"<li>{escape(item)}</li>" for item in items) + "</ul>" if items else ""
 
 
-def _table(rows: list[words.Row], text: Collection[int], wide: bool = False, flagged: Collection[int] = ()) -> str:
+def _table(
+    rows: list[words.Row], text: Collection[int], wide: bool = False, flagged: Collection[int] = (), name: str = ""
+) -> str:
     lines = []
     for number, row in enumerate(rows):
         tag = "td" if number else "th"
         cells = (f"<{tag}{_class('text', at in text)}>{escape(cell)}</{tag}>" for at, cell in enumerate(row))
         lines.append(f"<tr{_class('bad', number in flagged)}>{''.join(cells)}</tr>")
-    return f'<div class="scroll"><table{_class("wide", wide)}>{"".join(lines)}</table></div>'
+    attributes = _class("wide", wide) + f' id="{name}"' * bool(name)
+    return f'<div class="scroll"><table{attributes}>{"".join(lines)}</table></div>'
 
 
 def _class(name: str, applies: bool) -> str:
     return f' class="{name}"' if applies else ""
 
 
-def _picture(description: str, draw: Callable[[Axes], object], width: float, height: float) -> str:
+def _picture(description: str, draw: Callable[[Axes], object]) -> str:
     stream = io.BytesIO()
     with context(["default", {"font.size": 9}]), warnings.catch_warnings(action="ignore"):
-        figure = Figure((width, height), dpi=170, layout="constrained")
+        figure = Figure((5.2, 3.3), dpi=170, layout="constrained")
         draw(figure.subplots())
         figure.savefig(stream, format="png", metadata={"Software": None})
     return f'<img alt="{description}" src="data:image/png;base64,{base64.b64encode(stream.getvalue()).decode()}">'
