@@ -14,6 +14,9 @@ from dnr_pymoo.errors import InputError
 from dnr_pymoo.local_search.searcher import Searcher
 from dnr_pymoo.network.limits import Limits
 from dnr_pymoo.network.prepared import Network, prepare
+from dnr_pymoo.opendss.feeder import prepare_feeder
+from dnr_pymoo.opendss.model import Model
+from dnr_pymoo.opendss.physics import ScreenSolver, UnbalancedPhysics
 from dnr_pymoo.powerflow.guide import guide_grid
 from dnr_pymoo.powerflow.physics import Physics
 from dnr_pymoo.powerflow.solver import News, Solver
@@ -33,24 +36,33 @@ class DNRProblem(Problem):
     `settings` are those of the command line that define the problem, such as `limits`, `locked` and `outage`.
     """
 
-    def __init__(self, net: pandapowerNet, engine: str = "screened", **settings: Any) -> None:
+    def __init__(self, net: pandapowerNet | Model, engine: str = "screened", **settings: Any) -> None:
         self._set_up(net, merged({"engine": engine}, settings), condense=False)
 
     @classmethod
-    def condensed(cls, net: pandapowerNet, settings: dict[str, Any]) -> "DNRProblem":
+    def condensed(cls, net: pandapowerNet | Model, settings: dict[str, Any]) -> "DNRProblem":
         """With a working set in place of a long series. Whoever searches it must check the other steps."""
         problem = cls.__new__(cls)
         problem._set_up(net, settings, condense=True)
         return problem
 
-    def _set_up(self, net: pandapowerNet, settings: dict[str, Any], condense: bool) -> None:
+    def _set_up(self, net: pandapowerNet | Model, settings: dict[str, Any], condense: bool) -> None:
         self.settings = own = checked(ProblemSettings, settings)
-        self.network, limits = prepare(net, own, condense), own.limits
-        graph = self.network.graph
-        self.solver = Solver(self.network, Physics(self.network), self.network.limits, own.engine, own.cache_mb)
-        if "balance" in own.objectives and not self.solver.grid.members["is_branch"].any():
+        self.network: Network
+        self.solver: Solver
+        if isinstance(net, Model):
+            self.network = network = prepare_feeder(net, own)
+            self.solver = ScreenSolver(network, UnbalancedPhysics(network), network.limits, own.engine, own.cache_mb)
+            is_rated = any(part.amps > 0 for part in network.wired.branches)
+        else:
+            self.network = prepare(net, own, condense)
+            self.solver = Solver(self.network, Physics(self.network), self.network.limits, own.engine, own.cache_mb)
+            is_rated = bool(self.solver.grid.members["is_branch"].any())
+        if "balance" in own.objectives and not is_rated:
             raise InputError("The objective balance needs ratings, and this network has none. Give its branches some.")
-        n_limits = 3 if limits.operations is None else 4
+        if not self.solver.has_sweep and {"voltage", "balance"}.intersection(own.objectives):
+            self.solver.fall_back("the screen ranks only by the loss")
+        graph, n_limits = self.network.graph, 3 if own.limits.operations is None else 4
         bounds = {"xl": np.zeros(graph.n_loops), "xu": np.ones(graph.n_loops)}
         super().__init__(
             n_var=graph.n_loops, n_obj=len(own.objectives), n_ieq_constr=n_limits, requires_kwargs=True, **bounds
@@ -71,7 +83,7 @@ class DNRProblem(Problem):
         if keys is None:
             raise ValueError("There are no keys: pymoo's res.X is None when no feasible configuration was found.")
         rows = self.codification.decode(np.atleast_2d(keys))
-        opened = [sorted(map(int, self.network.graph.open_elements(edges))) for edges in rows]
+        opened = [sorted(self.network.graph.open_elements(edges)) for edges in rows]
         return opened if np.ndim(keys) == 2 else opened[0]
 
     def loop_vectors(self) -> list[list[int]]:
@@ -88,8 +100,9 @@ class DNRProblem(Problem):
 
     def fitness(self, opened: Array, figures: Array) -> tuple[Array, Array]:
         operations = self.network.graph.operations(opened)
+        cost = self.settings.operation_cost_kw + self.solver.physics.least_gain_kw
         values = {
-            "loss": figures[:, LOSS_KW] * (1 + _TIE_BREAK * operations) + self.settings.operation_cost_kw * operations,
+            "loss": figures[:, LOSS_KW] * (1 + _TIE_BREAK * operations) + cost * operations,
             "operations": operations,
             "voltage": np.maximum(1 - figures[:, VM_MIN_PU], figures[:, VM_MAX_PU] - 1),
             "balance": figures[:, LOADING_PERCENT],
@@ -107,13 +120,12 @@ class DNRProblem(Problem):
         _ = self.codification  # made here, so that the copies share it
         other, solver, own = copy.copy(self), self.solver, self.settings
         other.network, physics = (self.network, solver.physics) if network is None else (network, Physics(network))
-        other.solver = Solver(other.network, physics, limits or solver.limits, own.engine, own.cache_mb)
+        other.solver = type(solver)(other.network, physics, limits or solver.limits, own.engine, own.cache_mb)
         is_same = other.network.graph is self.network.graph
         other.n_var = other.network.graph.n_loops
         for name in ("searcher",) if is_same else ("searcher", "present", "codification"):
             other.__dict__.pop(name, None)
-        if limits or network:  # the same run goes on
-            other.solver.add_news(News(solver.power_flows, {}, solver.fallback), counted=True)
+        other.solver.add_news(News(solver.power_flows, {}, solver.fallback), counted=bool(limits or network))
         return other
 
     @property
@@ -142,7 +154,7 @@ class DNRProblem(Problem):
 
     @property
     def releases_gil(self) -> bool:
-        return self.solver.name != "pandapower"
+        return not self.solver.is_judged
 
     def take_news(self) -> News:
         return self.solver.take_news()

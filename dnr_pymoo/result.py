@@ -10,7 +10,8 @@ from pandapower import pandapowerNet
 
 from dnr_pymoo.errors import InputError
 from dnr_pymoo.network.states import reconfigured
-from dnr_pymoo.switching.wiring import Wiring
+from dnr_pymoo.opendss.model import Model
+from dnr_pymoo.switching.wiring import Id, Wiring
 
 FORMAT = 1
 OBJECTIVE_COLUMNS = {
@@ -39,7 +40,7 @@ class Violation:
 
     limit: str
     element: str | None = None
-    index: int | None = None
+    index: Id | None = None
     name: str | None = None
     value: float | None = None
     allowed: float | None = None
@@ -48,16 +49,16 @@ class Violation:
 
 @dataclass(frozen=True)
 class State:
-    """A configuration as pandapower finds it. With scenarios the loss is the mean over time, the rest the worst."""
+    """A configuration as the judge finds it. With scenarios the loss is the mean over time, the rest the worst."""
 
-    open: list[int]
+    open: list[Id]
     loss_kw: float | None
     vm_min_pu: float | None
     vm_max_pu: float | None
     loading_percent: float | None
     operations: int
     violations: list[Violation]
-    unsupplied_buses: list[int]
+    unsupplied_buses: list[Id]
     unsupplied_kw: float
     energy_kwh: float | None
 
@@ -75,7 +76,7 @@ class Step:
     """One operation, and the state after it. `violations` holds the worst few."""
 
     action: str
-    index: int
+    index: Id
     name: str | None
     purpose: str  # isolate, resupply, open_loop or transfer
     meshed: bool
@@ -122,22 +123,25 @@ class Result:
     front: list[State]
     steps: list[Step]
     search: Search
-    outage: list[int]
+    outage: list[Id]
     notes: list[str]
     config: dict[str, Any]
     versions: dict[str, str]
     history: pd.DataFrame = field(repr=False, compare=False)  # by generation and island
     buses: pd.DataFrame = field(repr=False, compare=False)  # voltages before and after, and their limits
     branches: pd.DataFrame = field(repr=False, compare=False)  # loadings before and after, and their limits
-    lost_sources: list[int] = field(default_factory=list)  # the buses of those that lie in the faulted zone
+    lost_sources: list[Id] = field(default_factory=list)  # the buses of those that lie in the faulted zone
     series: pd.DataFrame | None = field(default=None, repr=False, compare=False)  # by step, beyond 100 load cases
     bound: Bound | None = None
     faults: pd.DataFrame | None = field(default=None, repr=False, compare=False)  # by line, as in faults.csv
     _wiring: Wiring | None = field(default=None, repr=False, compare=False)  # for the drawing
     _start: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)  # what `best` needs to converge
+    switching_dss: str | None = field(default=None, repr=False, compare=False)  # of an OpenDSS model
 
     def apply(self, net: pandapowerNet, state: State | None = None) -> pandapowerNet:
         """A copy of `net` in the best configuration, or in `state`, and without power-flow results."""
+        if isinstance(net, Model):
+            raise InputError("apply is for pandapower nets. In OpenDSS, run result.switching_dss after the master.")
         if not isinstance(state, State | None):
             raise InputError(f"apply takes a State, such as result.front[0], not {state!r}.")
         self.check_belongs(net, opened := (state or self.best).open)
@@ -145,6 +149,10 @@ class Result:
         return reconfigured(net, self.element, opened, self.outage, self.lost_sources, start)
 
     def check_belongs(self, net: pandapowerNet, opened: Iterable[int] = ()) -> None:
+        if isinstance(net, Model) or self.switching_dss is not None:
+            if not isinstance(net, Model) or self.switching_dss is None:
+                raise InputError("This result belongs to another network: only one of the two is of OpenDSS.")
+            return
         lines = self.branches["index"][self.branches["element"] == "line"]
         is_same = set(net.bus.index) == set(self.buses.index) and set(net.line.index) == set(lines)
         if not is_same or not set(opened) <= set(net[self.element].index):

@@ -56,7 +56,7 @@ class LimitSettings:
 
 @dataclass
 class ProblemSettings:
-    engine: Literal["screened", "sweep", "pandapower"] = "screened"
+    engine: Literal["screened", "sweep", "pandapower", "opendss"] = "screened"
     cache_mb: Amount = 64
     limits: LimitSettings = field(default_factory=LimitSettings)
     switchable: Literal["auto", "switches", "lines"] = "auto"

@@ -1,4 +1,4 @@
-"""One run, from a pandapower net to a checked answer."""
+"""One run, from a network to a checked answer."""
 
 import dataclasses
 import json
@@ -17,6 +17,11 @@ from dnr_pymoo.answer.over_time import over_all_steps, series_note, series_table
 from dnr_pymoo.bound.proof import require_solver
 from dnr_pymoo.errors import InputError
 from dnr_pymoo.kernel_cache import compile_search_aside
+from dnr_pymoo.opendss.feeder import refuse_unsupported
+from dnr_pymoo.opendss.judge import OpenDssJudge
+from dnr_pymoo.opendss.library import library
+from dnr_pymoo.opendss.model import Model
+from dnr_pymoo.opendss.switching_file import switching_file
 from dnr_pymoo.plan.order import plan_steps
 from dnr_pymoo.problem import DNRProblem
 from dnr_pymoo.remarks import collecting_remarks
@@ -27,13 +32,14 @@ from dnr_pymoo.search.catalog import described, implied_settings, is_bundled, ma
 from dnr_pymoo.search.checkpoint import Checkpoint, read_checkpoint
 from dnr_pymoo.search.run import Hooks, history_table
 from dnr_pymoo.settings import PROFILES, ProblemSettings, Settings, checked, merged
+from dnr_pymoo.switching.wiring import Id
 from dnr_pymoo.versions import versions
 
-NewProblem = Callable[[dict[str, Any]], DNRProblem]  # from the settings that define one
+NewProblem = Callable[[Any, dict[str, Any]], DNRProblem]  # from a network and the settings that define one
 
 
 def solve(
-    net: pandapowerNet,
+    net: pandapowerNet | Model,
     *,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: Callable[[Progress], None] | None = None,
@@ -52,17 +58,18 @@ def solve(
         if hook is not None and not callable(hook):
             raise InputError(f"{name} is {hook!r}, but must be a function.")
     hooks = Hooks(None if checkpoint is None else Path(checkpoint), progress, interrupted)
-    return solve_with(lambda own: DNRProblem.condensed(net, own), settings, hooks, {})
+    return solve_with(net, DNRProblem.condensed, settings, hooks, {})
 
 
 def solve_with(
-    new_problem: NewProblem, given: Mapping[str, Any], hooks: Hooks, also_recorded: Mapping[str, Any]
+    net: Any, new_problem: NewProblem, given: Mapping[str, Any], hooks: Hooks, also_recorded: Mapping[str, Any]
 ) -> Result:
     with collecting_remarks() as remarks:
-        return _solve(new_problem, given, hooks, also_recorded, remarks)
+        return _solve(net, new_problem, given, hooks, also_recorded, remarks)
 
 
 def _solve(
+    net: Any,
     new_problem: NewProblem,
     given: Mapping[str, Any],
     hooks: Hooks,
@@ -72,12 +79,14 @@ def _solve(
     settings, resumed = settle(given)
     values = _as_mapping(settings)
     config = _plain({**also_recorded, **values})
+    if isinstance(net, Model):
+        refuse_unsupported(settings)
     if settings.prove is not None:
         require_solver()
-    if settings.local_search and settings.plan_for is None:
+    if settings.local_search and settings.plan_for is None and not isinstance(net, Model):
         compile_search_aside()
     own = {field.name for field in dataclasses.fields(ProblemSettings)}
-    problem = new_problem({key: value for key, value in values.items() if key in own})
+    problem = new_problem(net, {key: value for key, value in values.items() if key in own})
     if settings.faults != "all":  # so that a wrong name fails before the search
         problem.network.find_lines(settings.faults, "faults")
     finder = Finder(problem, settings, config, hooks)
@@ -87,9 +96,9 @@ def _solve(
     if settings.prove is not None:
         chosen, bound = certify(finder, chosen, settings.prove)
     problem, assessor, outcome, series = finder.problem, finder.assessor, finder.outcome, finder.series
-    network, graph = problem.network, problem.network.graph
+    network, graph, judge = problem.network, problem.network.graph, assessor.judge
 
-    def state(opened: frozenset[int]) -> State:
+    def state(opened: frozenset[Id]) -> State:
         found = assessor.state(opened)
         return found if series is None else over_all_steps(found, series, finder.edges_of(opened))
 
@@ -128,7 +137,7 @@ def _solve(
         outage=network.outage,
         notes=[*remarks, *notes(problem, best, steps, bool(start), settings.shed)],
         config=config,
-        versions=versions(),
+        versions=versions() | ({"dss-python": library().__version__} if isinstance(net, Model) else {}),
         history=history_table(problem, outcome),
         buses=buses,
         branches=branches,
@@ -138,6 +147,7 @@ def _solve(
         faults=faults,
         _wiring=graph.wiring,
         _start=start,
+        switching_dss=switching_file(judge, chosen) if isinstance(judge, OpenDssJudge) else None,
     )
 
 

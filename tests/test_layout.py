@@ -15,6 +15,7 @@ USERS = {
     "omegaconf": ["cli"],
     "pymoo": ["algorithms", "problem", "search"],
     "pandapower": ["network", "formats", "powerflow", "problem", "result", "solving", "plots"],
+    "dss": ["opendss"],
     "numba": ["compiled", "numba_internals"],
 }
 

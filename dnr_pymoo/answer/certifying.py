@@ -13,11 +13,12 @@ from dnr_pymoo.bound.burden import NoBound
 from dnr_pymoo.bound.proof import Prover
 from dnr_pymoo.remarks import remark
 from dnr_pymoo.result import Bound, Progress, State
+from dnr_pymoo.switching.wiring import Id
 
 PROVEN_PERCENT = 0.01
 
 
-def certify(finder: Finder, chosen: frozenset[int], seconds: float) -> tuple[frozenset[int], Bound | None]:
+def certify(finder: Finder, chosen: frozenset[Id], seconds: float) -> tuple[frozenset[Id], Bound | None]:
     """The answer, which may have become better, and the bound as yet without a gap."""
     problem, settings, hooks, started = finder.problem, finder.settings, finder.hooks, time.perf_counter()
     opened = problem.present if (own := finder.edges_of(chosen)) is None else own

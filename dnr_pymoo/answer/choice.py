@@ -12,6 +12,7 @@ from dnr_pymoo.network.prepared import Network
 from dnr_pymoo.problem import DNRProblem
 from dnr_pymoo.search.repair import tidied
 from dnr_pymoo.sweep.figures import UNDERVOLTAGE, UNSOLVED_VIOLATION
+from dnr_pymoo.switching.wiring import Id
 
 # The judge's figures for two configurations count as equal within this share.
 _EQUAL = 1e-8
@@ -38,11 +39,11 @@ def check_convergence(problem: DNRProblem, assessor: Assessor) -> None:
         return
     random = np.random.default_rng(0)
     starts = problem.codification.decode(random.random((4, problem.n_var)))
-    if not any(converges(edges) for edges in problem.searcher.run(new_jobs(len(starts), random), starts)):
+    if problem.solver.has_sweep and not any(map(converges, problem.searcher.run(new_jobs(4, random), starts))):
         raise _not_converging(problem)
 
 
-def choose(problem: DNRProblem, assessor: Assessor, found: Array) -> tuple[frozenset[int], list[frozenset[int]]]:
+def choose(problem: DNRProblem, assessor: Assessor, found: Array) -> tuple[frozenset[Id], list[frozenset[Id]]]:
     """The best state and the front, by the judge's figures. If nothing radial converges, the present state stays."""
     graph = problem.network.graph
     candidates = np.unique(np.vstack([found, tidied(problem, found), problem.present[None]]), axis=0)
@@ -68,7 +69,7 @@ def choose(problem: DNRProblem, assessor: Assessor, found: Array) -> tuple[froze
     return states[rows[0]], []
 
 
-def given_state(network: Network, elements: list[int | str]) -> frozenset[int]:
+def given_state(network: Network, elements: list[int | str]) -> frozenset[Id]:
     """The state in which exactly these elements are open, if the rules allow it as an answer."""
     graph = network.graph
     wanted = frozenset(network.find(elements, "plan_for")).union(graph.isolation)
@@ -86,4 +87,7 @@ def given_state(network: Network, elements: list[int | str]) -> frozenset[int]:
             faults += ["energises something empty"] * bool(len(graph.spare_edges))
             faults += ["supplies buses from below or from another phase"] * (len(set(graph.edge_tier.tolist())) > 1)
         raise InputError(f"plan_for is not a radial configuration that the rules allow: it {', or '.join(faults)}.")
+    joints = graph.wiring.closed_joints(wanted)
+    if len(short := graph.wiring.short_of_phases(joints, graph.wiring.live(joints))):
+        raise InputError(f"plan_for leaves bus {some(graph.wiring.index[short], 5)} without a phase that it needs.")
     return wanted

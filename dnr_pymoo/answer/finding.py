@@ -1,5 +1,6 @@
 """The searches that lead to one answer. Each further one has a better model than the last, or other limits."""
 
+import time
 from dataclasses import replace
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from dnr_pymoo.answer import over_time
 from dnr_pymoo.answer.choice import check_convergence, choose, given_state
+from dnr_pymoo.answer.finalists import Finalists
 from dnr_pymoo.answer.refining import refined
 from dnr_pymoo.answer.relief import hold_incurable
 from dnr_pymoo.answer.states import Assessor
@@ -20,6 +22,7 @@ from dnr_pymoo.search.repair import polished
 from dnr_pymoo.search.run import Hooks, Outcome, Run
 from dnr_pymoo.settings import Settings
 from dnr_pymoo.sweep.figures import UNDERVOLTAGE
+from dnr_pymoo.switching.wiring import Id
 
 _MOST_SEARCHES = 12
 
@@ -28,7 +31,7 @@ class Finder:
     def __init__(self, problem: DNRProblem, settings: Settings, config: dict[str, Any], hooks: Hooks) -> None:
         self.problem, self.settings, self.config, self.hooks = problem, settings, config, hooks
         self.outcome = Outcome(problem.present[None], "given")
-        self.graph, self._searches = problem.network.graph, 0
+        self.graph, self._searches, self._all_judged = problem.network.graph, 0, False
         self.series = self._new_series()
 
     @property
@@ -38,12 +41,13 @@ class Finder:
     @property
     def is_proven(self) -> bool:
         is_exact = self.series is None and not self.problem.solver.approximated
-        return self.outcome.stop_reason == "exhausted" and (is_exact or self.problem.codification.count[0] == 1)
+        is_done = self.outcome.stop_reason == "exhausted" and (is_exact or self.problem.codification.count[0] == 1)
+        return is_done or self._all_judged
 
-    def find(self, resumed: Checkpoint | None) -> tuple[frozenset[int], list[frozenset[int]]]:
+    def find(self, resumed: Checkpoint | None) -> tuple[frozenset[Id], list[frozenset[Id]]]:
         """The best state, and the front."""
         if self.settings.plan_for is not None:
-            chosen, front = given_state(self.problem.network, self.settings.plan_for), list[frozenset[int]]()
+            chosen, front = given_state(self.problem.network, self.settings.plan_for), list[frozenset[Id]]()
         else:
             chosen, front = self._best(resumed)
             if held := hold_incurable(self.problem, self.assessor, chosen, probe=not self.settings.local_search):
@@ -59,7 +63,7 @@ class Finder:
         self.include([self.graph.present, chosen, *front], of_limits_only=False)
         return chosen, front
 
-    def edges_of(self, state: frozenset[int]) -> Array | None:
+    def edges_of(self, state: frozenset[Id]) -> Array | None:
         """Its open edges, or None if it is meshed."""
         closed, wiring = self.graph.edges_in(state), self.graph.wiring
         is_meshed = self.graph.loops(closed, wiring.live(wiring.closed_joints(state)))
@@ -68,12 +72,14 @@ class Finder:
     def _new_series(self) -> Series | None:
         return None if self.problem.network.series is None else Series(self.problem.network, self.problem.solver)
 
-    def _best(self, resumed: Checkpoint | None = None) -> tuple[frozenset[int], list[frozenset[int]]]:
+    def _best(self, resumed: Checkpoint | None = None) -> tuple[frozenset[Id], list[frozenset[Id]]]:
         while self.outcome.stop_reason != "interrupted" and self._searches < _MOST_SEARCHES:
             engine = self.problem.solver.name
             found, resumed = self._search(resumed), None
             self.problem.solver.confirm(found[:1])
-            if self.problem.solver.approximated:
+            if self.problem.solver.approximated and not self.problem.solver.has_sweep:
+                self._judge_finalists(found)
+            elif self.problem.solver.approximated:
                 self._refine_by_judge(found)
             # After a fall back, the populations hold fitness values of an engine that has proved wrong.
             states = [self.graph.open_elements(own) for own in self.outcome.opened[: len(found)]]
@@ -105,6 +111,16 @@ class Finder:
         self._searches += 1
         return outcome.opened
 
+    def _judge_finalists(self, found: Array) -> None:
+        outcome, finalists, started = self.outcome, Finalists(self.problem, self.hooks.interrupted), time.perf_counter()
+        outcome.opened = finalists.best(found, self.settings.seed, exhaustive=outcome.stop_reason == "exhausted")
+        outcome.seconds += time.perf_counter() - started
+        if not np.array_equal(outcome.opened[:1], found[:1]):
+            outcome.seconds_to_best = outcome.seconds
+        if finalists.interrupted():
+            outcome.stop_reason = "interrupted"
+        self._all_judged = finalists.is_proven
+
     def _refine_by_judge(self, found: Array) -> None:
         solver = self.problem.solver
 
@@ -115,7 +131,7 @@ class Finder:
         if verdict(best[0])[UNDERVOLTAGE:].any() and not solver.solve(found[:1])[0, UNDERVOLTAGE:].any():
             solver.fall_back("what the sweep finds within limits is beyond them once all controllers act")
 
-    def include(self, states: list[frozenset[int]], of_limits_only: bool) -> bool:
+    def include(self, states: list[frozenset[Id]], of_limits_only: bool) -> bool:
         """Let the worst steps of these states join the working set. Were there any?"""
         if self.series is None:
             return False

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from dnr_pymoo.errors import some
-from dnr_pymoo.powerflow.solver import fallback_note
 from dnr_pymoo.problem import DNRProblem
 from dnr_pymoo.result import State, Step
 
@@ -21,13 +20,13 @@ def notes(problem: DNRProblem, best: State, steps: list[Step], needs_start: bool
         yield "No radial configuration that was tried has a power-flow solution, so the network stays meshed as it is."
     if trouble := problem.solver.physics.judge.trouble:
         yield f"Some states that were tried count as having no solution. {trouble}"
-    if approximated := problem.solver.approximated:
+    if (approximated := problem.solver.approximated) and problem.solver.has_sweep:
         yield (
             f"The search saw {some(approximated)} only roughly. pandapower, with all controllers acting, "
             "chose among its best configurations and their neighbours."
         )
     if problem.solver.fallback:
-        yield fallback_note(problem.solver.fallback)
+        yield problem.solver.fallback_note
     if problem.codification.count[0] == 1:
         yield _nothing_to_choose(problem)
     network = problem.network
@@ -70,7 +69,7 @@ def _nothing_to_choose(problem: DNRProblem) -> str:
         why = "the elements that may move leave no other. Try locking fewer"
     elif any(note.startswith("Left alone") for note in network.notes):
         why = "what is left alone, as the other notes say, leaves no other"
-    elif network.graph.element == "switch":
+    elif network.graph.element == "switch" or network.found.operable is not None:
         why = (
             "no loop holds a second switch that could open in place of its open one. "
             "Try switchable=lines, which lets every line open"

@@ -6,12 +6,7 @@ import numpy as np
 
 from dnr_pymoo.compiled import Array
 from dnr_pymoo.problem import DNRProblem
-
-
-def ranking(problem: DNRProblem, opened: Array, figures: Array) -> Array:
-    """Rows from the best to the worst, by violation and then by the first objective."""
-    objectives, constraints = problem.fitness(opened, figures)
-    return np.lexsort((objectives[:, 0], np.maximum(constraints, 0).sum(axis=1)))
+from dnr_pymoo.search.exchanges import best_first, scores
 
 
 def neighbours(problem: DNRProblem, opened: Array) -> Array:
@@ -20,7 +15,7 @@ def neighbours(problem: DNRProblem, opened: Array) -> Array:
     moves = np.vstack([np.diag(step / np.array(lengths)) for step in (-2, -1, 1, 2)])
     found = np.unique(problem.codification.decode((keys + moves) % 1), axis=0)
     found = found[(found != opened).any(axis=1)]
-    return found[ranking(problem, found, problem.solver.solve(found))] if len(found) else found
+    return found[best_first(scores(problem, found, problem.solver.solve(found)))] if len(found) else found
 
 
 def refined(problem: DNRProblem, found: Array, verdict: Callable[[Array], Array], width: int, rounds: int) -> Array:
@@ -31,7 +26,7 @@ def refined(problem: DNRProblem, found: Array, verdict: Callable[[Array], Array]
     centre = found[:0]
     while True:
         opened, figures = (np.array(part) for part in zip(*known.values()))
-        best = opened[ranking(problem, opened, figures)[0]]
+        best = opened[best_first(scores(problem, opened, figures))[0]]
         if np.array_equal(best, centre) or (rounds := rounds - 1) < 0:
             return best[None]
         centre, untried = best, [own for own in neighbours(problem, best) if own.tobytes() not in known]

@@ -13,6 +13,7 @@ from dnr_pymoo.powerflow.solution import Solution, worst
 from dnr_pymoo.problem import DNRProblem
 from dnr_pymoo.search.repair import BranchExchange
 from dnr_pymoo.sweep.figures import TOLERANCE, UNDERVOLTAGE
+from dnr_pymoo.switching.wiring import Id
 
 # By limit: the sign of an excess, and the relief that counts whatever the excess is.
 _WORTHWHILE = {"vm_min_pu": (-1, 0.005), "vm_max_pu": (1, 0.005), "loading_percent": (1, 5.0)}
@@ -28,7 +29,7 @@ class Held(NamedTuple):
     note: str
 
 
-def hold_incurable(problem: DNRProblem, assessor: Assessor, best: frozenset[int], probe: bool) -> Held | None:
+def hold_incurable(problem: DNRProblem, assessor: Assessor, best: frozenset[Id], probe: bool) -> Held | None:
     """With `probe`, branch exchange looks for relief too, so that a weak search does not pass for a hopeless grid."""
     network, limits, found = problem.network, assessor.limits, assessor.solve(best)
     if found is None or not assessor.violations(found):
@@ -45,7 +46,9 @@ def hold_incurable(problem: DNRProblem, assessor: Assessor, best: frozenset[int]
         relief = present - worst(np.fmin, np.array([sign * _worst_case(own, limit, sign) for own in tried]), 0)
         is_beyond = present - allowed > TOLERANCE * abs(allowed)
         incurable = is_beyond & (relief < np.minimum(_WORTHWHILE_SHARE * (present - allowed), enough))
-        held[limit] = sign * np.where(incurable, present + _ROUNDING * abs(present), allowed)
+        held[limit] = sign * np.where(
+            incurable, present + _ROUNDING * abs(present) + assessor.physics.slack * enough, allowed
+        )
         places += [assessor.violation(now, limit, 0, row) for row in np.flatnonzero(incurable).tolist()]
     if not places:
         return None
@@ -56,13 +59,13 @@ def hold_incurable(problem: DNRProblem, assessor: Assessor, best: frozenset[int]
     return Held(replace(limits, **held), note)
 
 
-def no_worse_than(limits: Limits, solution: Solution | None) -> Limits:
+def no_worse_than(limits: Limits, solution: Solution | None, slack: float = 0.0) -> Limits:
     """The limits, widened wherever this state is beyond them."""
     wider = {}
-    for limit, (sign, _) in _WORTHWHILE.items() if solution else ():
+    for limit, (sign, enough) in _WORTHWHILE.items() if solution else ():
         assert solution is not None
         present, allowed = sign * _worst_case(solution, limit, sign), sign * getattr(limits, limit)
-        wider[limit] = sign * np.where(present > allowed, present + _ROUNDING * abs(present), allowed)
+        wider[limit] = sign * np.where(present > allowed, present + _ROUNDING * abs(present) + slack * enough, allowed)
     return replace(limits, **wider)
 
 

@@ -9,6 +9,7 @@ from dnr_pymoo.network.prepared import Network
 from dnr_pymoo.powerflow.physics import Physics
 from dnr_pymoo.powerflow.solution import Solution, excess, worst
 from dnr_pymoo.result import State, Violation
+from dnr_pymoo.switching.wiring import Id
 
 # A network of which more than this share of the load is out of reach, without any outage, has been misread.
 _MOST_OUT_OF_REACH = 0.5
@@ -38,7 +39,7 @@ class Assessor:
         self.size = len(self.buses) * len(network.case_weights)
         self.solve = physics.solve
 
-    def state(self, opened: frozenset[int]) -> State:
+    def state(self, opened: frozenset[Id]) -> State:
         network, graph = self.network, self.network.graph
         solution, operations = self.solve(opened), len(opened ^ graph.present)
         live = self.wiring.live(self.wiring.closed_joints(opened))
@@ -79,15 +80,15 @@ class Assessor:
         limits, scenarios = self.limits, self.network.scenarios
         table, index, value = "bus", 0, 0.0
         if limit == "loading_percent":
-            table, index, value = str(limits.table[row]), int(limits.index[row]), solution.loading_percent[case, row]
+            table, index, value = str(limits.table[row]), limits.index[row].item(), solution.loading_percent[case, row]
         else:
-            index, value = int(self.buses[row]), solution.vm_pu[case, row]
+            index, value = self.buses[row].item(), solution.vm_pu[case, row]
         if table == "gen":
             limit, value = "max_p_mw", as_power(value, limits.max_p_mw[row])
         name, allowed = self.wiring.names[table].get(index), float(getattr(limits, limit)[row])
         return Violation(limit, table, index, name, known(value), allowed, scenarios.names[case] if scenarios else None)
 
-    def profiles(self, before: frozenset[int], after: frozenset[int]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    def profiles(self, before: frozenset[Id], after: frozenset[Id]) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Each bus's lowest and highest voltage and each branch's highest loading, in two states."""
         limits, own = self.limits, slice(self.limits.n_branches)
         buses = pd.DataFrame({"limit_min_pu": limits.vm_min_pu, "limit_max_pu": limits.vm_max_pu}, self.buses)

@@ -32,7 +32,10 @@ def normalised(override: str, sweeping: bool, has_preset: bool, is_stored: bool)
         value = _path(value, sweeping and key in PATHS, literal=key in PATHS)
     elif key in _NAME_LISTS and value.startswith("[") == value.endswith("]") and not _parses(f"{key}={value}"):
         names = (name.strip() for name in value.removeprefix("[").removesuffix("]").split(","))
-        value = f"[{','.join(name if name.isdecimal() else _quoted(name) for name in names)}]"
+        value = f"[{','.join(_name(name) for name in names)}]"
+    elif key in _NAME_LISTS and "(" not in value and not re.search("""['"$]""", value):
+        # Hydra would take a name such as 8_10 or 1e3 for a number.
+        value = re.sub(r"(?<![^\[,\s])\d[\d_.eE]*(?![^\],\s])", lambda own: _name(own[0]), value)
     elif key in ("case", "algorithm") and value in ("null", ""):
         if key == "algorithm":
             raise InputError(f"algorithm is null, but must name one. {suggest('', algorithm_names())}")
@@ -90,6 +93,10 @@ def _path(value: str, sweeping: bool, literal: bool) -> str:
     parts = value.split(",") if sweeping and not exists else [value]
     expanded = [str(Path(part).expanduser()) if part.startswith("~/") else part for part in parts]
     return ",".join(_quoted(part.replace("${", r"\${") if literal and exists else part) for part in expanded)
+
+
+def _name(text: str) -> str:
+    return text if re.fullmatch(r"0|[1-9]\d*", text) else _quoted(text)
 
 
 def _quoted(text: str) -> str:

@@ -66,7 +66,7 @@ def _solve_and_write(request: Request, hydra: Any, in_sweep: bool) -> tuple[int,
         cases = "\n".join(f"  {name:14}{description}" for name, description in CASES.items())
         print(f"Give a bundled case or your own network. The cases are:\n{cases}\n\n{_EXAMPLES}")
         return FEASIBLE, math.inf
-    if request.settings.get("local_search", True):
+    if request.settings.get("local_search", True) and not str(request.network).lower().endswith(".dss"):
         compile_search_aside()
     # These import pandapower, which takes seconds, and so wait until the settings have proved sound.
     with no_collection(for_good=True):
@@ -84,14 +84,15 @@ def _solve_and_write(request: Request, hydra: Any, in_sweep: bool) -> tuple[int,
     folder, settings = Path(hydra.runtime.output_dir), request.settings
     refuse_overwriting(folder, [request.network, settings.get("scenarios")])
     source = request.case, request.network, shared.stamp(request.network)
-    net = shared.nets(
+    net: Any = shared.nets(
         source, lambda: read_network(request.network) if request.network else load_case(str(request.case))
     )
+    refuse_overwriting(folder, getattr(net, "files", []))
     title = request.case or Path(str(request.network)).name
     if in_sweep and settings.get("n_jobs") in (None, -1):
         settings = settings | {"n_jobs": cores_per_job(hydra)}
 
-    def new_problem(own: dict[str, Any]) -> DNRProblem:
+    def new_problem(net: Any, own: dict[str, Any]) -> DNRProblem:
         if not in_sweep:
             return DNRProblem.condensed(net, own)
         return shared.problems(
@@ -101,10 +102,13 @@ def _solve_and_write(request: Request, hydra: Any, in_sweep: bool) -> tuple[int,
     interruption.graceful = True
     with console.progress_display(quiet=in_sweep) as progress:
         recorded = {"case": request.case, "network": request.network, "report": request.report}
-        result = solve_with(new_problem, settings, Hooks(folder, progress, interruption), recorded)
+        result = solve_with(net, new_problem, settings, Hooks(folder, progress, interruption), recorded)
     cut_short = (result.config["prove"] is not None or result.faults is not None) and interruption()
     state = source, result.element, result.best, result.outage, result.lost_sources
-    write_outputs(folder, result, shared.saved_nets(state, lambda: as_json(result.apply(net))))
+    if result.switching_dss is None:
+        write_outputs(folder, result, "network.json", shared.saved_nets(state, lambda: as_json(result.apply(net))))
+    else:
+        write_outputs(folder, result, "switching.dss", result.switching_dss.encode(net.encoding, "replace"))
     if request.report:  # last, so that no fault in a picture can cost the result
         write_page(folder, result, geography(net), title)
     console.show(console.one_line(result) if in_sweep else console.describe(result, title, folder))

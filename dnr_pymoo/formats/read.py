@@ -1,4 +1,4 @@
-"""Any supported file or folder to a checked pandapower net."""
+"""Any supported file or folder to a checked pandapower net, or to an OpenDSS model."""
 
 import os
 from pathlib import Path
@@ -10,13 +10,18 @@ from dnr_pymoo.formats.buses_and_branches import read_folder, read_workbook
 from dnr_pymoo.formats.matpower import read_matpower
 from dnr_pymoo.formats.pandapower_json import read_json
 from dnr_pymoo.network.validation import validate
+from dnr_pymoo.opendss.model import Model
+from dnr_pymoo.opendss.script import read_script
 
 _READERS = {".json": read_json, ".m": read_matpower, ".xlsx": read_workbook, ".xlsm": read_workbook}
-_FORMATS = "a folder with buses.csv and branches.csv, an .xlsx workbook, a pandapower .json or a MATPOWER .m file"
+_FORMATS = (
+    "a folder with buses.csv and branches.csv, an .xlsx workbook, a pandapower .json, a MATPOWER .m file "
+    "or an OpenDSS master .dss"
+)
 
 
-def read_network(path: str | os.PathLike[str]) -> pandapowerNet:
-    """Read a folder of two CSV tables, an .xlsx workbook, a pandapower .json or a MATPOWER .m file."""
+def read_network(path: str | os.PathLike[str]) -> pandapowerNet | Model:
+    """Read a folder of two CSV tables, an .xlsx workbook, a pandapower .json, a MATPOWER .m or an OpenDSS .dss."""
     path = Path(os.path.expanduser(path))
     suffix = path.suffix.lower()
     try:
@@ -26,6 +31,8 @@ def read_network(path: str | os.PathLike[str]) -> pandapowerNet:
             net = read_folder(path)
         elif path.name.casefold() in ("buses.csv", "branches.csv"):
             net = read_folder(path.parent)
+        elif suffix == ".dss":
+            return read_script(path.absolute())
         elif suffix in _READERS:
             net = _READERS[suffix](path)
         elif suffix in (".p", ".pkl", ".pickle"):

@@ -12,11 +12,13 @@ from dnr_pymoo.compiled import Array
 class Geography(NamedTuple):
     """Points, one row each, by the index of those elements that have any."""
 
-    buses: dict[int, Array]
+    buses: dict[Any, Array]
     lines: dict[int, Array]
 
 
 def geography(net: pandapowerNet) -> Geography:
+    if not isinstance(net, pandapowerNet):  # an OpenDSS model
+        return Geography({bus: np.array([point]) for bus, point in net.coordinates.items()}, {})
     places = (net[table]["geo"].dropna().items() if "geo" in net[table] else () for table in ("bus", "line"))
     return Geography(*({index: found for index, geo in own if (found := _points(geo)) is not None} for own in places))
 

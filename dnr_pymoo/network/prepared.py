@@ -13,6 +13,7 @@ from dnr_pymoo.compiled import Array
 from dnr_pymoo.errors import InputError, raise_faults, some
 from dnr_pymoo.graphs import components
 from dnr_pymoo.network.condensing import MOST_CASES, working_set
+from dnr_pymoo.network.digests import net_digest
 from dnr_pymoo.network.elements import find, flags, numbers
 from dnr_pymoo.network.limits import Limits, build_limits
 from dnr_pymoo.network.mending import mend, with_stand_ins
@@ -53,6 +54,10 @@ class Network:
 
     def limits_after_outage(self, given: LimitSettings) -> Limits:
         return build_limits(self.net, self.found, given, True, [])
+
+    @property
+    def digest(self) -> str:
+        return net_digest(self.net)
 
     @property
     def case_weights(self) -> Array:
@@ -96,6 +101,8 @@ class Network:
 def prepare(net: pandapowerNet, settings: ProblemSettings, condense: bool) -> Network:
     """With `condense`, a long series of load cases gives way to a working set."""
     validate(net)
+    if settings.engine == "opendss":
+        raise InputError("engine=opendss needs an OpenDSS model as the network. Use screened, sweep or pandapower.")
     net = working_copy(net)
     notes = mend(net)
     unknown = with_stand_ins(net)

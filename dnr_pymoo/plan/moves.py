@@ -34,24 +34,33 @@ def possible_moves(graph: SwitchGraph, closed: Array, target: Array, live: Array
     if closed.sum() >= len(np.union1d(graph.ends[closed], [0])):
         order = np.concatenate([np.flatnonzero(closed & target), np.flatnonzero(to_open)])
         return [Move("open_loop", (edge,)) for edge in loop_closers(graph.n_nodes, graph.ends, order)]
-    feeding = np.flatnonzero(to_close & (fed[:, 0] != fed[:, 1])).tolist()
-    transfers = _transfers(graph, closed, np.flatnonzero(to_close & fed.all(axis=1)), to_open)
-    return [Move("resupply", (edge,)) for edge in feeding] + transfers
+    feeding = np.flatnonzero(to_close & (fed[:, 0] != fed[:, 1]))
+    # Once nothing else is dead, a spare cable is energised only when its transfer is due.
+    waiting, is_dead = list[int](), ~fed & (to_close & in_tier)[:, None]
+    while len(feeding) and (graph.spare[is_dead] >= 0).all():
+        edge = int(feeding[0])
+        waiting.append(edge)
+        fed |= np.isin(graph.ends, graph.ends[edge]) & in_tier[:, None]
+        closed[edge], to_close[edge] = True, False
+        feeding = np.flatnonzero(to_close & (fed[:, 0] != fed[:, 1]))
+    transfers = _transfers(graph, closed, np.flatnonzero(to_close & fed.all(axis=1)), to_open, waiting)
+    return [Move("resupply", (edge,)) for edge in feeding.tolist()] + transfers
 
 
-def _transfers(graph: SwitchGraph, closed: Array, closing: Array, to_open: Array) -> list[Move]:
-    """Each edge to close, paired with each edge to open on the loop that it forms."""
+def _transfers(graph: SwitchGraph, closed: Array, closing: Array, to_open: Array, waiting: list[int]) -> list[Move]:
+    """Each edge to close, paired with each edge to open on the loop that it forms, after any `waiting` edge on it."""
     order, parent = breadth_first_order(adjacency(graph.n_nodes, graph.ends[closed]), 0, directed=False)
     edge_above = {}
-    for edge in np.flatnonzero(to_open).tolist():
+    for edge in [*np.flatnonzero(to_open).tolist(), *waiting]:
         start, end = graph.ends[edge].tolist()
         edge_above[end if parent[end] == start else start] = edge
-    # For each node, the edges to open between it and the sources.
+    # For each node, those edges between it and the sources.
     above: list[tuple[int, ...]] = [()] * graph.n_nodes
     for node, up in zip(order[1:].tolist(), parent[order[1:]].tolist()):
         above[node] = (*above[up], edge_above[node]) if node in edge_above else above[up]
-    return [
-        Move("transfer", (edge, opening))
-        for edge, (start, end) in zip(closing.tolist(), graph.ends[closing].tolist())
-        for opening in sorted(set(above[start]).symmetric_difference(above[end]))
-    ]
+    moves = []
+    for edge, (start, end) in zip(closing.tolist(), graph.ends[closing].tolist()):
+        loop = sorted(set(above[start]).symmetric_difference(above[end]))
+        first = [own for own in waiting if own in loop]
+        moves += [Move("transfer", (*first, edge, own)) for own in loop if to_open[own]]
+    return moves

@@ -12,19 +12,20 @@ from dnr_pymoo.plan.steps import Rank, as_steps, by_rank, step
 from dnr_pymoo.powerflow.solver import Solver
 from dnr_pymoo.result import Step
 from dnr_pymoo.sweep.figures import LOSS_KW, UNDERVOLTAGE
+from dnr_pymoo.switching.wiring import Id
 
 # The search for a better order may spend about this many buses' worth of power flows on moves that it rejects.
 # Any run costs as much as 2,000 buses do.
 _EFFORT, _BUSES_PER_RUN = 200_000, 2_000
 
 
-def plan_steps(assessor: Assessor, solver: Solver, target: frozenset[int]) -> list[Step]:
+def plan_steps(assessor: Assessor, solver: Solver, target: frozenset[Id]) -> list[Step]:
     """The order keeps within the solver's limits where it can, or else makes nothing worse than it is at the start."""
     graph = assessor.network.graph
     forced = [index for index in graph.forced if index in target]
     loops = graph.loops(graph.closed, graph.wiring.live(graph.wiring.closed_joints(graph.present)))
     now = assessor.physics.solve_feeders(graph.present, np.ones(graph.wiring.n_vertices, bool))
-    sections = Sections(assessor, graph.present, target, no_worse_than(solver.limits, now))
+    sections = Sections(assessor, graph.present, target, no_worse_than(solver.limits, now, assessor.physics.slack))
     start = Position(graph.closed, graph.present.union(forced), sections.summarise(now))
     # The faulted zone is dead from the start, and so is all around the forced openings. These steps change no figure.
     isolation = [
@@ -45,10 +46,10 @@ def plan_steps(assessor: Assessor, solver: Solver, target: frozenset[int]) -> li
 class _Planner:
     def __init__(self, sections: Sections, solver: Solver, target: Array) -> None:
         self.sections, self.solver, self.target, assessor = sections, solver, target, sections.assessor
-        self.dead_ends: set[frozenset[int]] = set()
+        self.dead_ends: set[frozenset[Id]] = set()
         self.patience = _EFFORT / (assessor.size + _BUSES_PER_RUN * len(assessor.network.case_weights)) + 2
 
-    def order(self, position: Position) -> tuple[list[tuple[Rank, Checked]], frozenset[int] | None]:
+    def order(self, position: Position) -> tuple[list[tuple[Rank, Checked]], frozenset[Id] | None]:
         """Greedily, with the first state at which a move had to be made although it breaks a limit."""
         made: list[tuple[Rank, Checked]] = []
         dead_end, rejected = None, dict[Move, float]()
@@ -71,9 +72,10 @@ class _Planner:
         """Transfers come last, by what they do to the violation, and then to the loss for each operation."""
         ranks: dict[Move, Rank] = dict.fromkeys(moves, (0,))
         if transfers := [move for move in moves if move.purpose == "transfer"]:
-            swaps = np.array([move.edges for move in transfers])
-            changes = self.solver.sweep.changes(this.position.closed, swaps)
-            loss = changes[:, LOSS_KW] / abs(this.graph.toll[swaps]).sum(axis=1)
+            closed = this.position.closed.copy()
+            closed[[edge for move in transfers for edge in move.edges[:-2]]] = True
+            changes = self.solver.sweep.changes(closed, np.array([move.edges[-2:] for move in transfers]))
+            loss = changes[:, LOSS_KW] / [abs(this.graph.toll[list(move.edges)]).sum() for move in transfers]
             violation = changes[:, UNDERVOLTAGE:].sum(axis=1).round(4)
             ranks |= {move: (1, *own) for move, *own in zip(transfers, violation.tolist(), loss.tolist())}
         return ranks

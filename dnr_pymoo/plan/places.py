@@ -6,7 +6,7 @@ from dnr_pymoo.switching.wiring import Wiring
 
 def place(wiring: Wiring, element: int) -> str:
     def named(vertex: int) -> str:
-        table, index = str(wiring.table[vertex]), int(wiring.index[vertex])
+        table, index = str(wiring.table[vertex]), wiring.index[vertex].item()
         return f"{table} {label(index, wiring.names[table].get(index))}"
 
     row = int((wiring.elements == element).argmax())

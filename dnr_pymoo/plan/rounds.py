@@ -7,13 +7,14 @@ import numpy as np
 from dnr_pymoo.compiled import Array
 from dnr_pymoo.plan.moves import Move
 from dnr_pymoo.plan.sections import VIOLATION, Sections, Summary, patched
+from dnr_pymoo.switching.wiring import Id
 
 
 class Position(NamedTuple):
     """A state on the way."""
 
     closed: Array  # by edge
-    open_elements: frozenset[int]
+    open_elements: frozenset[Id]
     summary: Summary | None
 
 

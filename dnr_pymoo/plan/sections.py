@@ -15,6 +15,7 @@ from dnr_pymoo.graphs import components
 from dnr_pymoo.network.limits import Limits
 from dnr_pymoo.powerflow.solution import Solution, worst
 from dnr_pymoo.result import Violation
+from dnr_pymoo.switching.wiring import Id
 
 LOSS, VM_MIN, VM_MAX, LOADING, VIOLATION = range(5)
 
@@ -41,7 +42,7 @@ def patched(state: Summary | None, other: Summary | None, taken: Array) -> Summa
 class Sections:
     """Section 0 is the sources themselves."""
 
-    def __init__(self, assessor: Assessor, start: frozenset[int], target: frozenset[int], held: Limits) -> None:
+    def __init__(self, assessor: Assessor, start: frozenset[Id], target: frozenset[Id], held: Limits) -> None:
         self.assessor, self.held, wiring = assessor, held, assessor.wiring
         is_source, joints = assessor.network.at_source, wiring.joints
         stays = wiring.closed_joints(start | target) & ~is_source[joints].any(axis=1)

@@ -40,7 +40,7 @@ def as_steps(assessor: Assessor, start: Position, loops: int, moves: Iterator[Ch
     state, edges = start.summary, assessor.network.graph.edges
     for own in moves:
         for (edge, index), summary in zip(own.operations, own.summaries):
-            if own.move.purpose != "resupply" and index == edges[edge].elements[-1]:
+            if own.move.purpose != "resupply" and edge in own.move.edges[-2:] and index == edges[edge].elements[-1]:
                 loops += -1 if start.closed[edge] else 1
             state = patched(state, summary, own.sections)
             yield step(assessor, "open" if start.closed[edge] else "close", index, own.move.purpose, loops > 0, state)

@@ -10,22 +10,29 @@ from dnr_pymoo.powerflow.controls import approximated
 from dnr_pymoo.powerflow.reference import PandapowerJudge
 from dnr_pymoo.powerflow.solution import Judge, Solution
 from dnr_pymoo.powerflow.steps import StepSolver, suits
+from dnr_pymoo.switching.wiring import Id
 
 _REMEMBERED_VALUES = 4_000_000
 
 
 class Physics:
+    least_gain_kw = 0.0  # what an operation must earn in any case
+    slack = 0.0  # in a limit that is held at the present value, as a share of the relief that is worthwhile
+
     def __init__(self, network: Network) -> None:
+        self._most = max(_REMEMBERED_VALUES // (network.found.n_vertices * len(network.case_weights)), 3)
+        self._solutions: OrderedDict[frozenset[Id], Solution | None] = OrderedDict()
+        self._steps: StepSolver | None = None
+        self._build(network)
+
+    def _build(self, network: Network) -> None:
         self.judge: Judge = PandapowerJudge(network)
         self.circuit, self.unmodelled = build_circuit(network), unmodelled(network)
         self.approximated = approximated(network.net) if network.controls else []
-        self._steps = (
-            StepSolver(network, self.circuit) if not self.unmodelled and suits(network, self.circuit) else None
-        )
-        self._most = max(_REMEMBERED_VALUES // (network.found.n_vertices * len(network.case_weights)), 3)
-        self._solutions: OrderedDict[frozenset[int], Solution | None] = OrderedDict()
+        if not self.unmodelled and suits(network, self.circuit):
+            self._steps = StepSolver(network, self.circuit)
 
-    def solve(self, open_elements: frozenset[int]) -> Solution | None:
+    def solve(self, open_elements: frozenset[Id]) -> Solution | None:
         """The judge's solution of a state, which is remembered."""
         try:
             solution = self._solutions.pop(open_elements)
@@ -36,7 +43,7 @@ class Physics:
             self._solutions.popitem(last=False)
         return solution
 
-    def solve_feeders(self, open_elements: frozenset[int], wanted: Array) -> Solution | None:
+    def solve_feeders(self, open_elements: frozenset[Id], wanted: Array) -> Solution | None:
         """A solution that holds at least the feeders of the `wanted` vertices."""
         return (
             self._solutions.get(open_elements)

@@ -19,7 +19,7 @@ from dnr_pymoo.powerflow.controls import with_fresh_controllers
 from dnr_pymoo.powerflow.internals import swept_start
 from dnr_pymoo.powerflow.readings import CONVERTERS, Readings
 from dnr_pymoo.powerflow.solution import UNSETTLED, Solution
-from dnr_pymoo.switching.wiring import Wiring
+from dnr_pymoo.switching.wiring import Id, Wiring
 
 # pandapower changes the net that it solves, and `catch_warnings` changes the interpreter, so threads take turns.
 _LOCK = threading.Lock()
@@ -29,6 +29,8 @@ _REJECTIONS = ("different setpoints", "different voltage angle", "control modes"
 
 
 class PandapowerJudge:
+    name = "pandapower"
+
     def __init__(self, network: Network) -> None:
         self.network, net = network, network.net
         self._net, self._readings = working_copy(net), Readings(network)
@@ -40,7 +42,7 @@ class PandapowerJudge:
         self._default_start = {} if self._has_converters else {"init_vm_pu": float(np.concatenate(held).mean())}
         self.tolerance_kw = 1e3 * net.sn_mva * net.user_pf_options.get("tolerance_mva", 1e-8)
 
-    def run(self, open_elements: Iterable[int], wiring: Wiring | None = None) -> Solution | None:
+    def run(self, open_elements: Iterable[Id], wiring: Wiring | None = None) -> Solution | None:
         found, scenarios, wiring = self.network.net, self.network.scenarios, wiring or self.network.graph.wiring
         open_elements, cases, start = list(open_elements), [], None
         supplied = wiring.supplied_buses(open_elements)

@@ -25,7 +25,7 @@ class Series:
     @property
     def is_swept(self) -> bool:
         """If not, every step takes a run of the judge."""
-        return self.solver.name != "pandapower" and not self.solver.approximated
+        return not self.solver.is_judged and not self.solver.approximated
 
     def figures(self, opened: Array) -> Array:
         """By step."""

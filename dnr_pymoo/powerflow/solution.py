@@ -10,7 +10,7 @@ from dnr_pymoo.compiled import Array
 from dnr_pymoo.network.limits import Limits
 from dnr_pymoo.network.prepared import Network
 from dnr_pymoo.sweep.figures import TOLERANCE, UNSOLVED
-from dnr_pymoo.switching.wiring import Wiring
+from dnr_pymoo.switching.wiring import Id, Wiring
 
 UNSETTLED = "The controllers do not settle. Look for a band that is narrower than one tap step, or two that conflict."
 
@@ -26,11 +26,12 @@ class Solution:
 
 
 class Judge(Protocol):
+    name: str  # that of its engine
     feeders_are_independent: bool  # whether those that meet only at a source leave each other unchanged
     tolerance_kw: float
     trouble: str | None  # why some state had no solution, if that is known
 
-    def run(self, open_elements: Iterable[int], wiring: Wiring | None = None) -> Solution | None:
+    def run(self, open_elements: Iterable[Id], wiring: Wiring | None = None) -> Solution | None:
         """Solve any state, radial or not, of the switch graph's wiring or another. None if it has no solution."""
 
 

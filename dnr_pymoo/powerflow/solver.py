@@ -1,7 +1,7 @@
-"""The engine that a run uses, behind its cache, and the fall back to pandapower."""
+"""The engine that a run uses, behind its cache, and the fall back to the judge."""
 
 import logging
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from dnr_pymoo.compiled import Array
 from dnr_pymoo.network.limits import Limits
@@ -26,29 +26,46 @@ class News(NamedTuple):
 
 
 class Solver:
+    has_sweep = True  # and with it a `grid`, on which the compiled searches work
+
     def __init__(self, network: Network, physics: Physics, limits: Limits, engine: str, cache_mb: float) -> None:
         self.physics, self.limits = physics, limits
         self.reference = JudgedEngine(network, physics.judge, limits)
-        self.model = model = build_model(network, physics.circuit, limits)
-        unmodelled = physics.unmodelled + model.unmodelled
-        self.grid, self.sweep_is_exact = model.grid, not unmodelled
-        self.sweep = SweepEngine(self.grid, network.graph)
+        unmodelled = self._build(network)
         self.name = engine
         self.power_flows = 0
         self.fallback: str | None = None
         self._new_cache = network.graph.n_loops, cache_mb
         self._cache = Cache(*self._new_cache)
         self._news: Entries | None = None
-        self._engine: Engine = self.reference if engine == "pandapower" else self.sweep
+        self._engine: Engine = self.reference if self.is_judged else self.sweep
         if engine == "screened" and not physics.approximated:
             self._engine = ScreenedEngine(self._engine, self.reference, physics)
         if unmodelled:
             self.fall_back(f"the sweep does not model {', '.join(unmodelled)}")
 
+    def _build(self, network: Network) -> list[str]:
+        """Set up the fast engine, and return what it does not model."""
+        self.model = model = build_model(network, self.physics.circuit, self.limits)
+        unmodelled = self.physics.unmodelled + model.unmodelled
+        self.grid, self.sweep_is_exact = model.grid, not unmodelled
+        self.sweep: Any = SweepEngine(self.grid, network.graph)
+        self.size = len(self.grid.nodes)  # its work for one load case, in visits of a node
+        return unmodelled
+
+    @property
+    def is_judged(self) -> bool:
+        """The judge solves every configuration."""
+        return self.name == self.physics.judge.name
+
+    @property
+    def fallback_note(self) -> str:
+        return f"The search runs on the {self.name} engine, which is slower, because {self.fallback}."
+
     @property
     def approximated(self) -> list[str]:
         """What the engine follows only roughly."""
-        return [] if self.name == "pandapower" else self.physics.approximated
+        return [] if self.is_judged else self.physics.approximated
 
     def solve(self, opened: Array) -> Array:
         try:
@@ -57,7 +74,7 @@ class Solver:
             self.fall_back(str(disagreement))
             figures, solved, count = self._cache.solve(self._engine, opened)
         self.power_flows += count
-        if self._news is not None and self.name == "pandapower":
+        if self._news is not None and self.is_judged:
             self._news |= solved  # a sweep is quicker to repeat than to send
         return figures
 
@@ -83,12 +100,8 @@ class Solver:
         self.power_flows += news.power_flows if counted else 0
 
     def fall_back(self, reason: str) -> None:
-        if self.name != "pandapower":
-            self.name, self.fallback, self.sweep_is_exact = "pandapower", reason, False
+        if not self.is_judged:
+            self.name, self.fallback, self.sweep_is_exact = self.physics.judge.name, reason, False
             self._engine, self._cache = self.reference, Cache(*self._new_cache)
             if self._news is None:
-                log.warning(fallback_note(reason))
-
-
-def fallback_note(reason: str) -> str:
-    return f"The search runs on the pandapower engine, which is slower, because {reason}."
+                log.warning(self.fallback_note)

@@ -11,6 +11,7 @@ from dnr_pymoo.network.prepared import Network
 from dnr_pymoo.powerflow.circuit import Circuit
 from dnr_pymoo.powerflow.internals import solve_part
 from dnr_pymoo.powerflow.solution import Solution, busbar_limits
+from dnr_pymoo.switching.wiring import Id
 
 _TWO_PORTS = ("line", "trafo", "impedance")
 
@@ -43,7 +44,7 @@ class StepSolver:
         self._fusing = wiring.is_coupler & wiring.any_switch(wiring.switches["ideal"])
         self._holders = busbar_limits(network, network.limits)[0]  # of each busbar's loads and sources
 
-    def run(self, open_elements: frozenset[int], wanted: Array) -> Solution | None:
+    def run(self, open_elements: frozenset[Id], wanted: Array) -> Solution | None:
         """The figures of the `wanted` vertices, which must be whole feeders. None if no solution is found this way."""
         network, circuit, wiring, case = self.network, self.circuit, self.network.graph.wiring, self.circuit.case
         closed = wiring.closed_joints(open_elements) & wiring.in_service[wiring.joints[:, 0]]

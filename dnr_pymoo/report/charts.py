@@ -23,14 +23,16 @@ _MOST_BUSES_IN_ORDER = 150
 
 
 def plot_voltages(result: Result, ax: Axes | None = None) -> Axes:
-    """Each bus's voltage before and after: by index, or sorted on a large network. With scenarios, its range."""
+    """Each bus's voltage before and after: by index, or sorted on a large network. A band is its range."""
     ax, buses = axes_or_new(ax), result.buses.sort_index()
-    by_index = len(buses) <= _MOST_BUSES_IN_ORDER and np.ptp(buses.index) < 2 * len(buses)
+    by_index = (
+        len(buses) <= _MOST_BUSES_IN_ORDER and buses.index.dtype.kind in "iu" and np.ptp(buses.index) < 2 * len(buses)
+    )
     x = buses.index.to_numpy() if by_index else np.arange(1, len(buses) + 1)
     for when, style in _STYLES.items():
         own = buses if by_index else buses.sort_values(f"{when}_min_pu")
         ax.plot(x, own[f"{when}_min_pu"], marker="." if by_index else None, lw=1.3, **style)
-        if result.best.energy_kwh is not None:
+        if result.best.energy_kwh is not None or result.switching_dss is not None:
             ax.fill_between(x, own[f"{when}_min_pu"], own[f"{when}_max_pu"], color=style["color"], alpha=0.15, lw=0)
     ax.plot(x, own["limit_min_pu"], label="limit", **_LIMIT)
     if (buses[["initial_max_pu", "best_max_pu"]].max(axis=1) > buses["limit_max_pu"] - 0.03).any():

@@ -16,7 +16,7 @@ from dnr_pymoo.report.tables import as_csv
 from dnr_pymoo.report.words import violation_sentences
 from dnr_pymoo.result import Result, Step
 
-_FILES = ("result.json", "network.json", "history.csv", "switching.csv", "faults.csv", "report.html")
+_FILES = ("result.json", "network.json", "switching.dss", "history.csv", "switching.csv", "faults.csv", "report.html")
 
 
 def refuse_overwriting(folder: Path, inputs: Iterable[Any]) -> None:
@@ -26,12 +26,12 @@ def refuse_overwriting(folder: Path, inputs: Iterable[Any]) -> None:
             raise InputError(f"The output would overwrite the input {path}. Choose another hydra.run.dir.")
 
 
-def write_outputs(folder: Path, result: Result, saved_net: str) -> None:
-    (folder / "report.html").unlink(missing_ok=True)  # an earlier run's plan must not stay beside this one
-    (folder / "faults.csv").unlink(missing_ok=True)
+def write_outputs(folder: Path, result: Result, name: str, saved_net: str | bytes) -> None:
+    for earlier in {"report.html", "faults.csv", "network.json", "switching.dss"} - {name}:
+        (folder / earlier).unlink(missing_ok=True)  # another run's plan must not stay beside this one
     if result.faults is not None:
         write_atomically(folder / "faults.csv", as_csv(result.faults))
-    write_atomically(folder / "network.json", saved_net)
+    write_atomically(folder / name, saved_net)
     write_atomically(folder / "history.csv", as_csv(result.history))
     write_atomically(folder / "switching.csv", as_csv(_switching_table(result)))
     write_atomically(folder / "result.json", json.dumps(result.to_dict(), indent=1, allow_nan=False))

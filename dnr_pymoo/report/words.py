@@ -156,7 +156,7 @@ def search_sentence(result: Result) -> str:
         return f"The network has {size}. No search was run."
     standing = "The result is proven optimal." if result.proven else "The result is the best found."
     standing += " prove=60 would say how far from optimal it can be." * (
-        not result.proven and not result.config["prove"]
+        not result.proven and not result.config["prove"] and not result.config["shed"] and not result.switching_dss
     )
     return (
         f"The network has {size} in {search.loops:,} loops. The search ran {search.generations:,} generations and "

@@ -6,11 +6,12 @@ from dnr_pymoo.remarks import remark
 from dnr_pymoo.restoration.shedding import causes, shed
 from dnr_pymoo.result import Violation
 from dnr_pymoo.sweep.figures import UNDERVOLTAGE
+from dnr_pymoo.switching.wiring import Id
 
 _MOST_ROUNDS = 10
 
 
-def with_load_off(finder: Finder, chosen: frozenset[int]) -> frozenset[int]:
+def with_load_off(finder: Finder, chosen: frozenset[Id]) -> frozenset[Id]:
     """`chosen` itself if it is within limits, or if leaving load off does not help."""
     problem, assessor = finder.problem, finder.assessor
     if not problem.network.outage:
@@ -33,7 +34,7 @@ def with_load_off(finder: Finder, chosen: frozenset[int]) -> frozenset[int]:
     return partly
 
 
-def _explain(finder: Finder, chosen: frozenset[int], partly: frozenset[int]) -> None:
+def _explain(finder: Finder, chosen: frozenset[Id], partly: frozenset[Id]) -> None:
     assessor, load_kw = finder.assessor, finder.problem.network.load_kw
     off = assessor.wiring.supplied_buses(chosen) & ~assessor.wiring.supplied_buses(partly) & (load_kw > 0)
 

@@ -16,13 +16,14 @@ from dnr_pymoo.restoration.zones import Zones
 from dnr_pymoo.result import Violation
 from dnr_pymoo.search.repair import jobs_for
 from dnr_pymoo.sweep.figures import UNDERVOLTAGE
+from dnr_pymoo.switching.wiring import Id
 
 # In visits of a node: for each zone that the outage has left dead, and at the most.
 _WORK_PER_ZONE, _MOST_WORK = 400_000, 20_000_000
 _MOST_CAUSES = 3
 
 
-def shed(problem: DNRProblem, assessor: Assessor, best: Array, seed: int, effort: float = 1.0) -> frozenset[int] | None:
+def shed(problem: DNRProblem, assessor: Assessor, best: Array, seed: int, effort: float = 1.0) -> frozenset[Id] | None:
     """`best` is the full restoration that breaks the limits least. None if leaving load off does not help."""
     if (zones := Zones(problem)).live_now.all():
         return None
@@ -71,7 +72,7 @@ def _polished(problem: DNRProblem, zones: Zones, closed: Array, seed: int, effor
 
 
 def causes(
-    problem: DNRProblem, assessor: Assessor, state: frozenset[int]
+    problem: DNRProblem, assessor: Assessor, state: frozenset[Id]
 ) -> Iterator[tuple[list[int], list[Violation]]]:
     """For the zones that come nearest to fitting, their buses with load, and what supplying them would violate."""
     zones, graph = Zones(problem), problem.network.graph

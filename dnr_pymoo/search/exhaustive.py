@@ -13,8 +13,8 @@ from dnr_pymoo.compiled import Array
 from dnr_pymoo.errors import InputError, large_count
 from dnr_pymoo.problem import DNRProblem
 
-# Each is a few minutes' work: nodes solved by the sweep, and runs of pandapower.
-_MOST_NODE_SOLUTIONS, _MOST_PANDAPOWER_RUNS = 2_000_000_000, 10_000
+# Each is a few minutes' work: nodes solved by the sweep, and runs of the judge.
+_MOST_NODE_SOLUTIONS, MOST_JUDGED = 2_000_000_000, 10_000
 
 
 class Exhaustive(ArrayAlgorithm):
@@ -29,17 +29,16 @@ class Exhaustive(ArrayAlgorithm):
     def _setup(self, problem: DNRProblem, **kwargs: Any) -> None:
         if not isinstance(problem, DNRProblem):
             raise InputError(f"Exhaustive tries the configurations of a DNRProblem, not of {type(problem).__name__}.")
-        grid, (count, log10) = problem.solver.grid, problem.codification.count
-        on_pandapower = problem.solver.name == "pandapower"
-        most = _MOST_PANDAPOWER_RUNS if on_pandapower else _MOST_NODE_SOLUTIONS // len(grid.nodes)
-        most = self.max_configurations or max(most // len(grid.weights), 1)
+        (count, log10), is_judged = problem.codification.count, problem.solver.is_judged
+        most = MOST_JUDGED if is_judged else _MOST_NODE_SOLUTIONS // problem.solver.size
+        most = self.max_configurations or max(most // len(problem.network.case_weights), 1)
         if count is None or count > most:
             raise InputError(
                 f"algorithm=exhaustive: this network has {large_count(count, log10)} radial configurations, "
                 f"too many to try; the limit on the {problem.solver.name} engine is {most:,.0f}. Use algorithm=brkga, "
                 "lock some elements, or raise algorithm.max_configurations."
             )
-        self._left, self._batch_size, self._n_batches = count, 32 if on_pandapower else 4096, 0
+        self._left, self._batch_size, self._n_batches = count, 32 if is_judged else 4096, 0
         self._batches: Iterator[Array] | None = None
 
     def __getstate__(self) -> dict[str, Any]:

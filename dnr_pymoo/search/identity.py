@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dnr_pymoo.errors import InputError
-from dnr_pymoo.network.digests import digest, format_1_digest, net_digest
+from dnr_pymoo.network.digests import digest, format_1_digest
 from dnr_pymoo.problem import DNRProblem
 from dnr_pymoo.remarks import remark
 from dnr_pymoo.search.checkpoint import Checkpoint
@@ -23,20 +23,24 @@ def fingerprint(problem: DNRProblem) -> dict[str, str]:
     limits, scenarios = network.limits, network.series or network.scenarios
     cost = settings.operation_cost_kw
     parts: dict[str, Any] = {
-        "outage": [network.outage, network.graph.isolation],
-        _SWITCHABLE: [[len(loop), *loop] for loop in problem.loop_vectors()],
+        "outage": [_as_numbers(network.outage), _as_numbers(network.graph.isolation)],
+        _SWITCHABLE: [[len(loop), *_as_numbers(loop)] for loop in problem.loop_vectors()],
         _LIMITS: [limits.vm_min_pu, limits.vm_max_pu, limits.loading_percent, [settings.limits.operations]],
         "list of objectives": [list(",".join(settings.objectives).encode()), [cost] if cost else []],
         "table of scenarios": [scenarios.hours, scenarios.shapes, *scenarios.shape_of.values()] if scenarios else [],
         _CONTROLS: [[network.controls]],
     }
-    return {"network": net_digest(network.net)} | {name: digest(arrays) for name, arrays in parts.items()}
+    return {"network": network.digest} | {name: digest(arrays) for name, arrays in parts.items()}
+
+
+def _as_numbers(elements: list[Any]) -> list[int]:
+    return list("\n".join(elements).encode()) if elements and isinstance(elements[0], str) else elements
 
 
 def continued(checkpoint: Checkpoint, problem: DNRProblem, config: dict[str, Any]) -> Checkpoint | None:
     """The checkpoint, or None if it is this problem's but its populations have lost their meaning."""
     digests = fingerprint(problem)
-    if checkpoint.format == 1:
+    if checkpoint.format == 1 and problem.solver.has_sweep:
         digests = _as_format_1(digests, problem)
     differing = [name for name in digests if checkpoint.fingerprint.get(name) != digests[name]]
     # Format 1 was written before the rules of operation, which may give the same settings other switches and limits.

@@ -12,6 +12,7 @@ from dnr_pymoo.local_search.judge import BALANCE, LOSS, VOLTAGE
 from dnr_pymoo.local_search.searcher import Searcher
 from dnr_pymoo.local_search.tidy import tidy
 from dnr_pymoo.problem import DNRProblem
+from dnr_pymoo.search.exchanges import best_first, descended, scores
 
 _GOALS = {"loss": LOSS, "operations": LOSS, "voltage": VOLTAGE, "balance": BALANCE}
 
@@ -29,6 +30,7 @@ _ITERATED_ON_A_FRONT = 6
 
 # Many substations side by side need few repaired individuals, as each of those improves all of them.
 _REPAIRED_NODES = 600
+_SCREENED_SHARE = 0.05
 
 
 class BranchExchange(Repair):
@@ -50,6 +52,8 @@ class BranchExchange(Repair):
         # Some of pymoo's algorithms pass no random state. The keys then seed one, so that runs still repeat.
         random = random_state or np.random.default_rng(zlib.crc32(np.ascontiguousarray(X).tobytes()))
         opened = problem.codification.decode(X)
+        if not problem.solver.has_sweep:
+            return problem.codification.encode(_screened(problem, opened, random), near=X)
         rows = np.flatnonzero(random.random(len(X)) < _share_to_repair(problem))
         jobs = jobs_for(problem, opened[rows], random)
         opened[rows] = problem.searcher.run(jobs, opened[rows])
@@ -64,8 +68,19 @@ class BranchExchange(Repair):
         return problem.codification.encode(opened, near=X)
 
 
+def _screened(problem: DNRProblem, opened: Array, random: np.random.Generator) -> Array:
+    """Only the best and a few others descend, as each step costs the screen a whole neighbourhood."""
+    screen = problem.solver.sweep
+    best = best_first(scores(problem, opened, screen.solve(opened)))[0]
+    for row in {best, *np.flatnonzero(random.random(len(opened)) < _SCREENED_SHARE)}:
+        opened[row] = descended(problem, screen, opened[row])
+    return opened
+
+
 def tidied(problem: DNRProblem, opened: Array) -> Array:
     """Configurations with the same figures in fewer operations, where single exchanges lead to them."""
+    if not problem.solver.has_sweep:  # its operations have a price
+        return opened
     jobs = new_jobs(len(opened), np.random.default_rng(0))
     jobs["goal"] = max(_GOALS[name] for name in problem.settings.objectives)
     return problem.searcher.run(jobs, opened, tidy)
@@ -73,7 +88,7 @@ def tidied(problem: DNRProblem, opened: Array) -> Array:
 
 def polished(problem: DNRProblem, opened: Array) -> Array:
     """Where the local search has had only a guide, the outcome of its checked moves on the whole grid."""
-    if problem.searcher.grid is problem.solver.grid or problem.n_obj > 1:
+    if not problem.solver.has_sweep or problem.searcher.grid is problem.solver.grid or problem.n_obj > 1:
         return opened
     jobs = jobs_for(problem, opened, np.random.default_rng(0))
     jobs["kind"], jobs["kicks"] = ITERATE, 20 * problem.n_var

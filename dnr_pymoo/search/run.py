@@ -68,6 +68,8 @@ def default_stall(problem: DNRProblem, local_search: bool) -> int:
     """
     if not local_search:
         return 300 + 20 * problem.n_var
+    if not problem.solver.has_sweep and not problem.solver.is_judged:
+        return 4 if problem.n_obj == 1 else 30  # the judge goes on from there
     if not problem.solver.sweep_is_exact:
         return 15 + min(problem.n_var, 30) // 2
     grid = problem.solver.grid
@@ -197,7 +199,8 @@ class Run:
 
     def _least(self, best: Rows) -> Array:
         """In each objective, where the loss is without what operations cost."""
-        if not (cost := self.settings.operation_cost_kw):
+        cost = self.settings.operation_cost_kw + self.problem.solver.physics.least_gain_kw
+        if not cost or self.settings.objectives != ["loss"]:
             return best.F.min(axis=0)
         return best.F[0] - cost * self.problem.network.graph.operations(self.problem.codification.decode(best.X))[0]
 
@@ -222,5 +225,5 @@ def _load_kernels(problem: DNRProblem, local_search: bool) -> None:
     opened = problem.codification.decode(problem.codification.encode(np.empty((0, problem.n_var))))
     problem.solver.sweep.solve(opened)
     tidied(problem, opened)
-    if local_search:
+    if local_search and problem.solver.has_sweep:
         problem.searcher.run(new_jobs(0, np.random.default_rng(0)), opened)

@@ -54,7 +54,7 @@ class Board:
     def elements(self, joint: int) -> tuple[int, ...]:
         """What to operate to change a joint's state: one switch to open it, or all its open ones to close it."""
         if self.wiring.element == "line":
-            return (int(self.wiring.elements[joint // 2]),)
+            return (self.wiring.elements[joint // 2].item(),)
         own = self._switches_at[joint]
         if self.closed[joint]:
             return tuple(index for index, _, usable in own if usable)[:1]

@@ -1,4 +1,4 @@
-"""Lines that run closed side by side, and so open and close together."""
+"""Lines that run side by side, and so open and close together."""
 
 from collections import defaultdict
 from typing import NamedTuple
@@ -9,12 +9,31 @@ import numpy as np
 from dnr_pymoo.compiled import Array
 from dnr_pymoo.switching.bays import strands
 from dnr_pymoo.switching.board import Board
+from dnr_pymoo.switching.wiring import Wiring
 
 
 class DoubleCable(NamedTuple):
     lines: list[int]  # rows
     joints: list[int]  # all that lie on its loop
     cuts: list[list[int]]  # the ways to open it, each with one joint of every line
+
+
+def find_phase_sets(board: Board, candidates: Array) -> list[DoubleCable]:
+    """Open lines side by side that each have other phases, and so are one tie."""
+    wiring, groups = board.wiring, defaultdict(list)
+    is_tie = candidates[wiring.lines] & (board.free & ~board.closed)[: 2 * wiring.n_lines : 2]
+    for row in np.flatnonzero(is_tie).tolist() if wiring.conductors is not None else ():
+        groups[frozenset(board.ends[2 * row : 2 * row + 2, 0].tolist())].append(row)
+    sets = (lines for lines in groups.values() if len(lines) > 1 and is_by_phase(wiring, lines))
+    return [DoubleCable(lines, [2 * row for row in lines], [[2 * row for row in lines]]) for lines in sets]
+
+
+def is_by_phase(wiring: Wiring, lines: list[int]) -> bool:
+    """No two of these rows share a conductor's end."""
+    if (own := wiring.conductors) is None:
+        return False
+    nodes = own.links[np.isin(own.branch - wiring.n_buses, lines)]
+    return len(np.unique(nodes)) == nodes.size
 
 
 def find_double_cables(board: Board, candidates: Array) -> list[DoubleCable]:

@@ -41,7 +41,9 @@ class EdgeMaker:
             own if own.table == "line" else Cut("line", *divmod(int(switches["strand"][own.row]), 2)) for own in cuts
         ]
         elements = tuple(index for part in parts for index in part.elements)
-        return Edge(True, elements, tuple(joint for part in parts for joint in part.joints), tuple(cuts), True)
+        return Edge(
+            parts[0].closed, elements, tuple(joint for part in parts for joint in part.joints), tuple(cuts), True
+        )
 
     def _in_order(self, elements: Sequence[int]) -> tuple[int, ...]:
         """Disconnectors close first, so that another switch makes the current."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from dnr_pymoo.compiled import INDEX, Array
 from dnr_pymoo.graphs import components, loop_closers
-from dnr_pymoo.switching.wiring import Wiring
+from dnr_pymoo.switching.wiring import Id, Wiring
 
 FROM_END, TO_END, WHOLE = range(3)
 
@@ -56,7 +56,7 @@ class SwitchGraph:
         return self.wiring.element
 
     @property
-    def present(self) -> frozenset[int]:
+    def present(self) -> frozenset[Id]:
         return self.wiring.present
 
     @property
@@ -106,15 +106,15 @@ class SwitchGraph:
             closed[self.spare_edges[self.idle(opened)]] = False
         return closed
 
-    def open_elements(self, opened: Array) -> frozenset[int]:
+    def open_elements(self, opened: Array) -> frozenset[Id]:
         """All elements that are open in the configuration with these open edges."""
         return self.with_edges(self.closed_edges(opened))
 
-    def with_edges(self, closed: Array) -> frozenset[int]:
+    def with_edges(self, closed: Array) -> frozenset[Id]:
         changed = (self.edges[edge].elements for edge in np.flatnonzero(closed != self.closed).tolist())
         return self.present.symmetric_difference(index for own in changed for index in own).union(self.forced)
 
-    def edges_in(self, open_elements: Iterable[int]) -> Array:
+    def edges_in(self, open_elements: Iterable[Id]) -> Array:
         """Which edges are closed in any state. A double cable is, as long as one of its lines is."""
         opened = frozenset(open_elements)
         own = (not opened.issuperset(e.elements) if e.closed else opened.isdisjoint(e.elements) for e in self.edges)

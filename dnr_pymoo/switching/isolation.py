@@ -21,9 +21,11 @@ class Isolation:
 
 
 def isolate(wiring: Wiring, lines: Sequence[int], locked: Sequence[int], cut_loose: bool) -> Isolation:
-    """With `cut_loose`, and by lines, the zone is the lines alone."""
+    """With `cut_loose`, and where every line can be operated, the zone is the lines alone."""
     faulted = (wiring.table == "line") & np.isin(wiring.index, lines)
     switches = wiring.switches.copy()
+    if wiring.operable is not None and faulted.any() and not cut_loose:
+        return _between_operable_lines(wiring, faulted, wiring.operable & ~(wiring.among(locked) & ~wiring.open_lines))
     if wiring.element == "line" or not faulted.any():
         opened = wiring.index[faulted & wiring.in_service].tolist()
         return Isolation(wiring.without(lines, ()), faulted, opened, np.zeros(len(switches), bool), [])
@@ -47,6 +49,18 @@ def isolate(wiring: Wiring, lines: Sequence[int], locked: Sequence[int], cut_loo
     after = replace(wiring.without(lines, wiring.index[wiring.sources[zone[wiring.sources]]]), switches=switches)
     notes = list(_notes(wiring, zone, faulted, ends[unswitched & ~wiring.is_coupler & (inside[:, 0] != inside[:, 1])]))
     return Isolation(after, zone, switches["index"][opening].tolist(), around, notes)
+
+
+def _between_operable_lines(wiring: Wiring, faulted: Array, operable: Array) -> Isolation:
+    """A faulted line that is a switch itself is opened at both ends, and has no further zone."""
+    stops, ends = ~wiring.in_service, wiring.joints
+    stops[wiring.lines] |= operable
+    zone = joined(wiring.n_vertices, ends[~stops[ends[:, 1]]], np.flatnonzero(faulted & ~stops))
+    around = faulted & stops
+    around[ends[zone[ends[:, 0]] & stops[ends[:, 1]], 1]] = True
+    after = wiring.without(wiring.index[around], wiring.index[wiring.sources[zone[wiring.sources]]])
+    notes = list(_notes(wiring, zone, faulted, ends[:0]))
+    return Isolation(after, zone | around, wiring.index[around & wiring.in_service].tolist(), np.zeros(0, bool), notes)
 
 
 def _notes(wiring: Wiring, zone: Array, faulted: Array, cut: Array) -> Iterator[str]:

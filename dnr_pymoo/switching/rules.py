@@ -11,7 +11,7 @@ from dnr_pymoo.graphs import joined
 from dnr_pymoo.switching import switchgear
 from dnr_pymoo.switching.board import Board
 from dnr_pymoo.switching.contraction import contract
-from dnr_pymoo.switching.double_cables import find_double_cables
+from dnr_pymoo.switching.double_cables import find_double_cables, find_phase_sets, is_by_phase
 from dnr_pymoo.switching.graph import SwitchGraph
 from dnr_pymoo.switching.isolation import isolate
 from dnr_pymoo.switching.phases import keep_phases_apart
@@ -36,9 +36,9 @@ class Permit:
 def build_switch_graph(found: Wiring, permit: Permit) -> SwitchGraph:
     isolation = isolate(found, permit.outage, permit.locked, permit.cut_loose)
     wiring = isolation.wiring
-    allowed = ~np.isin(wiring.elements, permit.locked)
+    allowed = ~wiring.among(permit.locked) & (True if wiring.operable is None else wiring.operable)
     if permit.movable is not None:
-        allowed &= np.isin(wiring.elements, permit.movable)
+        allowed &= wiring.among(permit.movable)
     allowed &= ~isolation.kept_open if wiring.element == "switch" else ~isolation.zone[wiring.lines]
     board = Board(wiring, allowed)
     before = Board(found, allowed) if permit.outage else board
@@ -59,13 +59,17 @@ def build_switch_graph(found: Wiring, permit: Permit) -> SwitchGraph:
     parting = can_open & _borders(board, reachable) & ~board.live[board.ends].any(axis=1)
     forced = [index for joint in np.flatnonzero(parting).tolist() for index in board.elements(joint)]
     if forced:
-        board.remark(forced, "opens, so that nothing is fed from below or up to a bus that is out of service")
+        board.remark(
+            forced, "opens, so that nothing is fed from below, short of a phase, or up to a bus that is out of service"
+        )
 
     supply = supply._replace(reachable=reachable)
-    doubles = find_double_cables(board, reachable & (spare < 0))
+    doubles = [own for find in (find_double_cables, find_phase_sets) for own in find(board, reachable & (spare < 0))]
     graph = contract(board, supply, spare, doubles, isolation.opened, forced)
     if doubles and graph.loops(graph.closed, board.live):
-        return contract(board, supply, spare, [], isolation.opened, forced)
+        # On single phases, they form no loop at all.
+        doubles = [own for own in doubles if is_by_phase(wiring, own.lines)]
+        graph = contract(board, supply, spare, doubles, isolation.opened, forced)
     if doubles := [double for double in doubles if board.free[double.joints].any()]:
         lines = (" + ".join(map(str, wiring.index[wiring.lines][double.lines])) for double in doubles)
         graph.notes.append(f"Lines that run side by side open and close together: {some(lines)}.")
@@ -84,7 +88,8 @@ def _hold_unreachable(board: Board, supply: Supply, zone: Array) -> None:
         beyond = board.usable & ~supply.reachable[ends].any(axis=1)
         to_absent = (joined(wiring.n_vertices, ends[beyond], absent) | zone)[ends].any(axis=1)
         board.hold(ties & to_absent, "it would energise something up to a bus that is out of service")
-        board.hold(ties, "it would supply buses by way of a lower voltage level")
+        phases = "" if wiring.conductors is None else ", or with too few phases"
+        board.hold(ties, f"it would supply buses by way of a lower voltage level{phases}")
     tiers = supply.tier[ends[board.free & supply.reachable[ends].all(axis=1) & ~board.closed]].max(axis=1)
     if len(np.unique(wiring.kv[np.isin(supply.tier, tiers) & (wiring.table == "bus")])) > 1:
         board.notes.append("Each voltage level is reconfigured within itself, so that none is supplied from below.")

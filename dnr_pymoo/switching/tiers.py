@@ -50,6 +50,8 @@ def direct_supply(board: Board, before: Board, uncertain: Array, can_open: Array
             continue
         # What cannot be switched away from an unreachable part would feed that part from below.
         tainted = reachable & joined(len(tier), ends[rigid & present], np.flatnonzero(~reachable & ~absent))
+        short = wiring.short_of_phases(usable & reachable[ends].all(axis=1), reachable)
+        tainted |= joined(len(tier), ends[rigid & present], short[~board.live[short]])
         if not tainted.any():
             return Supply(tier, reachable)
         barred |= tainted

@@ -3,11 +3,15 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from dnr_pymoo.compiled import Array
 from dnr_pymoo.graphs import joined
+from dnr_pymoo.switching.conductors import Conductors
+
+Id = Any  # of an element: its index in a pandapower table, or its name in an OpenDSS model
 
 
 @dataclass(frozen=True)
@@ -31,7 +35,9 @@ class Wiring:
     joints: Array
     shift_degree: Array  # by which a joint's second vertex lags its first
     switches: Array  # index, joint, closed, disconnector, ideal; and what `find_bays` adds
-    names: dict[str, dict[int, str]]
+    names: dict[str, dict[Id, str]]
+    operable: Array | None = None  # by line, where some lines are the switches and the others cannot be operated
+    conductors: Conductors | None = None
 
     @property
     def n_vertices(self) -> int:
@@ -70,10 +76,20 @@ class Wiring:
         return ~self.in_service[self.lines] | np.isin(np.arange(self.n_lines), rows)
 
     @cached_property
-    def present(self) -> frozenset[int]:
+    def present(self) -> frozenset[Id]:
         """The elements that are open now."""
         is_open = ~self.switches["closed"] if self.element == "switch" else self.open_lines
         return frozenset(self.elements[is_open].tolist())
+
+    @cached_property
+    def _rows(self) -> dict[Id, int]:
+        return dict(zip(self.elements.tolist(), range(len(self.elements))))
+
+    def among(self, elements: Iterable[Id]) -> Array:
+        """By element, whether it is one of these."""
+        found = np.zeros(len(self.elements), bool)
+        found[[self._rows[own] for own in elements if own in self._rows]] = True
+        return found
 
     def without(self, lines: Iterable[int], source_buses: Iterable[int]) -> "Wiring":
         """With these lines out of service, and no source at these buses."""
@@ -81,15 +97,15 @@ class Wiring:
         fed = ~np.isin(self.index[self.sources], list(source_buses))
         return replace(self, in_service=in_service, sources=self.sources[fed], source_degree=self.source_degree[fed])
 
-    def positions(self, open_elements: Iterable[int]) -> tuple[Array, Array]:
+    def positions(self, open_elements: Iterable[Id]) -> tuple[Array, Array]:
         """Which lines are in service and which switches closed. A line that stays open keeps its switch positions."""
-        wanted, in_service = np.isin(self.elements, list(open_elements)), self.in_service[self.lines]
+        wanted, in_service = self.among(open_elements), self.in_service[self.lines]
         if self.element == "switch":
             return in_service.copy(), ~wanted
         closing = np.isin(self.line_of_switch, np.flatnonzero(self.open_lines & ~wanted))
         return np.where(wanted == self.open_lines, in_service, ~wanted), self.switches["closed"] | closing
 
-    def closed_joints(self, open_elements: Iterable[int]) -> Array:
+    def closed_joints(self, open_elements: Iterable[Id]) -> Array:
         """A joint to a bus that is out of service counts as closed, although nothing passes that bus."""
         in_service = self.in_service | (self.table == "bus")
         in_service[self.lines], closed = self.positions(open_elements)
@@ -104,5 +120,14 @@ class Wiring:
         usable = self.in_service | (self.table != "bus")
         return joined(self.n_vertices, self.joints[closed_joints & usable[self.joints].all(axis=1)], self.sources)
 
-    def supplied_buses(self, open_elements: Iterable[int]) -> Array:
+    def conducts(self, closed_joints: Array) -> Array:
+        """By vertex: none of a branch's joints is open."""
+        return np.bincount(self.joints[~closed_joints, 1], minlength=self.n_vertices) == 0
+
+    def short_of_phases(self, closed_joints: Array, live: Array) -> Array:
+        """The live buses that lack a phase which they need."""
+        own = self.conductors
+        return np.empty(0, np.int64) if own is None else own.short(self.conducts(closed_joints), live)
+
+    def supplied_buses(self, open_elements: Iterable[Id]) -> Array:
         return self.live(self.closed_joints(open_elements))[: self.n_buses]

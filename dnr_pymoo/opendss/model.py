@@ -1,0 +1,37 @@
+"""An OpenDSS model as data."""
+
+import hashlib
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+
+class Command(NamedTuple):
+    text: str
+    file: str
+    line: int
+    target: str = ""  # the object that it makes or edits, as class.name in lower case
+
+    @property
+    def place(self) -> str:
+        return f"{self.file}, line {self.line}"
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """The commands that define the circuit, from all of its files. None of them writes or runs anything."""
+
+    path: str
+    commands: list[Command] = field(repr=False)
+    coordinates: dict[str, tuple[float, float]] = field(repr=False)  # by bus
+    files: list[str]
+    notes: list[str]
+    encoding: str
+    leaves_snapshot: bool  # the script, as OpenDSS itself would run it, sets another mode
+
+    @cached_property
+    def digest(self) -> str:
+        return hashlib.sha256("\n".join(own.text for own in self.commands).encode(errors="replace")).hexdigest()
+
+    def place(self, target: str) -> str:
+        return next((own.place for own in self.commands if own.target == target), self.path)
