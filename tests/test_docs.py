@@ -17,6 +17,8 @@ WITH_EXAMPLES = [page for page in PAGES if re.search("^(python -m dnr_pymoo|```p
 
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
 def test_the_examples_run_and_print_what_they_say(page, cli, tmp_path, ieee33):
+    if page.name == "opendss.md":
+        pytest.importorskip("dss", reason="needs the extra opendss")
     pp.to_json(ieee33, str(tmp_path / "my_grid.json"))
     for block in BLOCK.finditer(page.read_text(encoding="utf-8")):
         if block["file"]:

@@ -208,3 +208,12 @@ def test_tables_that_pandapower_itself_leaves_unbalanced_still_run():
     pp.create_xward(net, 1, 0.1, 0, 0.1, 0, 5.0, 20.0, 1.0)
     result = solve(net, plan=False)
     assert result.best.loss_kw == pytest.approx(solved(result.apply(net))[0])
+
+
+@pytest.mark.parametrize(
+    "key, value", [("f_hz", None), ("f_hz", "n/a"), ("f_hz", float("nan")), ("sn_mva", float("inf"))]
+)
+def test_a_figure_of_the_whole_net_must_be_a_number(ieee33, key, value):
+    ieee33[key] = value
+    with pytest.raises(InputError, match=f"{key} is {value!r}"):
+        solve(ieee33)

@@ -89,10 +89,11 @@ def test_a_checkpoint_never_decides_what_code_is_run(tmp_path, ieee33):
     assert not (tmp_path / "made").exists()
 
 
-def test_a_stored_checkpoint_of_format_1_resumes(cli, tmp_path):
-    assert cli(f"resume={STORED}", "stop.generations=200", "hydra.run.dir=out")[0] == 0
-    result, stored = (json.loads((folder / "result.json").read_text()) for folder in (tmp_path / "out", STORED))
-    earlier = np.load(STORED / "checkpoint.npz")["history"]
+@pytest.mark.parametrize("sample", sorted(STORED.parent.iterdir()), ids=lambda own: own.name)
+def test_a_stored_checkpoint_of_each_format_resumes(cli, tmp_path, sample):
+    assert cli(f"resume={sample}", "stop.generations=200", "hydra.run.dir=out")[0] == 0
+    result, stored = (json.loads((folder / "result.json").read_text()) for folder in (tmp_path / "out", sample))
+    earlier = np.load(sample / "checkpoint.npz")["history"]
     assert pd.read_csv(tmp_path / "out/history.csv").seconds[: len(earlier)].tolist() == pytest.approx(earlier[:, 3])
     assert result["best"]["open"] == [7, 9, 14, 32, 37] and result["config"]["islands"] == 2
     for key, value in stored.items():

@@ -55,14 +55,16 @@ class Finalists:
                 tops = [opened[0], *(descended(problem, screen, own) for own in starts)]
                 candidates = np.vstack([exchanges(problem.network.graph, own) for own in np.unique(tops, axis=0)])
             guessed = scores(problem, candidates, screen.solve(candidates))
-            promising = guessed[:, 0] < UNSOLVED_VIOLATION
+            order = best_first(guessed)[: (guessed[:, 0] < UNSOLVED_VIOLATION).sum()]
             if not scored[0, 0]:
                 # The screen may be as wrong as it has been on the best few, and half as much again.
                 near = slice(min(2 * self._width, int((scored[:, 0] < UNSOLVED_VIOLATION).sum())))
                 errors = scores(problem, opened[near], screen.solve(opened[near]))[:, 1] - scored[near, 1]
-                promising &= guessed[:, 1] <= scored[0, 1] + 1.5 * abs(errors).max() + 1e-3 * abs(scored[0, 1])
+                promising = guessed[order, 1] <= scored[0, 1] + 1.5 * abs(errors).max() + 1e-3 * abs(scored[0, 1])
+                # Where solutions are cheap, the rest get a turn: a regulator can make the screen far more wrong.
+                order = np.append(order[promising], order[~promising][: len(order) * (self._width > _LEAST_WIDTH)])
             before = len(self._judged)
-            if not self._judge(candidates[promising][best_first(guessed[promising])], self._width):
+            if not self._judge(candidates[order], self._width):
                 return
             now, then = self._table()[2][0], scored[0]
             has_gained = now[0] < (1 - _LEAST_RELIEF) * then[0] if then[0] else now[1] < then[1]

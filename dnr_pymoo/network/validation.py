@@ -117,8 +117,9 @@ def _structure_faults(net: pandapowerNet) -> Iterator[str]:
                 f"bus {frame.index.max()}: the limit for a bus index is {LARGEST_BUS_INDEX:,}. "
                 "Renumber with pandapower.toolbox.create_continuous_bus_index"
             )
-    if not isinstance(net.get("sn_mva"), int | float | np.number) or not net.sn_mva > 0:
-        yield f"sn_mva is {net.get('sn_mva')!r}: it must be a number above 0"
+    for key in ("sn_mva", "f_hz"):
+        if not isinstance(net.get(key), int | float | np.number) or not 0 < net[key] < np.inf:
+            yield f"{key} is {net.get(key)!r}: it must be a number above 0"
 
 
 def _each(table: str, frame: pd.DataFrame, column: str, bad: Array, complaint: str) -> Iterator[str]:

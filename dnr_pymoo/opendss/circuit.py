@@ -12,8 +12,9 @@ from dnr_pymoo.opendss.library import context, library
 from dnr_pymoo.opendss.model import Model
 
 # Beside a switch of a microohm, rounding alone can exceed a tolerance. The last of these is OpenDSS's default.
-_TOLERANCES, _ITERATIONS = (1e-8, 1e-6, 1e-5, 1e-4), 60
-CONTROL_ITERATIONS = 100
+_TOLERANCES = (1e-8, 1e-6, 1e-4)
+# Some models need nearly a thousand. Any state gets a few times as many as the model took, so that it fails soon.
+ITERATIONS, _LEAST_ITERATIONS, CONTROL_ITERATIONS = 5000, 200, 100
 DIVERGES = "the power flow does not converge"
 _OFF, _STATIC = -1, 0  # control modes
 _REDEFINED, _UNSETTLED = 266, 485  # warnings, which dss-python raises
@@ -41,11 +42,12 @@ class Circuit:
     def __init__(self, dss: Any, model: Model, controls: bool) -> None:
         self.dss, self.model, self.controls, self.notes = dss, model, controls, list[str]()
         self._compile()
-        self._tolerances: tuple[float, ...] = _TOLERANCES
+        self._tolerances, self._iterations = list(_TOLERANCES), ITERATIONS
         self.api, self.element = api, _ = dss.ActiveCircuit, dss.ActiveCircuit.ActiveCktElement
         if controls and api.Solution.ControlMode == _OFF:
             self.notes.append("The model turns its controls off, but they act here. controls=false leaves them off.")
         self._regulated = sorted({(own.Transformer, own.TapWinding) for own in api.RegControls})
+        self._switched = {own.Capacitor.lower() for own in api.CapControls}
         self._reversible = [own.Transformer for own in api.RegControls if own.IsReversible or self._is_cogen()]
         self._guarded = sorted({own.SwitchedObj for kind in (api.Fuses, api.Relays, api.Reclosers) for own in kind})
         if trouble := self._solve(controls or api.Solution.ControlMode != _OFF):
@@ -54,7 +56,8 @@ class Circuit:
                 "lengths and loads, the loads' kV, and the bands of the regulators."
             )
         self.found, self._found_directions = self._positions(), self._directions()
-        self._tolerances = tuple(own for own in _TOLERANCES if own >= api.Solution.Tolerance)
+        self._tolerances = [api.Solution.Tolerance]
+        self._iterations = min(max(4 * api.Solution.MostIterationsDone, _LEAST_ITERATIONS), ITERATIONS)
         self.bases = {name: api.Buses(number).kVBase for number, name in enumerate(api.AllBusNames)}
         self.controlled = {own.SwitchedObj.lower().removeprefix("line."): own.SwitchedTerm for own in api.SwtControls}
         self.switch_controls = [own for own in self.names("swtcontrol") if self.select(f"swtcontrol.{own}").Enabled]
@@ -118,7 +121,7 @@ class Circuit:
 
     def _solve(self, controls: bool) -> str | None:
         solution = self.api.Solution
-        solution.MaxIterations, solution.MaxControlIterations = _ITERATIONS, CONTROL_ITERATIONS
+        solution.MaxIterations, solution.MaxControlIterations = self._iterations, CONTROL_ITERATIONS
         solution.ControlMode, self.dss.YMatrix.SolutionInitialized = _STATIC if controls else _OFF, False
         for solution.Tolerance in self._tolerances:
             try:
@@ -161,7 +164,8 @@ class Circuit:
         for name, winding in self._regulated:
             transformers.Name, transformers.Wdg = name, winding
             taps[name, winding] = transformers.Tap
-        capacitors = {own.Name: (tuple(own.States.tolist()), self.element.IsOpen(1, 0)) for own in self.api.Capacitors}
+        switched = (own for own in self.api.Capacitors if own.Name in self._switched)
+        capacitors = {own.Name: (tuple(own.States.tolist()), self.element.IsOpen(1, 0)) for own in switched}
         return Positions(taps, capacitors)
 
     def _restore(self, wanted: Positions) -> None:

@@ -22,20 +22,15 @@ def levels(survey: Survey, is_live: Array, notes: list[str]) -> tuple[Array, Arr
     size, bus = len(survey.buses), survey.bus[1:]
     volts, highest = np.where(is_live, abs(survey.found.voltages), abs(survey.reference))[1:], np.zeros(size)
     np.fmax.at(highest, bus, volts)
-    measured, was_live = np.sqrt(3) * highest.clip(1e-9) / 1e3, np.bincount(bus, is_live[1:], size) > 0
-    known = _distinct([*survey.declared_kv, *survey.rated_kv])
+    # Buses that closed lines join are of one level, however far the voltage falls along them.
+    opened = survey.open_lines.difference(survey.picked_up)
+    spans = [own.nodes.max(axis=1) for own in survey.parts if own.kind == "line" and own.name not in opened]
+    zone = components(size, survey.bus[np.array(spans, np.int64).reshape(-1, 2)].clip(0))
+    measured = np.sqrt(3) * pd.Series(highest).groupby(zone).transform("max").to_numpy().clip(1e-9) / 1e3
+    known, was_live = _distinct([*survey.declared_kv, *survey.rated_kv]), np.bincount(bus, is_live[1:], size) > 0
     base = np.where(was_live & (survey.base_kv > 0), survey.base_kv, _nearest(survey.declared_kv or known, measured))
     fits = (measured > _FITS[0] * base) & (measured < _FITS[1] * base)
-
-    # Buses that closed lines join are of one level.
-    closed = [
-        own for own in survey.parts if own.kind == "line" and own.name not in survey.open_lines - {*survey.picked_up}
-    ]
-    zone = components(
-        size, survey.bus[np.array([own.nodes.max(axis=1) for own in closed], np.int64).reshape(-1, 2)].clip(0)
-    )
-    kv = pd.Series(np.where(fits, base, measured)).where(highest > 1).groupby(zone).transform("median").to_numpy()
-    kv = _nearest(known, np.nan_to_num(kv, nan=min(known)))
+    kv = _nearest(known, pd.Series(np.where(fits, base, measured)).groupby(zone).transform("median").to_numpy())
     if not survey.declared_kv:
         notes.append("The model sets no voltage bases, so they are taken from its sources and transformers.")
     if (unknown := ~fits & (highest > 1)).any():

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from dnr_pymoo.opendss.circuit import CONTROL_ITERATIONS
+from dnr_pymoo.opendss.circuit import CONTROL_ITERATIONS, ITERATIONS
 from dnr_pymoo.opendss.judge import OpenDssJudge
 from dnr_pymoo.opendss.tokens import quoted
 from dnr_pymoo.switching.wiring import Id
@@ -29,12 +29,12 @@ def _commands(judge: OpenDssJudge, opened: frozenset[Id]) -> Iterator[str]:
     if flow.positions.taps or flow.positions.capacitors:
         yield "! Where the controls come to rest, so that the result does not depend on what was solved before."
     for (name, winding), tap in flow.positions.taps.items():
-        yield f"Edit {_named('Transformer', name)} wdg={winding} tap={tap!r}"
+        yield f"Edit {_named('Transformer', name)} wdg={winding} tap={tap:.12g}"
     for name, (steps, is_open) in flow.positions.capacitors.items():
         yield f"Edit {_named('Capacitor', name)} states=[{' '.join(map(str, steps))}]"
         yield f"{'Open' if is_open else 'Close'} {_named('Capacitor', name)} 1"
     yield f"Set controlmode={'static' if survey.controls else 'off'} maxcontroliter={CONTROL_ITERATIONS}"
-    yield f"Set tolerance={flow.tolerance:g} maxiterations=500"
+    yield f"Set tolerance={flow.tolerance:g} maxiterations={ITERATIONS}"
     yield "Solve"
 
 

@@ -35,7 +35,7 @@ def draw_network(result: Result, geography: Geography, ax: Axes) -> None:
         ax.scatter(x, y, s=4 * width**2, c=list(of_bus), lw=0, zorder=3)
     if layout.kind == "rows" and len(buses) <= MOST_NUMBERED_BUSES:
         for index, place in zip(buses, layout.places):
-            ax.annotate(index, place, (3, -9), textcoords="offset points", size=6.5, color="#666666")
+            ax.annotate(index, place, (3, -9), textcoords="offset points", size=6.5, color="#666666", parse_math=False)
     sources, dead = layout.sources, buses.get_indexer(result.best.unsupplied_buses)
     ax.scatter(x[sources], y[sources], 55 if len(sources) < 20 else 6, "#222222", marker="s", zorder=4, label="source")
     if len(dead):
@@ -57,7 +57,8 @@ def _mark(ax: Axes, own: Marks, few: bool) -> None:
         "ha": side,
         "color": own.colour,
         "weight": "bold",
+        "parse_math": False,
         "path_effects": [withStroke(linewidth=3, foreground="w")],
     }
-    for index, point in zip(own.indices, own.points) if few else ():
-        ax.annotate(str(index), point, offset, textcoords="offset points", zorder=6, **style)
+    for text, point in zip(own.labels, own.points) if few else ():
+        ax.annotate(text, point, offset, textcoords="offset points", zorder=6, **style)

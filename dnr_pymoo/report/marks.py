@@ -14,25 +14,28 @@ from dnr_pymoo.result import Result
 FEEDER_COLOURS = ["#3b75af", "#e69f00", "#8d69b8", "#45b0c4", "#8c613c", "#d684bd", "#27456b", "#b5a642"]
 STATION_COLOUR, DEAD_COLOUR, GREY = "#333333", "#cfd2d6", "#9aa0a6"
 MOST_LABELS, MOST_NUMBERED_BUSES, MOST_DOTTED_BUSES = 30, 75, 1500
+_LONGEST_LABEL = 12
 
 
 class Marks(NamedTuple):
     legend: str
     colour: str
     marker: str  # as matplotlib names it
-    indices: list[int]
+    labels: list[str]
     points: Array
 
 
 def marks(result: Result, layout: Layout) -> Iterator[Marks]:
     to_close, to_open = changes(result)
+    steps = {step.index: f"step {number}" for number, step in enumerate(result.steps, 1)}
     for table, indices, marker, colour, legend in (
         (result.element, to_close, "o", "#1b7f3b", f"{result.element} to close"),
         (result.element, to_open, "X", "#c62828", f"{result.element} to open"),
         ("line", result.outage, "*", "#222222", "line out"),
     ):
         if indices:
-            yield Marks(legend, colour, marker, indices, layout.points(result.wiring, table, indices))
+            labels = [str(own) if len(str(own)) <= _LONGEST_LABEL else steps.get(own, "") for own in indices]
+            yield Marks(legend, colour, marker, labels, layout.points(result.wiring, table, indices))
 
 
 def colours(layout: Layout) -> tuple[Array, Array]:

@@ -70,7 +70,7 @@ def _marks(result: Result, layout: Layout) -> Iterator[str]:
     for own in marks.marks(result, layout):
         yield _dots("mark" + " square" * (own.marker == "X") + " small" * (not few), own.colour, own.points)
         if few:
-            yield from _labels("right" if own.marker == "o" else "left", own.colour, own.indices, own.points)
+            yield from _labels("right" if own.marker == "o" else "left", own.colour, own.labels, own.points)
 
 
 def _labels(kind: str, colour: str, texts: Iterable[object], points: Array) -> Iterator[str]:
