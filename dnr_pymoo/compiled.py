@@ -1,7 +1,7 @@
 """How kernels are compiled."""
 
 from collections.abc import Callable
-from functools import wraps
+from functools import cache, wraps
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -71,4 +71,9 @@ def summing(function: Function) -> Function:
 
 def records(size: int, **fields: Any) -> Array:
     """A zeroed array of records, whose fields a kernel reads as attributes."""
-    return np.zeros(size, np.dtype(list(fields.items()), align=True))
+    return np.zeros(size, _record_type(*fields.items()))
+
+
+@cache
+def _record_type(*fields: tuple[str, Any]) -> np.dtype[Any]:
+    return np.dtype(list(fields), align=True)

@@ -11,24 +11,23 @@ Value = TypeVar("Value")
 
 
 class Latest:
-    """Keeps one value, since a sweep varies its last settings fastest and a large network takes much memory."""
+    """Keeps few values, since a sweep varies its last settings fastest and a large network takes much memory."""
 
-    def __init__(self) -> None:
-        self._key: Any = None
-        self._value: Any = None
-        self._remarks: list[str] = []
+    def __init__(self, most: int = 1) -> None:
+        self._most, self._kept = most, list[tuple[Any, Any, list[str]]]()
 
     def __call__(self, key: Any, make: Callable[[], Value]) -> Value:
         """What `make` returns, and the remarks that it makes, without calling it again for the same key."""
-        if key == self._key:
-            for text in self._remarks:
-                remark(text)
-            return self._value
-        self._key = self._value = None
+        for known, value, said in self._kept:
+            if known == key:
+                for text in said:
+                    remark(text)
+                return value
+        del self._kept[self._most - 1 :]
         with collecting_remarks() as remarks:
-            earlier, self._value = len(remarks), make()
-        self._key, self._remarks = key, remarks[earlier:]
-        return self._value
+            earlier, value = len(remarks), make()
+        self._kept.insert(0, (key, value, remarks[earlier:]))
+        return value
 
 
 def stamp(path: Any) -> list[tuple[int, int]]:
@@ -40,4 +39,4 @@ def stamp(path: Any) -> list[tuple[int, int]]:
     return [(own.stat().st_mtime_ns, own.stat().st_size) for own in (Path(path), *tables) if own.is_file()]
 
 
-nets, problems, saved_nets = Latest(), Latest(), Latest()
+nets, problems, saved_nets = Latest(), Latest(), Latest(4)

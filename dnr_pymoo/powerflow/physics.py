@@ -1,7 +1,10 @@
 """All that is built once from a net's electrical data, and that searches with any seed or limits can share."""
 
 from collections import OrderedDict
+from collections.abc import Callable, Hashable
 from typing import Any
+
+import numpy as np
 
 from dnr_pymoo.compiled import Array
 from dnr_pymoo.network.prepared import Network
@@ -21,7 +24,7 @@ class Physics:
 
     def __init__(self, network: Network) -> None:
         self._most = max(_REMEMBERED_VALUES // (network.found.n_vertices * len(network.case_weights)), 3)
-        self._solutions: OrderedDict[frozenset[Id], Solution | None] = OrderedDict()
+        self._solutions: OrderedDict[Hashable, Solution | None] = OrderedDict()
         self._steps: StepSolver | None = None
         self._build(network)
 
@@ -34,23 +37,24 @@ class Physics:
 
     def solve(self, open_elements: frozenset[Id]) -> Solution | None:
         """The judge's solution of a state, which is remembered."""
-        try:
-            solution = self._solutions.pop(open_elements)
-        except KeyError:
-            solution = self.judge.run(open_elements)
-        self._solutions[open_elements] = solution
-        if len(self._solutions) > self._most:
-            self._solutions.popitem(last=False)
-        return solution
+        return self._remembered(open_elements, lambda: self.judge.run(open_elements))
 
     def solve_feeders(self, open_elements: frozenset[Id], wanted: Array) -> Solution | None:
         """A solution that holds at least the feeders of the `wanted` vertices."""
-        return (
-            self._solutions.get(open_elements)
-            or self._steps
-            and self._steps.run(open_elements, wanted)
-            or self.solve(open_elements)
-        )
+        steps, key = self._steps, (open_elements, np.packbits(wanted).tobytes())
+        if steps is None or open_elements in self._solutions:
+            return self.solve(open_elements)
+        return self._remembered(key, lambda: steps.run(open_elements, wanted)) or self.solve(open_elements)
+
+    def _remembered(self, key: Hashable, solve: Callable[[], Solution | None]) -> Solution | None:
+        try:
+            solution = self._solutions.pop(key)
+        except KeyError:
+            solution = solve()
+        self._solutions[key] = solution
+        if len(self._solutions) > self._most:
+            self._solutions.popitem(last=False)
+        return solution
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_solutions": OrderedDict()}

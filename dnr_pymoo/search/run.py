@@ -25,7 +25,7 @@ from dnr_pymoo.search.exhaustive import Exhaustive
 from dnr_pymoo.search.identity import fingerprint
 from dnr_pymoo.search.repair import tidied
 from dnr_pymoo.settings import Settings
-from dnr_pymoo.sweep.figures import UNSOLVED_VIOLATION
+from dnr_pymoo.sweep.figures import UNDERVOLTAGE, UNSOLVED_VIOLATION
 
 _CHECKPOINT_SECONDS = 2.0
 
@@ -74,8 +74,17 @@ def default_stall(problem: DNRProblem, local_search: bool) -> int:
         return 15 + min(problem.n_var, 30) // 2
     grid = problem.solver.grid
     stall = round(np.clip(700 / np.sqrt(len(grid.nodes) * max(len(grid.weights) / 4, 1)), 6, 60))
+    if problem.is_textbook and stall > (enough := max(3 * problem.n_var, 12)) and _limits_are_slack(problem):
+        return enough
     is_free = problem.settings.limits.operations is None and not problem.settings.operation_cost_kw
     return stall if problem.n_obj == 1 and is_free else 3 * stall // 2
+
+
+def _limits_are_slack(problem: DNRProblem) -> bool:
+    """Descents that look at nothing but the loss end within limits."""
+    random = np.random.default_rng(0)
+    opened = problem.searcher.run(new_jobs(4, random), problem.codification.decode(random.random((4, problem.n_var))))
+    return not problem.solver.sweep.solve(opened)[:, UNDERVOLTAGE:].any()
 
 
 def history_table(problem: DNRProblem, outcome: Outcome) -> pd.DataFrame:
