@@ -72,7 +72,7 @@ def test_plans_hold_where_limits_bind(seed):
 
 def test_an_order_within_limits_is_preferred(ieee33):
     default = [step.index for step in solve(ieee33).steps]
-    ieee33.line.loc[33, "max_i_ka"] = 0.034
+    ieee33.line.loc[35, "max_i_ka"] = 0.032
     result = solve(ieee33, plan_for=[7, 9, 14, 32, 37])
     assert result.status == "feasible" and all(step.within_limits for step in result.steps)
     assert [step.index for step in result.steps] != default
