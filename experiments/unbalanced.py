@@ -2,6 +2,7 @@
 
 import argparse
 import csv
+from contextlib import chdir
 from functools import partial
 from pathlib import Path
 
@@ -20,7 +21,8 @@ def replayed(master: Path, switching: Path) -> tuple[float, float]:
     """In plain OpenDSS: the loss after `switching.dss`, and the seconds of a solution after a change of topology."""
     context = dss.DSS.NewContext()
     context.AllowChangeDir = False
-    context.Text.Commands([f'redirect "{master}"', "solve", f'redirect "{switching}"'])
+    with chdir(master.parent):
+        context.Text.Commands([f'redirect "{master}"', "solve", f'redirect "{switching}"'])
     circuit = context.ActiveCircuit
     loss_kw = circuit.Losses[0] / 1e3
 

@@ -10,6 +10,7 @@ from feeders import HEAD, TAIL, enumerated, judged, load_voltages, random_feeder
 
 from dnr_pymoo import DNRProblem, InputError, read_network, solve
 from dnr_pymoo.answer import finalists
+from dnr_pymoo.sweep.figures import OVERLOAD, UNDERVOLTAGE
 
 VILLAGE = re.search("```text\n(.*?)```", (Path(__file__).parent.parent / "docs/opendss.md").read_text(), re.S)[1]
 
@@ -75,6 +76,17 @@ def test_the_screen_is_exact_where_its_assumptions_hold(model, seed):
     supplied = np.array([judged(with_loads, own) is not None for own in problem.decode(keys)])
     assert np.array_equal(screened < 1e9, supplied) and supplied.any()
     assert screened[supplied] == pytest.approx(true[supplied], rel=1e-3)
+
+    # So are the voltages and currents that it follows once they are beyond a limit.
+    tight = {"vm_min_pu": 1.09, "loading_percent": 1}
+    problem = DNRProblem(model(text.replace("units=km rmatrix", "normamps=100 units=km rmatrix")), limits=tight)
+    screen, graph = problem.solver.sweep, problem.network.graph
+    assert {figure for figure, _ in screen.watched} == {UNDERVOLTAGE, OVERLOAD}
+    for edges in problem.codification.decode(keys[supplied][:5]):
+        _, vm_pu, percent = screen.judge.readings(graph.open_elements(edges), graph.wiring)
+        values = np.array([(percent if figure == OVERLOAD else vm_pu)[at] for figure, at in screen.watched])
+        is_live = ~np.isnan(values)
+        assert screen._values(edges[None])[0][0, 1:][is_live] == pytest.approx(values[is_live], rel=5e-3, abs=0.01)
 
 
 def test_no_figure_depends_on_what_was_solved_before(model):

@@ -34,6 +34,7 @@ var @word=export
 @word voltages
 set DemandInterval=true tracecontrol=yes log=yes recorder=yes datapath=C:\\Out
 solve mode=daily
+Reduce
 exp currents ! a comment
 Show Voltages LN Nodes
 Plot Circuit

@@ -82,7 +82,7 @@ def test_a_limit_holds_at_a_step_that_is_no_extreme_of_the_total_load():
     [
         (lambda own: own["load"].pop("G1_qload"), "has the profile G1, but .* has no G1_qload"),
         (lambda own: own.update(renewables=own["renewables"][:100]), "PV1 ends at row 100"),
-        (lambda own: own["load"].__setitem__("H0_pload", own["load"].H0_pload.drop(17)), "H0_pload .* row 17"),
+        (lambda own: own.update(load=own["load"].assign(H0_pload=own["load"].H0_pload.drop(17))), "H0_pload .* row 17"),
         (lambda own: own.update({key: own[key].drop(40) for key in own}), "row 40, the profiles of load jump"),
         (lambda own: own.clear(), "has no `profiles`"),
     ],

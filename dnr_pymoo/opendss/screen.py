@@ -85,7 +85,8 @@ class Screen:
         drawn, supplied = self._injections(seen[0] if seen else judge.network.survey.found)
         voltages = linear.voltages(drawn + supplied)
         self._current = linear.drive.T @ voltages
-        self._sources, self._supplied = (own := np.flatnonzero(linear.source.diagonal()[1:]) + 1), supplied[own]
+        self._sources = own = np.flatnonzero(linear.source.diagonal()[1:]) + 1
+        self._supplied = supplied[own]
         self._source_admittance = linear.source[own][:, own].toarray()
         # The outputs: the power into the loads, the sources' voltages, and the watched voltages and currents.
         self.watched = sorted({*watched, *self.beyond(centre)})

@@ -128,17 +128,16 @@ def _parts(circuit: Circuit, notes: list[str]) -> Iterator[Part]:
         part, amps, emergency = _part(circuit, name)._replace(first=first), element.NormalAmps, element.EmergAmps
         givers, is_rated = [name.lower()], part.kind in ("transformer", "autotrans")
         if part.kind == "line":
-            lines, lines.Name = api.Lines, part.name
+            lines = api.Lines
+            lines.Name = part.name
             givers += [f"linecode.{lines.LineCode}", f"linegeometry.{lines.Geometry}"]
             part = part._replace(is_switch=lines.IsSwitch or part.name in circuit.controlled)
             is_rated = amps != _DEFAULT_AMPS
         is_rated |= any((own, word) in stated for own in givers for word in ("norma", "ratin"))
         has_emergency = any((own, "emerg") in stated for own in givers)
-        yield (
-            part._replace(amps=amps, emergency_amps=emergency if has_emergency else np.nan)
-            if is_rated and amps > 0
-            else part
-        )
+        if is_rated and amps > 0:
+            part = part._replace(amps=amps, emergency_amps=emergency if has_emergency else np.nan)
+        yield part
     if idle:
         notes.append(f"Left alone: {some(idle)}, because it is disabled or open, and is no line.")
 
