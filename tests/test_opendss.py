@@ -45,7 +45,7 @@ def check(text, result):
 @pytest.mark.parametrize("in_rounds", [False, True])
 def test_the_answer_equals_enumeration_also_under_a_binding_limit(model, monkeypatch, seed, in_rounds):
     if in_rounds:  # as on a large feeder
-        monkeypatch.setattr(finalists, "_ROUND", 7000)
+        monkeypatch.setattr(finalists, "_ROUND", 0)
         monkeypatch.setattr(finalists, "_ROUNDS_FOR_A_PROOF", 0)
         monkeypatch.setattr(finalists, "_MOST_SCREENED", 0)
     states = enumerated(text := random_feeder(seed))

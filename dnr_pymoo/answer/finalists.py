@@ -17,7 +17,7 @@ _MOST_SCREENED = 100_000
 # A round's solutions together have about this many buses, of which any solution costs as much as the second figure.
 _ROUND, _OVERHEAD = 70_000, 700
 _LEAST_WIDTH, _ROUNDS_FOR_A_PROOF, _PATIENCE, _MOST_ROUNDS = 8, 12, 4, 40
-_RESTARTS, _MOST_WATCHED = 4, 120
+_CHEAP_WIDTH, _RESTARTS, _MOST_WATCHED = 25, 4, 120
 _LEAST_RELIEF, _RELIEF_PER_OPERATION = 0.02, 1e-4  # shares of the violation: that count as a gain, and are worth one
 
 
@@ -62,7 +62,7 @@ class Finalists:
                 errors = scores(problem, opened[near], screen.solve(opened[near]))[:, 1] - scored[near, 1]
                 promising = guessed[order, 1] <= scored[0, 1] + 1.5 * abs(errors).max() + 1e-3 * abs(scored[0, 1])
                 # Where solutions are cheap, the rest get a turn: a regulator can make the screen far more wrong.
-                order = np.append(order[promising], order[~promising][: len(order) * (self._width > _LEAST_WIDTH)])
+                order = np.append(order[promising], order[~promising][: len(order) * (self._width >= _CHEAP_WIDTH)])
             before = len(self._judged)
             if not self._judge(candidates[order], self._width):
                 return
