@@ -21,6 +21,7 @@ from dnr_pymoo.powerflow.guide import guide_grid
 from dnr_pymoo.powerflow.physics import Physics
 from dnr_pymoo.powerflow.solver import News, Solver
 from dnr_pymoo.settings import ProblemSettings, checked, merged
+from dnr_pymoo.sweep.engine import SweepEngine
 from dnr_pymoo.sweep.figures import LOADING_PERCENT, LOSS_KW, UNDERVOLTAGE, VM_MAX_PU, VM_MIN_PU
 
 # Each operation adds this share to the loss, so that among equal losses the fewest operations rank first.
@@ -149,6 +150,11 @@ class DNRProblem(Problem):
         return Searcher(
             guide_grid(network, solver.physics, solver.limits, solver.grid, self.present), network.graph.toll
         )
+
+    @property
+    def guide(self) -> Any:
+        """The quickest engine that tells what an exchange changes."""
+        return SweepEngine(self.searcher.grid, self.network.graph) if self.solver.has_sweep else self.solver.sweep
 
     # `Islands` asks for these three, to choose a back end and to share work between processes.
 

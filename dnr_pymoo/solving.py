@@ -106,7 +106,7 @@ def _solve(
     is_of_loss = settings.objectives == ["loss"] and not settings.operation_cost_kw
     bound = bound and with_gap(bound, best)
     is_tight = bound is not None and bound.gap_percent is not None and bound.gap_percent <= PROVEN_PERCENT
-    steps = plan_steps(assessor, problem.solver, chosen) if settings.plan else []
+    steps = plan_steps(assessor, problem, chosen) if settings.plan else []
     buses, branches = assessor.profiles(graph.present, chosen)
     start = solution.start if solution and solution.start else {}
     faults = study_faults(problem, settings, hooks.interrupted) if settings.faults else None

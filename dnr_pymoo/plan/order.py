@@ -9,7 +9,7 @@ from dnr_pymoo.plan.moves import Move, possible_moves
 from dnr_pymoo.plan.rounds import Checked, Position, Round
 from dnr_pymoo.plan.sections import Sections
 from dnr_pymoo.plan.steps import Rank, as_steps, by_rank, step
-from dnr_pymoo.powerflow.solver import Solver
+from dnr_pymoo.problem import DNRProblem
 from dnr_pymoo.result import Step
 from dnr_pymoo.sweep.figures import LOSS_KW, UNDERVOLTAGE
 from dnr_pymoo.switching.wiring import Id
@@ -19,13 +19,13 @@ from dnr_pymoo.switching.wiring import Id
 _EFFORT, _BUSES_PER_RUN = 200_000, 2_000
 
 
-def plan_steps(assessor: Assessor, solver: Solver, target: frozenset[Id]) -> list[Step]:
+def plan_steps(assessor: Assessor, problem: DNRProblem, target: frozenset[Id]) -> list[Step]:
     """The order keeps within the solver's limits where it can, or else makes nothing worse than it is at the start."""
     graph = assessor.network.graph
     forced = [index for index in graph.forced if index in target]
     loops = graph.loops(graph.closed, graph.wiring.live(graph.wiring.closed_joints(graph.present)))
     now = assessor.physics.solve_feeders(graph.present, np.ones(graph.wiring.n_vertices, bool))
-    sections = Sections(assessor, graph.present, target, no_worse_than(solver.limits, now, assessor.physics.slack))
+    sections = Sections(assessor, graph.present, target, no_worse_than(problem.solver.limits, now, assessor.physics.slack))
     start = Position(graph.closed, graph.present.union(forced), sections.summarise(now))
     # The faulted zone is dead from the start, and so is all around the forced openings. These steps change no figure.
     isolation = [
@@ -33,7 +33,7 @@ def plan_steps(assessor: Assessor, solver: Solver, target: frozenset[Id]) -> lis
         for purpose, indices in (("isolate", graph.isolation), ("resupply", forced))
         for index in indices
     ]
-    planner = _Planner(sections, solver, graph.edges_in(target))
+    planner = _Planner(sections, problem, graph.edges_in(target))
     best, dead_end = planner.order(start)
     # Backtrack: keep out of the state from which every move broke a limit, and order again.
     while dead_end is not None and dead_end not in (start.open_elements, *planner.dead_ends) and planner.patience > 0:
@@ -44,8 +44,8 @@ def plan_steps(assessor: Assessor, solver: Solver, target: frozenset[Id]) -> lis
 
 
 class _Planner:
-    def __init__(self, sections: Sections, solver: Solver, target: Array) -> None:
-        self.sections, self.solver, self.target, assessor = sections, solver, target, sections.assessor
+    def __init__(self, sections: Sections, problem: DNRProblem, target: Array) -> None:
+        self.sections, self.problem, self.target, assessor = sections, problem, target, sections.assessor
         self.dead_ends: set[frozenset[Id]] = set()
         self.patience = _EFFORT / (assessor.size + _BUSES_PER_RUN * len(assessor.network.case_weights)) + 2
 
@@ -74,7 +74,7 @@ class _Planner:
         if transfers := [move for move in moves if move.purpose == "transfer"]:
             closed = this.position.closed.copy()
             closed[[edge for move in transfers for edge in move.edges[:-2]]] = True
-            changes = self.solver.sweep.changes(closed, np.array([move.edges[-2:] for move in transfers]))
+            changes = self.problem.guide.changes(closed, np.array([move.edges[-2:] for move in transfers]))
             loss = changes[:, LOSS_KW] / [abs(this.graph.toll[list(move.edges)]).sum() for move in transfers]
             violation = changes[:, UNDERVOLTAGE:].sum(axis=1).round(4)
             ranks |= {move: (1, *own) for move, *own in zip(transfers, violation.tolist(), loss.tolist())}

@@ -101,7 +101,7 @@ function zoom(factor, [x, y] = [view[0] + view[2] / 2, view[1] + view[3] / 2]) {
 // ---- Pointing and finding
 
 function describe(thing) {
-  const lines = [`${thing.label}${thing.name && ` (${thing.name})`}`];
+  const lines = [`${thing.label}${thing.name && thing.name.toLowerCase() !== thing.label ? ` (${thing.name})` : ""}`];
   const both = (text) => lines.push(`before: ${text(0)}`, `after: ${text(1)}`);
   if (thing.low) {
     const [low, high] = [thing.low, thing.high].map((pair) => pair.map((own) => own?.toFixed(4)));

@@ -55,7 +55,7 @@ class _Study:
             shed(problem, assessor, opened, self.seed, _EFFORT_OF_SHEDDING) if self.sheds and not is_within else None
         )
         chosen = graph.open_elements(opened) if partly is None else partly
-        state, steps = assessor.state(chosen), plan_steps(assessor, problem.solver, chosen)
+        state, steps = assessor.state(chosen), plan_steps(assessor, problem, chosen)
         isolating = [own for own in steps if own.purpose == "isolate"]
         row = {
             "isolate": _written(isolating),

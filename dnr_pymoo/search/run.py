@@ -109,10 +109,10 @@ class Run:
         self._digests: dict[str, str] = {}
 
     def search(self, resumed: Checkpoint | None) -> Outcome:
+        _load_kernels(self.problem, self.settings.local_search)
         islands, stop = self._set_up()
         if self.hooks.checkpoint is not None:
             self._digests = fingerprint(self.problem)
-        _load_kernels(self.problem, self.settings.local_search)
         stop.started = time.perf_counter()
         try:
             if resumed is not None and not self.is_exhaustive:
