@@ -25,7 +25,9 @@ def plan_steps(assessor: Assessor, problem: DNRProblem, target: frozenset[Id]) -
     forced = [index for index in graph.forced if index in target]
     loops = graph.loops(graph.closed, graph.wiring.live(graph.wiring.closed_joints(graph.present)))
     now = assessor.physics.solve_feeders(graph.present, np.ones(graph.wiring.n_vertices, bool))
-    sections = Sections(assessor, graph.present, target, no_worse_than(problem.solver.limits, now, assessor.physics.slack))
+    sections = Sections(
+        assessor, graph.present, target, no_worse_than(problem.solver.limits, now, assessor.physics.slack)
+    )
     start = Position(graph.closed, graph.present.union(forced), sections.summarise(now))
     # The faulted zone is dead from the start, and so is all around the forced openings. These steps change no figure.
     isolation = [
