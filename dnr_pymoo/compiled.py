@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from dnr_pymoo import kernel_cache
 from dnr_pymoo.memory import no_collection
-from dnr_pymoo.numba_internals import EntryCompiler, make_callable_from_kernels
+from dnr_pymoo.numba_internals.linking import EntryCompiler, make_callable_from_kernels
 
 Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])

@@ -18,7 +18,7 @@ _PACKAGE = Path(__file__).resolve().parent
 # numba notices only changes to an entry point's own file, so the folder's name stands for all of these.
 _SOURCES = (
     "compiled.py",
-    "numba_internals.py",
+    "numba_internals/*.py",
     "codification/keys.py",
     "opendss/kernels.py",
     "sweep/*.py",

@@ -15,7 +15,11 @@ from dnr_pymoo.network.mending import mend
 from dnr_pymoo.powerflow.internals import case_of
 
 KERNELS = """
+from collections import namedtuple
 from dnr_pymoo.compiled import entry, inlined, kernel
+from dnr_pymoo.numba_internals.linking import address_of, call_at
+
+Inner, Outer = namedtuple("Inner", "is_on values"), namedtuple("Outer", "factor inner")
 
 @inlined
 def square(value):
@@ -28,6 +32,20 @@ def total(values, first):
 @entry
 def outer(values):
     return total(values, 1) + total(values, 2)
+
+@kernel
+def scale(own, place):
+    if own.inner.is_on:
+        own.inner.values[place] *= own.factor
+
+@entry
+def address(own):
+    return address_of(scale, (own, 0))
+
+@entry
+def scale_all(where, own):
+    for place in range(len(own.inner.values)):
+        call_at(where, (own, place))
 """
 
 
@@ -53,6 +71,20 @@ def test_jobs_that_start_at_once_share_one_compiled_kernel(tmp_path):
     (compiled,) = (tmp_path / "cache").rglob("*.nbc")
     written = compiled.stat().st_mtime_ns
     assert subprocess.Popen(command, **how).communicate() == ("53.0\n", "") and compiled.stat().st_mtime_ns == written
+
+
+def test_a_kernel_from_the_cache_is_called_by_its_address_with_nested_tuples(tmp_path):
+    program = """
+import numpy
+for is_on in (True, False):
+    own = Outer(3, Inner(is_on, numpy.array([1.0, 2.0])))
+    scale_all(address(own), own)
+    print(*own.inner.values)
+"""
+    (tmp_path / "own.py").write_text(KERNELS + program)
+    how = {"cwd": tmp_path, "env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}, "text": True}
+    for _ in ("cold", "warm"):
+        assert subprocess.check_output([sys.executable, "own.py"], **how).split() == ["3.0", "6.0", "1.0", "2.0"]
 
 
 def test_a_read_only_install_caches_in_the_users_folder(tmp_path, monkeypatch):

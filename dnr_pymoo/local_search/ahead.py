@@ -8,14 +8,17 @@ from dnr_pymoo.compiled import INDEX
 from dnr_pymoo.local_search.improve import search
 from dnr_pymoo.local_search.jobs import new_jobs
 from dnr_pymoo.local_search.judge import new_judge
+from dnr_pymoo.local_search.tidy import tidy
 from dnr_pymoo.local_search.tree import new_tree
 from dnr_pymoo.sweep.arrays import empty_grid
+from dnr_pymoo.sweep.feeder import unbound_workspace
 
 
 def main() -> None:
     grid, nothing = empty_grid(), np.empty((0, 0), INDEX)
-    tree, judge = new_tree(grid, np.empty(0, np.int64), 0, 1), new_judge(grid, np.ones((1, 1)))
-    search(grid, tree, judge, np.zeros((1, 1), complex), new_jobs(0, np.random.default_rng(0)), nothing)
+    tree, judge = new_tree(grid, np.empty(0, np.int64), 0, 1), new_judge(grid, unbound_workspace(grid), np.ones((1, 1)))
+    for work in (search, tidy):
+        work(grid, tree, judge, np.zeros((1, 1), complex), new_jobs(0, np.random.default_rng(0)), nothing)
 
 
 if __name__ == "__main__":

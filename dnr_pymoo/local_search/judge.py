@@ -8,7 +8,7 @@ from dnr_pymoo.compiled import INDEX, Array, inlined, kernel, signed
 from dnr_pymoo.local_search.tree import Tree, keep, touch
 from dnr_pymoo.local_search.undo import take_back
 from dnr_pymoo.sweep.arrays import Grid
-from dnr_pymoo.sweep.feeder import Workspace, new_workspace, solve_feeder
+from dnr_pymoo.sweep.feeder import Workspace, solve_feeder
 from dnr_pymoo.sweep.figures import (
     LOADING_PERCENT,
     LOSS_KW,
@@ -37,11 +37,11 @@ class Judge(NamedTuple):
     kw_per_unit: float
 
 
-def new_judge(grid: Grid, patterns: Array) -> Judge:
+def new_judge(grid: Grid, space: Workspace, patterns: Array) -> Judge:
     kept, trial = np.zeros((2, len(grid.first_head) - 1, N_FIGURES))
     size = len(grid.nodes)
     solved = np.empty(size, INDEX), np.empty((len(patterns), size), complex)
-    return Judge(new_workspace(grid), kept, trial, patterns, *solved, float(grid.weights.sum()))
+    return Judge(space, kept, trial, patterns, *solved, float(grid.weights.sum()))
 
 
 @inlined

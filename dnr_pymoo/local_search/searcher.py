@@ -10,13 +10,14 @@ from dnr_pymoo.local_search.improve import search
 from dnr_pymoo.local_search.judge import new_judge
 from dnr_pymoo.local_search.tree import new_tree
 from dnr_pymoo.sweep.arrays import Grid
+from dnr_pymoo.sweep.feeder import Workspaces
 
 _MOST_PATTERNS = 4
 
 
 class Searcher:
     def __init__(self, grid: Grid, toll: Array) -> None:
-        self.grid, self.toll = grid, toll
+        self.grid, self.toll, self._spaces = grid, toll, Workspaces(grid)
         power = grid.power[0] - 1j * grid.power[1] + grid.nodes["shunt"][:, None]
         self._patterns = _patterns(power, grid.weights / grid.weights.sum())
         self._drawn = np.ascontiguousarray(_lumped(grid, power @ self._patterns.T).T)
@@ -30,7 +31,8 @@ class Searcher:
         tree = new_tree(self.grid, self.toll, opened.shape[1], len(self._patterns))
         if aside is not None:
             tree.closed[self.grid.branch_of_edge[aside]] = False
-        work(self.grid, tree, new_judge(self.grid, self._patterns), self._drawn, jobs, opened)
+        judge = new_judge(self.grid, self._spaces.new(), self._patterns)
+        work(self.grid, tree, judge, self._drawn, jobs, opened)
         opened.sort(axis=1)
         return opened
 

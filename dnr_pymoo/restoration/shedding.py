@@ -15,6 +15,7 @@ from dnr_pymoo.problem import DNRProblem
 from dnr_pymoo.restoration.zones import Zones
 from dnr_pymoo.result import Violation
 from dnr_pymoo.search.repair import jobs_for
+from dnr_pymoo.sweep.feeder import Workspaces
 from dnr_pymoo.sweep.figures import UNDERVOLTAGE
 from dnr_pymoo.switching.wiring import Id
 
@@ -48,7 +49,8 @@ def _annealed(problem: DNRProblem, zones: Zones, best: Array, seed: int, effort:
         state["random"], state["goal"], state["heat"] = job["seed"], job["goal"], 2 * zones.kw[dead].mean()
         state["fee"] = 1e9 if settings.objectives == ["operations"] else max(job["fee"], 1e-9)
         state["cap"] = 2**30 if cap is None else max(cap - len(graph.forced), 0)
-        anneal(zones.grid, growth, new_judge(zones.grid, np.ones((1, 1))), int(work), score)
+        judge = new_judge(zones.grid, Workspaces(zones.grid).new(), np.ones((1, 1)))
+        anneal(zones.grid, growth, judge, int(work), score)
         closed = np.isin(np.arange(len(graph.edges)), edge[growth.zones["best"][growth.zones["best"] >= 0]])
         found += [(score.round(6).tolist(), zones.settled(closed))] * bool(score[0] == 0)
     return min(found, key=lambda own: own[0])[1] if found else None

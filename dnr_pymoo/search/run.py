@@ -233,6 +233,6 @@ def _load_kernels(problem: DNRProblem, local_search: bool) -> None:
     """Compile the kernels or load them from the cache, on empty batches, before the clock starts."""
     opened = problem.codification.decode(problem.codification.encode(np.empty((0, problem.n_var))))
     problem.solver.sweep.solve(opened)
-    tidied(problem, opened)
     if local_search and problem.solver.has_sweep:
         problem.searcher.run(new_jobs(0, np.random.default_rng(0)), opened)
+    tidied(problem, opened)

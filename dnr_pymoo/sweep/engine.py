@@ -5,7 +5,7 @@ import numpy as np
 from dnr_pymoo.compiled import INDEX, Array, entry, inlined
 from dnr_pymoo.graphs import components
 from dnr_pymoo.sweep.arrays import Grid
-from dnr_pymoo.sweep.feeder import Workspace, new_workspace, solve_feeder
+from dnr_pymoo.sweep.feeder import Workspace, Workspaces, solve_feeder
 from dnr_pymoo.sweep.figures import LOADING_PERCENT, N_FIGURES, UNSOLVED, VM_MAX_PU, VM_MIN_PU
 from dnr_pymoo.switching.graph import SwitchGraph
 
@@ -14,15 +14,16 @@ _NO_POWERS = np.empty((0, 0, 0))
 
 class SweepEngine:
     def __init__(self, grid: Grid, graph: SwitchGraph) -> None:
-        self.grid, self.graph = grid, graph
+        self.grid, self.graph, self._spaces = grid, graph, Workspaces(grid)
 
     def solve(self, opened: Array) -> Array:
-        return self._run(self.grid, opened, _NO_POWERS)
+        return self._run(opened, _NO_POWERS)
 
     def solve_steps(self, opened: Array, powers: Array) -> Array:
         """The figures of one row of open edges at each step. `powers` are by step, real or reactive, and node."""
         one = {"power": np.empty((*powers.shape[1:], 1)), "weights": self.grid.weights.sum(keepdims=True)}
-        return self._run(self.grid._replace(**one), np.tile(opened, (len(powers), 1)), np.ascontiguousarray(powers))
+        engine = SweepEngine(self.grid._replace(**one), self.graph)
+        return engine._run(np.tile(opened, (len(powers), 1)), np.ascontiguousarray(powers))
 
     def changes(self, closed: Array, swaps: Array) -> Array:
         """How each swap, of an open edge for a closed one, changes the summed figures. Only its feeders are swept."""
@@ -34,19 +35,18 @@ class SweepEngine:
         is_near = np.logical_or.reduceat(is_near, grid.first_head[:-1], axis=1)
         rows = np.tile(opened, (2, len(swaps), 1))
         rows[1, np.arange(len(swaps)), np.searchsorted(opened, swaps[:, 0])] = swaps[:, 1]
-        before, after = (self._sweep(grid, own, _NO_POWERS, np.ascontiguousarray(is_near)) for own in rows)
+        before, after = (self._sweep(own, _NO_POWERS, np.ascontiguousarray(is_near)) for own in rows)
         return after - before
 
-    def _run(self, grid: Grid, opened: Array, powers: Array) -> Array:
+    def _run(self, opened: Array, powers: Array) -> Array:
         if len(spare := self.graph.spare_edges) and opened.size:
             opened = np.hstack([opened, np.where(self.graph.idle(opened), spare, opened[:, :1]).astype(INDEX)])
-        return self._sweep(grid, opened, powers, np.ones((0, 0), bool))
+        return self._sweep(opened, powers, np.ones((0, 0), bool))
 
-    @staticmethod
-    def _sweep(grid: Grid, opened: Array, powers: Array, wanted: Array) -> Array:
+    def _sweep(self, opened: Array, powers: Array, wanted: Array) -> Array:
         """`wanted` is by row and feeder, or empty for all."""
-        figures, closed = np.empty((len(opened), N_FIGURES)), np.ones(len(grid.branches), bool)
-        _solve(grid, opened, powers, wanted, closed, new_workspace(grid), np.empty(N_FIGURES), figures)
+        figures, closed = np.empty((len(opened), N_FIGURES)), np.ones(len(self.grid.branches), bool)
+        _solve(self.grid, opened, powers, wanted, closed, self._spaces.new(), np.empty(N_FIGURES), figures)
         return figures
 
 
