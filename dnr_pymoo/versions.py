@@ -1,11 +1,13 @@
 """The versions that a result records."""
 
 import platform
+from functools import cache
 from importlib import metadata
 
 _PACKAGES = ("dnr-pymoo", "pymoo", "pandapower", "numpy", "numba", "joblib")
 
 
+@cache
 def version_of(package: str) -> str:
     try:
         return metadata.version(package)

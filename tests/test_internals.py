@@ -1,16 +1,20 @@
-"""What is taken from the private APIs of pandapower and numba, and the cache of compiled kernels."""
+"""What is taken from the private APIs of pandapower, numba and Hydra, and the cache of compiled kernels."""
 
 import os
 import subprocess
 import sys
 import tempfile
 
+import hydra
 import numpy as np
 import pandapower as pp
 import pytest
 from grids import utility_grid
+from omegaconf import OmegaConf
 
 from dnr_pymoo import kernel_cache
+from dnr_pymoo.cli.hydra_internals import composing_once
+from dnr_pymoo.files import CONF
 from dnr_pymoo.network.mending import mend
 from dnr_pymoo.powerflow.internals import case_of
 
@@ -59,6 +63,24 @@ def test_pandapowers_case_carries_the_currents_of_its_results():
     row, ends = case.first["trafo"], voltage[[trafo.hv_bus, trafo.lv_bus]].to_numpy()
     assert net.sn_mva * (ends[0] * np.conj(case.admittance[row, :2] @ ends)).real == pytest.approx(expected)
     assert case.ends[row].tolist() == case.node_of_bus[net.bus.index.get_indexer([trafo.hv_bus, trafo.lv_bus])].tolist()
+
+
+def test_shared_composing_gives_each_job_the_config_that_hydra_alone_would():
+    jobs = [
+        ["case=ieee69", "seed=2", "limits.vm_min_pu=0.95"],
+        ["case=ieee69", "~report", "++algorithm.rho_e=0.6"],
+        ["case=ieee33", "algorithm=nsga2"],
+        ["case=ieee69", "+experiment=paper"],
+        ["case=ieee69"],
+    ]
+
+    def composed():
+        with hydra.initialize_config_dir(str(CONF), version_base="1.3"):
+            return [OmegaConf.to_yaml(hydra.compose("config", own, return_hydra_config=True)) for own in jobs]
+
+    with composing_once():
+        shared = composed()
+    assert shared == composed() and len(set(shared)) == len(jobs)
 
 
 def test_jobs_that_start_at_once_share_one_compiled_kernel(tmp_path):

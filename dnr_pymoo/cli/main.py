@@ -52,13 +52,13 @@ def command() -> NoReturn:
 def _run(arguments: list[str]) -> int:
     # Imported here, so that a Ctrl-C during these imports is already ours to handle.
     import hydra
-    from hydra._internal.utils import get_args_parser
     from hydra.errors import HydraException
     from omegaconf import DictConfig
     from omegaconf.errors import OmegaConfBaseException
     from yaml import YAMLError
 
     from dnr_pymoo.cli.arguments import normalised, unknown_key
+    from dnr_pymoo.cli.hydra_internals import composing_once, parsed_arguments
     from dnr_pymoo.cli.job import explained, run_job
     from dnr_pymoo.cli.multirun import Watcher, conclude
     from dnr_pymoo.versions import version_of
@@ -66,9 +66,7 @@ def _run(arguments: list[str]) -> int:
     if "--version" in arguments:
         print(f"dnr-pymoo {version_of('dnr-pymoo')}")
         return FEASIBLE
-    parser = get_args_parser()
-    parser.prog = "dnr-pymoo"
-    parsed = parser.parse_intermixed_args(arguments)
+    parsed = parsed_arguments(arguments)
     keys = {own.partition("=")[0].lstrip("+") for own in parsed.overrides}
     has_preset = "experiment" in keys or parsed.config_name is not None
     sweeping = parsed.multirun or has_preset or "hydra.mode" in keys
@@ -94,7 +92,8 @@ def _run(arguments: list[str]) -> int:
 
     os.environ["HYDRA_FULL_ERROR"] = "1"  # or Hydra would print the error itself and exit with 1
     try:
-        task()
+        with composing_once():
+            task()
     except (HydraException, OmegaConfBaseException, YAMLError) as error:
         message = str(error).partition("\nConfig search path")[0].strip()
         cause = f" {error.__cause__}" if error.__cause__ and message.startswith("Error merging") else ""
