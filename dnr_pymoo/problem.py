@@ -152,6 +152,11 @@ class DNRProblem(Problem):
         )
 
     @property
+    def is_guided(self) -> bool:
+        """The local search holds the upstream voltages, and so sees the feeders apart."""
+        return self.solver.has_sweep and self.searcher.grid is not self.solver.grid
+
+    @property
     def guide(self) -> Any:
         """The quickest engine that tells what an exchange changes."""
         return SweepEngine(self.searcher.grid, self.network.graph) if self.solver.has_sweep else self.solver.sweep

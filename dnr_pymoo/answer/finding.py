@@ -9,6 +9,7 @@ import numpy as np
 from dnr_pymoo.answer import over_time
 from dnr_pymoo.answer.choice import check_convergence, choose, given_state
 from dnr_pymoo.answer.finalists import Finalists
+from dnr_pymoo.answer.polishing import polished
 from dnr_pymoo.answer.refining import refined
 from dnr_pymoo.answer.relief import hold_incurable
 from dnr_pymoo.answer.states import Assessor
@@ -18,7 +19,6 @@ from dnr_pymoo.problem import DNRProblem
 from dnr_pymoo.remarks import remark
 from dnr_pymoo.search.checkpoint import Checkpoint
 from dnr_pymoo.search.identity import continued
-from dnr_pymoo.search.repair import polished
 from dnr_pymoo.search.run import Hooks, Outcome, Run
 from dnr_pymoo.settings import Settings
 from dnr_pymoo.sweep.figures import UNDERVOLTAGE
@@ -32,7 +32,7 @@ class Finder:
         self.problem, self.settings, self.config, self.hooks = problem, settings, config, hooks
         self.outcome = Outcome(problem.present[None], "given")
         self.graph, self._searches, self._all_judged = problem.network.graph, 0, False
-        self.series = self._new_series()
+        self.series, self._is_held = self._new_series(), False
 
     @property
     def assessor(self) -> Assessor:
@@ -51,7 +51,7 @@ class Finder:
         else:
             chosen, front = self._best(resumed)
             if held := hold_incurable(self.problem, self.assessor, chosen, probe=not self.settings.local_search):
-                self.problem = self.problem.anew(held.limits)
+                self.problem, self._is_held = self.problem.anew(held.limits), True
                 self.series = self._new_series()
                 remark(held.note)
                 chosen, front = self._best()
@@ -96,6 +96,12 @@ class Finder:
     def _search(self, resumed: Checkpoint | None) -> Array:
         """A further search gets the time that the earlier ones have left, and leaves their checkpoint alone."""
         problem, earlier, settings, hooks = self.problem, self.outcome, self.settings, self.hooks
+        is_guided = settings.local_search and problem.n_obj == 1 and problem.is_guided
+        if is_guided and self._is_held and problem.solver.sweep_is_exact:
+            # The best so far keeps the held limits. A new population would have to find that narrow place again.
+            self._searches, best = self._searches + 1, self._polished(earlier)
+            earlier.opened = np.vstack([best, earlier.opened])
+            return best
         if self._searches:
             seconds = settings.stop.seconds and max(settings.stop.seconds - earlier.seconds, 0.0)
             settings = replace(settings, stop=replace(settings.stop, seconds=seconds))
@@ -105,18 +111,21 @@ class Finder:
         check_convergence(problem, self.assessor)
         is_trivial = problem.codification.count[0] == 1
         outcome = Outcome(problem.present[None], "exhausted", evaluations=1) if is_trivial else run.search(resumed)
-        if settings.local_search and not is_trivial:
-            outcome.opened = polished(problem, outcome.opened)
+        if is_guided and not is_trivial:
+            outcome.opened = self._polished(outcome)
         self.outcome = outcome.following(earlier) if self._searches else outcome
         self._searches += 1
         return outcome.opened
 
+    def _polished(self, outcome: Outcome) -> Array:
+        started, best = time.perf_counter(), polished(self.problem, outcome.opened[:1])
+        outcome.extend(time.perf_counter() - started, not np.array_equal(best, np.sort(outcome.opened[:1])))
+        return best
+
     def _judge_finalists(self, found: Array) -> None:
         outcome, finalists, started = self.outcome, Finalists(self.problem, self.hooks.interrupted), time.perf_counter()
         outcome.opened = finalists.best(found, self.settings.seed, exhaustive=outcome.stop_reason == "exhausted")
-        outcome.seconds += time.perf_counter() - started
-        if not np.array_equal(outcome.opened[:1], found[:1]):
-            outcome.seconds_to_best = outcome.seconds
+        outcome.extend(time.perf_counter() - started, not np.array_equal(outcome.opened[:1], found[:1]))
         if finalists.interrupted():
             outcome.stop_reason = "interrupted"
         self._all_judged = finalists.is_proven

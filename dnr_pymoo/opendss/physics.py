@@ -13,7 +13,6 @@ from dnr_pymoo.powerflow.solver import Solver
 class UnbalancedPhysics(Physics):
     judge: OpenDssJudge
     least_gain_kw = 5e-4  # or rounding would move open points between switches in series
-    slack = 0.1  # a feeder may have dozens of overloaded service drops, and any transfer makes some a hair worse
 
     def _build(self, network: Network) -> None:
         assert isinstance(network, Feeder)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dnr_pymoo.answer.relief import no_worse_than
+from dnr_pymoo.answer.relief import no_worse_than, slack_of
 from dnr_pymoo.answer.states import Assessor
 from dnr_pymoo.compiled import Array
 from dnr_pymoo.plan.moves import Move, possible_moves
@@ -24,10 +24,8 @@ def plan_steps(assessor: Assessor, problem: DNRProblem, target: frozenset[Id]) -
     graph = assessor.network.graph
     forced = [index for index in graph.forced if index in target]
     loops = graph.loops(graph.closed, graph.wiring.live(graph.wiring.closed_joints(graph.present)))
-    now = assessor.physics.solve_feeders(graph.present, np.ones(graph.wiring.n_vertices, bool))
-    sections = Sections(
-        assessor, graph.present, target, no_worse_than(problem.solver.limits, now, assessor.physics.slack)
-    )
+    now = assessor.physics.solve_quickly(graph.present)
+    sections = Sections(assessor, graph.present, target, no_worse_than(problem.solver.limits, now, slack_of(problem)))
     start = Position(graph.closed, graph.present.union(forced), sections.summarise(now))
     # The faulted zone is dead from the start, and so is all around the forced openings. These steps change no figure.
     isolation = [

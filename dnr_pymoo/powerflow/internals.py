@@ -9,7 +9,7 @@ from pandapower import pandapowerNet
 from pandapower.auxiliary import _init_runpp_options
 from pandapower.pd2ppc import _pd2ppc
 from pandapower.pf.run_newton_raphson_pf import _run_newton_raphson_pf
-from pandapower.pypower.idx_brch import BR_R, BR_STATUS, BR_X, F_BUS, PF, PT, QF, QT, SHIFT, T_BUS, TAP
+from pandapower.pypower.idx_brch import BR_R, BR_STATUS, BR_X, F_BUS, SHIFT, T_BUS, TAP
 from pandapower.pypower.idx_bus import BASE_KV, BS, BUS_I, BUS_TYPE, GS, NONE, PD, PQ, QD, REF, VA, VM
 from pandapower.pypower.idx_gen import GEN_BUS, VG
 from pandapower.pypower.makeYbus import branch_vectors
@@ -86,38 +86,45 @@ def case_of(net: pandapowerNet) -> Case:
 def solve_part(
     case: Case, rows: Array, ends: Array, power: Array, shunt: Array, held: Array
 ) -> tuple[Array, Array] | None:
-    """pandapower's Newton method on some two-ports of a case, between nodes of one's own. All is per unit.
+    """pandapower's equations for some two-ports of a case, between nodes of one's own. All is per unit.
 
+    Its Newton method starts from the sweep's voltages, and so is called only if they miss its tolerance.
     `held` is the voltage at the sources, and 0 elsewhere. Returns by load case the voltage magnitudes, and the power
     into both ends of each two-port; None if it does not converge.
     """
-    size, sources, base = len(held), np.flatnonzero(held), case.ppc["baseMVA"]
-    if len(sources) == size:
+    size = len(held)
+    if held.all():
         return None
     places = np.append(ends[:, [0, 0, 1, 1]], np.arange(size)), np.append(ends[:, [0, 1, 0, 1]], np.arange(size))
     admittance = coo_array((np.append(case.admittance[rows], shunt), np.array(places, np.int32)), (size, size))
-    if (starts := _swept(admittance, held, -power, _EXACT)) is None:
+    if (voltage := _swept(admittance, held, -power, _EXACT)) is None:
         return None
-    voltages, flows = [], []
-    for start, drawn in zip(starts.T, base * power.T):
-        bus, gen = (
-            np.repeat(case.ppc[table][:1], count, axis=0) for table, count in (("bus", size), ("gen", len(sources)))
-        )
-        bus[:, BUS_I], bus[:, BUS_TYPE] = np.arange(size), np.where(held != 0, REF, PQ)
-        bus[:, PD], bus[:, QD], bus[:, GS], bus[:, BS] = drawn.real, drawn.imag, base * shunt.real, base * shunt.imag
-        bus[:, VM], bus[:, VA] = abs(start), np.angle(start, deg=True)
-        gen[:, GEN_BUS], gen[:, VG] = sources, abs(held[sources])
-        branch = case.ppc["branch"][rows]
-        branch[:, [F_BUS, T_BUS]] = ends
-        part = {key: own[:0] if isinstance(own, np.ndarray) else own for key, own in case.ppc.items()}
-        part |= {"bus": bus, "gen": gen, "branch": branch, "internal": {"ref_gens": np.arange(len(sources))}}
-        with warnings.catch_warnings(action="ignore"):
-            part = _run_newton_raphson_pf(part, case.options)
-        if not part["success"]:
+    mismatch = abs(voltage * np.conj(admittance @ voltage) + power)[held == 0].max(axis=0)
+    for load_case in np.flatnonzero(~(mismatch < case.options["tolerance_mva"])):
+        if (own := _newton(case, rows, ends, power[:, load_case], shunt, held, voltage[:, load_case])) is None:
             return None
-        voltages.append(part["bus"][:, VM].real)
-        flows.append((part["branch"][:, [PF, PT]].real + 1j * part["branch"][:, [QF, QT]].real) / base)
-    return np.array(voltages), np.array(flows)
+        voltage[:, load_case] = own
+    at_ends = voltage.T[:, ends]
+    currents = (case.admittance[rows].reshape(-1, 2, 2) * at_ends[:, :, None]).sum(axis=3)
+    return abs(voltage.T), at_ends * np.conj(currents)
+
+
+def _newton(
+    case: Case, rows: Array, ends: Array, power: Array, shunt: Array, held: Array, start: Array
+) -> Array | None:
+    size, sources, base = len(held), np.flatnonzero(held), case.ppc["baseMVA"]
+    bus, gen = np.repeat(case.ppc["bus"][:1], size, axis=0), np.repeat(case.ppc["gen"][:1], len(sources), axis=0)
+    bus[:, BUS_I], bus[:, BUS_TYPE] = np.arange(size), np.where(held != 0, REF, PQ)
+    bus[:, [PD, QD, GS, BS]] = base * np.column_stack([power.real, power.imag, shunt.real, shunt.imag])
+    bus[:, VM], bus[:, VA] = abs(start), np.angle(start, deg=True)
+    gen[:, GEN_BUS], gen[:, VG] = sources, abs(held[sources])
+    branch = case.ppc["branch"][rows]
+    branch[:, [F_BUS, T_BUS]] = ends
+    part = {key: own[:0] if isinstance(own, np.ndarray) else own for key, own in case.ppc.items()}
+    part |= {"bus": bus, "gen": gen, "branch": branch, "internal": {"ref_gens": np.arange(len(sources))}}
+    with warnings.catch_warnings(action="ignore"):
+        part = _run_newton_raphson_pf(part, case.options)
+    return part["bus"][:, VM].real * np.exp(1j * np.radians(part["bus"][:, VA].real)) if part["success"] else None
 
 
 def swept_start(net: pandapowerNet) -> dict[str, Any] | None:

@@ -20,12 +20,12 @@ _REMEMBERED_VALUES = 4_000_000
 
 class Physics:
     least_gain_kw = 0.0  # what an operation must earn in any case
-    slack = 0.0  # in a limit that is held at the present value, as a share of the relief that is worthwhile
 
     def __init__(self, network: Network) -> None:
         self._most = max(_REMEMBERED_VALUES // (network.found.n_vertices * len(network.case_weights)), 3)
         self._solutions: OrderedDict[Hashable, Solution | None] = OrderedDict()
         self._steps: StepSolver | None = None
+        self._everything = np.ones(network.graph.wiring.n_vertices, bool)
         self._build(network)
 
     def _build(self, network: Network) -> None:
@@ -45,6 +45,10 @@ class Physics:
         if steps is None or open_elements in self._solutions:
             return self.solve(open_elements)
         return self._remembered(key, lambda: steps.run(open_elements, wanted)) or self.solve(open_elements)
+
+    def solve_quickly(self, open_elements: frozenset[Id]) -> Solution | None:
+        """Of the whole network, by the quickest way."""
+        return self.solve_feeders(open_elements, self._everything)
 
     def _remembered(self, key: Hashable, solve: Callable[[], Solution | None]) -> Solution | None:
         try:

@@ -33,12 +33,14 @@ class ScreenedEngine:
         violation = figures[:, UNDERVOLTAGE:].sum(axis=1)
         row = np.lexsort((figures[:, LOSS_KW], violation))[0]
         if (violation[row] * (1 + _GAIN), figures[row, LOSS_KW] * (1 + _GAIN)) < self._best:
-            self._best = violation[row], figures[row, LOSS_KW]
-            self.check(opened[row], figures[row])
+            is_first, self._best = self._best[0] == np.inf, (violation[row], figures[row, LOSS_KW])
+            self.check(opened[row], figures[row], in_full=is_first)
         return figures
 
-    def check(self, opened: Array, ours: Array) -> None:
-        theirs = self._reference.figures(self._physics.solve(self._reference.network.graph.open_elements(opened)))
+    def check(self, opened: Array, ours: Array, in_full: bool = True) -> None:
+        """Only a check in full converts the net anew, which takes most of the time of `runpp`."""
+        solve = self._physics.solve if in_full else self._physics.solve_quickly
+        theirs = self._reference.figures(solve(self._reference.network.graph.open_elements(opened)))
         compare(ours, theirs, self._reference.judge.tolerance_kw)
 
 

@@ -86,14 +86,12 @@ def tidied(problem: DNRProblem, opened: Array) -> Array:
     return problem.searcher.run(jobs, opened, tidy)
 
 
-def polished(problem: DNRProblem, opened: Array) -> Array:
-    """Where the local search has had only a guide, the outcome of its checked moves on the whole grid."""
-    if not problem.solver.has_sweep or problem.searcher.grid is problem.solver.grid or problem.n_obj > 1:
-        return opened
+def iterated(problem: DNRProblem, searcher: Searcher, opened: Array) -> Array:
+    """The outcome of a long iterated search on the searcher's grid."""
     jobs = jobs_for(problem, opened, np.random.default_rng(0))
     jobs["kind"], jobs["kicks"] = ITERATE, 20 * problem.n_var
     jobs["work"] = 4 * _work(problem, _KICK_WORK, _LEAST_KICK_WORK)
-    return Searcher(problem.solver.grid, problem.network.graph.toll).run(jobs, opened)
+    return searcher.run(jobs, opened)
 
 
 def _to_iterate(problem: DNRProblem, jobs: Array, random: np.random.Generator) -> Array:
@@ -110,7 +108,7 @@ def _share_to_repair(problem: DNRProblem) -> float:
     """Some individuals are left alone where the search cannot see all that counts, so that nothing is out of reach."""
     goals = {_GOALS[name] for name in problem.settings.objectives}
     sees_all = problem.solver.sweep_is_exact and len(goals) == 1 and not len(problem.network.graph.spare_edges)
-    if problem.searcher.grid is not problem.solver.grid:
+    if problem.is_guided:
         return float(np.clip(_REPAIRED_NODES / len(problem.solver.grid.nodes), 0.1, 0.6))
     return 1.0 if sees_all else 0.6
 

@@ -47,6 +47,11 @@ class Outcome:
     seconds_to_best: float = 0.0
     history: list[Any] = field(default_factory=list)
 
+    def extend(self, seconds: float, has_gained: bool) -> None:
+        """Count work that went on after the last generation."""
+        self.seconds += seconds
+        self.seconds_to_best = self.seconds if has_gained else self.seconds_to_best
+
     def following(self, earlier: "Outcome") -> "Outcome":
         """A second search, with the candidates and the effort of the first."""
         spent = np.array([0, 0, 0, earlier.seconds])
