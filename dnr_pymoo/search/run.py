@@ -81,6 +81,8 @@ def default_stall(problem: DNRProblem, local_search: bool) -> int:
     stall = round(np.clip(700 / np.sqrt(len(grid.nodes) * max(len(grid.weights) / 4, 1)), 6, 60))
     if problem.is_textbook and stall > (enough := max(3 * problem.n_var, 12)) and _limits_are_slack(problem):
         return enough
+    if problem.is_guided and problem.is_textbook:
+        return max(stall // 2, 4)  # its last moves make as many kicks as five generations do
     is_free = problem.settings.limits.operations is None and not problem.settings.operation_cost_kw
     return stall if problem.n_obj == 1 and is_free else 3 * stall // 2
 
