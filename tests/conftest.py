@@ -1,3 +1,4 @@
+import gc
 import logging
 import signal
 import sys
@@ -6,6 +7,12 @@ import pytest
 
 from dnr_pymoo import load_case
 from dnr_pymoo.cli import exits, main, multirun
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector the objects of all imports."""
+    gc.freeze()
+    gc.set_threshold(200_000)
 
 
 @pytest.fixture

@@ -1,6 +1,7 @@
 """Small networks for tests, and oracles that use nothing but pandapower and networkx."""
 
 import copy
+import functools
 import itertools
 
 import networkx as nx
@@ -41,6 +42,11 @@ def random_feeders(seed, n_buses=14, n_ties=3, generation=False):
 
 def utility_grid(seed):
     """Two substations, with every kind of element that the sweep models. Switched by switches."""
+    return copy.deepcopy(_utility_grid(seed))
+
+
+@functools.cache
+def _utility_grid(seed):
     random, net = np.random.default_rng(seed), empty_net()
     net.sn_mva = float(random.choice([1, 10, 100]))
     numbers = iter(random.permutation(500).tolist())

@@ -75,9 +75,16 @@ def test_the_cache_is_bounded_and_changes_no_fitness(ieee69, cache_mb):
     assert len(small.solver._cache) <= 200 < len(large.solver._cache)
 
 
-def test_screening_notices_a_wrong_sweep_and_goes_on_with_pandapower(ieee33, monkeypatch, caplog):
+@pytest.mark.parametrize("wrong_kw", [(202, 203), (0, 202)], ids=["the present state", "the better ones"])
+def test_screening_notices_a_wrong_sweep_and_goes_on_with_pandapower(ieee33, monkeypatch, caplog, wrong_kw):
     honest = SweepEngine.solve
-    monkeypatch.setattr(SweepEngine, "solve", lambda self, opened: honest(self, opened) * [0.9, 1, 1, 1, 1, 1, 1])
+
+    def wrong(self, opened):
+        figures = honest(self, opened)
+        figures[(wrong_kw[0] < figures[:, 0]) & (figures[:, 0] < wrong_kw[1]), 0] *= 0.9
+        return figures
+
+    monkeypatch.setattr(SweepEngine, "solve", wrong)
     result = solve(ieee33, algorithm={"pop_size": 10}, stop={"generations": 1}, plan=False)
     assert result.search.engine == "pandapower"
     assert result.best.loss_kw == pytest.approx(solved(result.apply(ieee33))[0])

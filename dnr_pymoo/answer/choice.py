@@ -37,9 +37,11 @@ def check_convergence(problem: DNRProblem, assessor: Assessor) -> None:
 
     if converges(problem.present) or converges(problem.present[:0]) or assessor.solve(graph.present) is not None:
         return
+    if not problem.solver.has_sweep:
+        return
     random = np.random.default_rng(0)
     starts = problem.codification.decode(random.random((4, problem.n_var)))
-    if problem.solver.has_sweep and not any(map(converges, problem.searcher.run(new_jobs(4, random), starts))):
+    if not any(map(converges, problem.searcher.run(new_jobs(4, random), starts))):
         raise _not_converging(problem)
 
 

@@ -109,6 +109,7 @@ class Finder:
         run = Run(problem, settings, self.config, hooks)
         resumed = resumed and continued(resumed, problem, self.config)
         check_convergence(problem, self.assessor)
+        problem.solver.confirm(problem.present[None])  # the judge has solved it, so this first check is free
         is_trivial = problem.codification.count[0] == 1
         outcome = Outcome(problem.present[None], "exhausted", evaluations=1) if is_trivial else run.search(resumed)
         if is_guided and not is_trivial:
