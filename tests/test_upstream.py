@@ -10,6 +10,7 @@ from plan_checker import check_plan
 from sketch import notes, sketch, transformer
 
 from dnr_pymoo import DNRProblem, solve
+from dnr_pymoo.answer.polishing import polished
 from dnr_pymoo.powerflow import guide, internals
 
 RINGS = "3s-4 4s-5 5S-6 6s-3 7s-8 8S-9 9s-10 10s-7"
@@ -39,9 +40,18 @@ def test_the_guided_search_finds_the_optimum(seed):
     assert proof.proven and solve(net, plan=False).best.open == proof.best.open
 
 
-def test_no_substation_wastes_power_to_lower_anothers_voltage_by_a_trifle():
+def after_the_last_moves(net, start):
+    problem = DNRProblem(net, limits={"vm_max_pu": 1.005})
+    graph = problem.network.graph
+    assert problem.is_guided
+    edges = np.flatnonzero(~graph.edges_in(frozenset(start))).astype(problem.present.dtype)
+    return sorted(graph.open_elements(polished(problem, edges[None])[0]))
+
+
+@pytest.mark.parametrize("present", [(2, 5), (3, 5)], ids=["incurable", "partly curable"])
+def test_no_substation_wastes_power_to_lower_anothers_voltage_by_a_trifle(present):
     net = substations(f"0-1 1-2 {RINGS}", {8: 0.5, 9: 0.6, 10: 0.7}, {5: 2.5, 6: 2.0})
-    net.switch["closed"] = ~net.switch.index.isin([3, 5])
+    net.switch["closed"] = ~net.switch.index.isin(present)
     figures = {own: solved(configured(net, "switch", own)) for own in itertools.product(range(4), range(4, 8))}
     coolest = min(figures, key=lambda own: figures[own][2])
     sensible = min((own for own in figures if own[0] == coolest[0]), key=figures.get)
@@ -50,15 +60,17 @@ def test_no_substation_wastes_power_to_lower_anothers_voltage_by_a_trifle():
     result = solve(net, limits={"vm_max_pu": 1.005})
     assert (result.status, result.best.open) == ("infeasible", list(sensible))
     assert "may grow by 0.0005 p.u." in notes(result)
+    assert after_the_last_moves(net, coolest) == list(sensible)
 
 
 def test_relief_of_an_upstream_line_is_not_given_up_for_loss():
-    net = substations("0-1 0-2 3s-4 4s-5 5s-8 8S-9 9s-7 3s-6 7-10", {4: 1, 5: 1, 8: 1, 9: 1, 10: 4}, {6: 4.0})
-    net.line.loc[1, "max_i_ka"] = 0.03  # enough for bus 10 and one more load, which the guide cannot see
+    net = substations("0-1 1-2 3s-4 4s-5 5s-8 8S-9 9s-7 3s-6 7-10", {4: 1, 5: 1, 8: 1, 9: 1, 7: 7}, {10: 5.0})
+    net.line.loc[1, "max_i_ka"] = 0.03  # enough for the busbar and two more loads, which the guide cannot see
     net.switch["closed"] = net.switch.index != 1
     result = solve(net, limits={"vm_max_pu": 1.005})
     after = result.apply(net)
-    assert solved(net)[3] > 130 and solved(after)[2] > 1.01 and after.res_line.loading_percent[1] < 100
+    assert solved(net)[3] > 110 and solved(after)[2] > 1.01 and after.res_line.loading_percent[1] < 100
+    assert after_the_last_moves(net, result.best.open) == result.best.open
 
 
 def test_newtons_method_finishes_a_step_that_the_sweep_has_left_rough(monkeypatch):
