@@ -11,6 +11,8 @@ from sketch import notes, sketch, transformer
 
 from dnr_pymoo import DNRProblem, solve
 from dnr_pymoo.answer.polishing import polished
+from dnr_pymoo.answer.relief import hold_incurable
+from dnr_pymoo.answer.states import Assessor
 from dnr_pymoo.powerflow import guide, internals
 
 RINGS = "3s-4 4s-5 5S-6 6s-3 7s-8 8S-9 9s-10 10s-7"
@@ -61,6 +63,10 @@ def test_no_substation_wastes_power_to_lower_anothers_voltage_by_a_trifle(presen
     assert (result.status, result.best.open) == ("infeasible", list(sensible))
     assert "may grow by 0.0005 p.u." in notes(result)
     assert after_the_last_moves(net, coolest) == list(sensible)
+
+    problem = DNRProblem(net, limits={"vm_max_pu": 1.005})
+    held = hold_incurable(problem, Assessor(problem.network, problem.solver.physics, None), frozenset(sensible), False)
+    assert held.limits.vm_max_pu.max() == pytest.approx(figures[sensible][2] + 0.0005, abs=5e-5)
 
 
 def test_relief_of_an_upstream_line_is_not_given_up_for_loss():
