@@ -8,31 +8,31 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from dnr_pymoo.algorithms.branch_exchange import BranchExchange
     from dnr_pymoo.algorithms.brkga import BRKGA
     from dnr_pymoo.algorithms.evaluator import RepairingEvaluator
+    from dnr_pymoo.algorithms.exhaustive import Exhaustive
     from dnr_pymoo.algorithms.islands import Islands
-    from dnr_pymoo.errors import InputError
-    from dnr_pymoo.formats.cases import load_case
-    from dnr_pymoo.formats.read import read_network
+    from dnr_pymoo.backends.pandapower.readers.cases import load_case
+    from dnr_pymoo.backends.reading import read_network
+    from dnr_pymoo.common.errors import InputError
     from dnr_pymoo.problem import DNRProblem
     from dnr_pymoo.result import Result, State
-    from dnr_pymoo.search.exhaustive import Exhaustive
-    from dnr_pymoo.search.repair import BranchExchange
-    from dnr_pymoo.solving import solve
+    from dnr_pymoo.studies.solve import solve
 
 _HOMES = {
     "BRKGA": "algorithms.brkga",
-    "BranchExchange": "search.repair",
+    "BranchExchange": "algorithms.branch_exchange",
     "DNRProblem": "problem",
-    "Exhaustive": "search.exhaustive",
-    "InputError": "errors",
+    "Exhaustive": "algorithms.exhaustive",
+    "InputError": "common.errors",
     "Islands": "algorithms.islands",
     "RepairingEvaluator": "algorithms.evaluator",
     "Result": "result",
     "State": "result",
-    "load_case": "formats.cases",
-    "read_network": "formats.read",
-    "solve": "solving",
+    "load_case": "backends.pandapower.readers.cases",
+    "read_network": "backends.reading",
+    "solve": "studies.solve",
 }
 __all__ = [
     "BRKGA",

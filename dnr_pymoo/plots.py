@@ -3,7 +3,7 @@
 from matplotlib.axes import Axes
 from pandapower import pandapowerNet
 
-from dnr_pymoo.network.geography import geography
+from dnr_pymoo.backends.pandapower.net.geography import geography
 from dnr_pymoo.report.charts import (
     axes_or_new,
     plot_convergence,

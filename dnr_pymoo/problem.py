@@ -8,21 +8,21 @@ import numpy as np
 from pandapower import pandapowerNet
 from pymoo.core.problem import Problem
 
+from dnr_pymoo.backends.opendss.feeder import prepare_feeder
+from dnr_pymoo.backends.opendss.model import Model
+from dnr_pymoo.backends.opendss.physics import ScreenSolver, UnbalancedPhysics
+from dnr_pymoo.backends.pandapower.checked_net import Network, prepare
+from dnr_pymoo.backends.pandapower.net.limits import Limits
+from dnr_pymoo.backends.pandapower.physics import Physics
+from dnr_pymoo.backends.pandapower.solver import News, Solver
+from dnr_pymoo.backends.pandapower.sweep.engine import SweepEngine
+from dnr_pymoo.backends.pandapower.sweep.upstream import guide_grid
 from dnr_pymoo.codification.codification import Codification
-from dnr_pymoo.compiled import Array
-from dnr_pymoo.errors import InputError
-from dnr_pymoo.local_search.searcher import Searcher
-from dnr_pymoo.network.limits import Limits
-from dnr_pymoo.network.prepared import Network, prepare
-from dnr_pymoo.opendss.feeder import prepare_feeder
-from dnr_pymoo.opendss.model import Model
-from dnr_pymoo.opendss.physics import ScreenSolver, UnbalancedPhysics
-from dnr_pymoo.powerflow.guide import guide_grid
-from dnr_pymoo.powerflow.physics import Physics
-from dnr_pymoo.powerflow.solver import News, Solver
+from dnr_pymoo.common.arrays import Array
+from dnr_pymoo.common.errors import InputError
+from dnr_pymoo.common.figures import LOADING_PERCENT, LOSS_KW, UNDERVOLTAGE, VM_MAX_PU, VM_MIN_PU
+from dnr_pymoo.kernels.local_search.searcher import Searcher
 from dnr_pymoo.settings import ProblemSettings, checked, merged
-from dnr_pymoo.sweep.engine import SweepEngine
-from dnr_pymoo.sweep.figures import LOADING_PERCENT, LOSS_KW, UNDERVOLTAGE, VM_MAX_PU, VM_MIN_PU
 
 # Each operation adds this share to the loss, so that among equal losses the fewest operations rank first.
 _TIE_BREAK = 1e-11

@@ -8,10 +8,10 @@ from typing import Any
 import pandas as pd
 from pandapower import pandapowerNet
 
-from dnr_pymoo.errors import InputError
-from dnr_pymoo.network.states import reconfigured
-from dnr_pymoo.opendss.model import Model
-from dnr_pymoo.switching.wiring import Id, Wiring
+from dnr_pymoo.backends.opendss.model import Model
+from dnr_pymoo.backends.pandapower.net.states import reconfigured
+from dnr_pymoo.common.errors import InputError
+from dnr_pymoo.grid.switching.wiring import Id, Wiring
 
 FORMAT = 1
 OBJECTIVE_COLUMNS = {

@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
 
-from dnr_pymoo.errors import raise_faults, suggest
+from dnr_pymoo.common.errors import raise_faults, suggest
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import pytest
 from grids import configured, radial_configurations, random_feeders, solved, utility_grid
 
 from dnr_pymoo import DNRProblem, InputError, load_case, solve
-from dnr_pymoo.bound.branching import Brancher
+from dnr_pymoo.backends.pandapower.bound.branching import Brancher
 
 POOR = {"local_search": False, "algorithm": {"pop_size": 10}, "stop": {"generations": 0}, "plan": False}
 

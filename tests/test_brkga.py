@@ -6,7 +6,7 @@ from pymoo.optimize import minimize
 from pymoo.problems import get_problem
 
 from dnr_pymoo import BRKGA, BranchExchange, DNRProblem, InputError, Islands, load_case
-from dnr_pymoo.files import algorithm_group
+from dnr_pymoo.common.files import algorithm_group
 
 
 @pytest.mark.parametrize("pop_size, elite, mutants", [(100, 15, 10), (80, 12, 8), (50, 7, 5)])

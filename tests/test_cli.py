@@ -10,8 +10,8 @@ import yaml
 from grids import solved, tables, write_tables
 
 from dnr_pymoo.cli.request import Schema
-from dnr_pymoo.files import CONF
-from dnr_pymoo.formats.case_names import CASES
+from dnr_pymoo.common.case_names import CASES
+from dnr_pymoo.common.files import CONF
 
 QUICK = ("engine=sweep", "report=false", "plan=false")
 

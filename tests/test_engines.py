@@ -7,7 +7,7 @@ from grids import configured, solved, utility_grid
 from real_grids import FEATURES, real_grid
 
 from dnr_pymoo import DNRProblem, load_case, solve
-from dnr_pymoo.sweep.engine import SweepEngine
+from dnr_pymoo.backends.pandapower.sweep.engine import SweepEngine
 
 NETS = {
     "ieee33": (lambda: load_case("ieee33"), {}, 30),

@@ -12,16 +12,16 @@ import pytest
 from grids import utility_grid
 from omegaconf import OmegaConf
 
-from dnr_pymoo import kernel_cache
+from dnr_pymoo.backends.pandapower.net.mending import mend
+from dnr_pymoo.backends.pandapower.private_api import case_of
 from dnr_pymoo.cli.hydra_internals import composing_once
-from dnr_pymoo.files import CONF
-from dnr_pymoo.network.mending import mend
-from dnr_pymoo.powerflow.internals import case_of
+from dnr_pymoo.common.files import CONF
+from dnr_pymoo.kernels import cache as kernel_cache
 
 KERNELS = """
 from collections import namedtuple
-from dnr_pymoo.compiled import entry, inlined, kernel
-from dnr_pymoo.numba_internals.linking import address_of, call_at
+from dnr_pymoo.kernels.compiling import entry, inlined, kernel
+from dnr_pymoo.kernels.quick_compiler.linking import address_of, call_at
 
 Inner, Outer = namedtuple("Inner", "is_on values"), namedtuple("Outer", "factor inner")
 

@@ -10,7 +10,7 @@ from sketch import notes, ring, sketch, transformer
 
 from dnr_pymoo import InputError
 from dnr_pymoo import solve as solve_fully
-from dnr_pymoo.powerflow import reference
+from dnr_pymoo.backends.pandapower import reference
 
 
 def solve(net, **settings):

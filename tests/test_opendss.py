@@ -9,8 +9,8 @@ import pytest
 from feeders import HEAD, TAIL, enumerated, judged, load_voltages, random_feeder, run
 
 from dnr_pymoo import DNRProblem, InputError, read_network, solve
-from dnr_pymoo.answer import finalists
-from dnr_pymoo.sweep.figures import OVERLOAD, UNDERVOLTAGE
+from dnr_pymoo.common.figures import OVERLOAD, UNDERVOLTAGE
+from dnr_pymoo.studies.answer import finalists
 
 VILLAGE = re.search("```text\n(.*?)```", (Path(__file__).parent.parent / "docs/opendss.md").read_text(), re.S)[1]
 

@@ -13,7 +13,7 @@ import pytest
 from joblib import cpu_count
 
 from dnr_pymoo import load_case, solve
-from dnr_pymoo.search.checkpoint import read_checkpoint
+from dnr_pymoo.studies.run.checkpoint import read_checkpoint
 
 COMMAND = [sys.executable, "-m", "dnr_pymoo"]
 ENDLESS = ["case=zhang118", "local_search=false", "islands=2", "stop.stall=null", "stop.seconds=300", "report=false"]

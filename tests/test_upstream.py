@@ -10,10 +10,11 @@ from plan_checker import check_plan
 from sketch import notes, sketch, transformer
 
 from dnr_pymoo import DNRProblem, solve
-from dnr_pymoo.answer.polishing import polished
-from dnr_pymoo.answer.relief import hold_incurable
-from dnr_pymoo.answer.states import Assessor
-from dnr_pymoo.powerflow import guide, internals
+from dnr_pymoo.backends.pandapower import private_api as internals
+from dnr_pymoo.backends.pandapower.sweep import upstream as guide
+from dnr_pymoo.studies.answer.polishing import polished
+from dnr_pymoo.studies.answer.relief import hold_incurable
+from dnr_pymoo.studies.answer.states import Assessor
 
 RINGS = "3s-4 4s-5 5S-6 6s-3 7s-8 8S-9 9s-10 10s-7"
 

@@ -17,8 +17,8 @@ from pymoo.util.display.single import SingleObjectiveOutput
 
 from dnr_pymoo.algorithms.ranking import optimum
 from dnr_pymoo.algorithms.rows import Rows
-from dnr_pymoo.compiled import Array
-from dnr_pymoo.errors import InputError, suggest
+from dnr_pymoo.common.arrays import Array
+from dnr_pymoo.common.errors import InputError, suggest
 
 # The methods that pymoo calls in a generation, and that the path without individuals would skip.
 _HOOKS = ("infill", "advance", "_infill", "_advance", "_initialize_infill", "_initialize_advance")

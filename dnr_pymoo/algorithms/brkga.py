@@ -12,8 +12,8 @@ from dnr_pymoo.algorithms.base import ArrayAlgorithm, require_number
 from dnr_pymoo.algorithms.novelty import digests, made_new, nudged, with_also
 from dnr_pymoo.algorithms.ranking import has_advanced, optimum, ranked, repeats
 from dnr_pymoo.algorithms.rows import Rows
-from dnr_pymoo.compiled import Array
-from dnr_pymoo.errors import InputError
+from dnr_pymoo.common.arrays import Array
+from dnr_pymoo.common.errors import InputError
 
 LARGEST_POPULATION = 1_000_000
 

@@ -11,7 +11,7 @@ from distributed import Client, LocalCluster, WorkerPlugin
 from joblib._dask import DaskDistributedBackend
 
 from dnr_pymoo.algorithms import worker
-from dnr_pymoo.errors import InputError, first_line
+from dnr_pymoo.common.errors import InputError, first_line
 
 _LOOPBACK = "127.0.0.1"
 _CONNECT_SECONDS, _WORKER_SECONDS = 10, 120

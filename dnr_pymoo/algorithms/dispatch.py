@@ -15,7 +15,7 @@ from joblib import Parallel, delayed, parallel_config
 
 from dnr_pymoo.algorithms import worker
 from dnr_pymoo.algorithms.island import Generation, Island
-from dnr_pymoo.errors import InputError, first_line
+from dnr_pymoo.common.errors import InputError, first_line
 
 log = logging.getLogger(__name__)
 

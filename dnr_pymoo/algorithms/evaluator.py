@@ -7,7 +7,7 @@ from pymoo.core.population import Population
 from pymoo.core.repair import Repair
 
 from dnr_pymoo.algorithms.brkga import as_keys, repaired
-from dnr_pymoo.compiled import Array
+from dnr_pymoo.common.arrays import Array
 
 
 class RepairingEvaluator(Evaluator):

@@ -14,7 +14,7 @@ from pymoo.termination.max_gen import MaximumGenerationTermination
 from dnr_pymoo.algorithms.base import ArrayAlgorithm
 from dnr_pymoo.algorithms.ranking import optimum, ranked
 from dnr_pymoo.algorithms.rows import Rows
-from dnr_pymoo.compiled import Array
+from dnr_pymoo.common.arrays import Array
 
 
 @dataclass(frozen=True)

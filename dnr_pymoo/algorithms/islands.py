@@ -21,7 +21,7 @@ from dnr_pymoo.algorithms.dispatch import Dispatcher
 from dnr_pymoo.algorithms.island import Generation, Island
 from dnr_pymoo.algorithms.ranking import best_distinct, has_advanced, optimum
 from dnr_pymoo.algorithms.rows import Rows
-from dnr_pymoo.errors import InputError, suggest
+from dnr_pymoo.common.errors import InputError, suggest
 
 BACKENDS = ("auto", "threading", "loky", "dask")
 

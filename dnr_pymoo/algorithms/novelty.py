@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dnr_pymoo.compiled import Array
+from dnr_pymoo.common.arrays import Array
 
 # Beyond this many solutions, all are forgotten. It bounds memory, checkpoints and what travels to a worker.
 MOST_REMEMBERED = 100_000

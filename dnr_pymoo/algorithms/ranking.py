@@ -5,7 +5,7 @@ from pymoo.operators.survival.rank_and_crowding.metrics import calc_crowding_dis
 from pymoo.util.nds.non_dominated_sorting import NonDominatedSorting
 
 from dnr_pymoo.algorithms.rows import Rows
-from dnr_pymoo.compiled import Array
+from dnr_pymoo.common.arrays import Array
 
 MOST_ON_A_FRONT = 100
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from pymoo.core.population import Population
 
-from dnr_pymoo.compiled import Array
+from dnr_pymoo.common.arrays import Array
 
 _EQUALITY_TOLERANCE = 1e-4  # pymoo's
 

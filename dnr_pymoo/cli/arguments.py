@@ -10,8 +10,8 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 
-from dnr_pymoo.errors import InputError, suggest
-from dnr_pymoo.files import CONF, algorithm_names
+from dnr_pymoo.common.errors import InputError, suggest
+from dnr_pymoo.common.files import CONF, algorithm_names
 
 PATHS = ("network", "scenarios", "resume")
 _WORDS = ("true", "false", "null", "inf", "nan")  # that Hydra takes for no text

@@ -16,11 +16,11 @@ from dnr_pymoo.cli import shared
 from dnr_pymoo.cli.exits import BAD_INPUT, CRASHED, FEASIBLE, INFEASIBLE, INTERRUPTED, interruption
 from dnr_pymoo.cli.multirun import Sweep, cores_per_job, record_job
 from dnr_pymoo.cli.request import Request, read_request
-from dnr_pymoo.errors import InputError, first_line
-from dnr_pymoo.formats.case_names import CASES
-from dnr_pymoo.kernel_cache import compile_search_aside
-from dnr_pymoo.memory import no_collection
-from dnr_pymoo.remarks import collecting_remarks
+from dnr_pymoo.common.case_names import CASES
+from dnr_pymoo.common.errors import InputError, first_line
+from dnr_pymoo.common.garbage_collector import no_collection
+from dnr_pymoo.common.remarks import collecting_remarks
+from dnr_pymoo.kernels.cache import compile_search_aside
 
 
 def run_job(config: DictConfig) -> tuple[int, float]:
@@ -70,16 +70,16 @@ def _solve_and_write(request: Request, hydra: Any, in_sweep: bool) -> tuple[int,
         compile_search_aside()
     # These import pandapower, which takes seconds, and so wait until the settings have proved sound.
     with no_collection(for_good=True):
-        from dnr_pymoo.formats.cases import load_case
-        from dnr_pymoo.formats.pandapower_json import as_json
-        from dnr_pymoo.formats.read import read_network
-        from dnr_pymoo.network.geography import geography
+        from dnr_pymoo.backends.pandapower.net.geography import geography
+        from dnr_pymoo.backends.pandapower.readers.cases import load_case
+        from dnr_pymoo.backends.pandapower.readers.pandapower_json import as_json
+        from dnr_pymoo.backends.reading import read_network
         from dnr_pymoo.problem import DNRProblem
         from dnr_pymoo.report import console
         from dnr_pymoo.report.outputs import refuse_overwriting, write_outputs, write_page
         from dnr_pymoo.result import objective_value
-        from dnr_pymoo.search.run import Hooks
-        from dnr_pymoo.solving import solve_with
+        from dnr_pymoo.studies.run.evolution import Hooks
+        from dnr_pymoo.studies.solve import solve_with
 
     folder, settings = Path(hydra.runtime.output_dir), request.settings
     refuse_overwriting(folder, [request.network, settings.get("scenarios")])

@@ -9,8 +9,8 @@ from contextlib import suppress
 from typing import NoReturn
 
 from dnr_pymoo.cli.exits import BAD_INPUT, FEASIBLE, INTERRUPTED, interruption
-from dnr_pymoo.errors import InputError
-from dnr_pymoo.files import CONF
+from dnr_pymoo.common.errors import InputError
+from dnr_pymoo.common.files import CONF
 
 
 def main() -> NoReturn:
@@ -61,7 +61,7 @@ def _run(arguments: list[str]) -> int:
     from dnr_pymoo.cli.hydra_internals import composing_once, parsed_arguments
     from dnr_pymoo.cli.job import explained, run_job
     from dnr_pymoo.cli.multirun import Watcher, conclude
-    from dnr_pymoo.versions import version_of
+    from dnr_pymoo.common.versions import version_of
 
     if "--version" in arguments:
         print(f"dnr-pymoo {version_of('dnr-pymoo')}")

@@ -14,7 +14,7 @@ from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, OmegaConf
 
 from dnr_pymoo.cli.exits import BAD_INPUT, CRASHED, FEASIBLE, INFEASIBLE, INTERRUPTED, interruption
-from dnr_pymoo.files import write_atomically
+from dnr_pymoo.common.files import write_atomically
 
 _RECORD = "job.json"
 _OF_A_JOB = re.compile(r"\$\{(?!now:|oc\.env:|hydra[.:](?:job\.name|job\.env_set|runtime\.cwd))")

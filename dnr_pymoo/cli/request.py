@@ -9,9 +9,9 @@ from typing import Any
 from omegaconf import DictConfig, OmegaConf
 
 from dnr_pymoo.cli.arguments import PATHS
-from dnr_pymoo.errors import InputError, suggest
-from dnr_pymoo.files import algorithm_group
-from dnr_pymoo.formats.case_names import CASES
+from dnr_pymoo.common.case_names import CASES
+from dnr_pymoo.common.errors import InputError, suggest
+from dnr_pymoo.common.files import algorithm_group
 from dnr_pymoo.settings import PROFILES, Settings, checked, merged
 
 
@@ -59,7 +59,7 @@ def read_request(config: DictConfig, hydra: Any) -> Request:
 
 def _on_top_of_checkpoint(values: dict[str, Any], typed: set[str]) -> dict[str, Any]:
     """Only what the user has set, so that the rest comes from the run that is resumed."""
-    from dnr_pymoo.search.checkpoint import read_checkpoint
+    from dnr_pymoo.studies.run.checkpoint import read_checkpoint
 
     stored = read_checkpoint(values["resume"]).config
     given = _changed(values, dataclasses.asdict(Schema()) | {"algorithm": algorithm_group("brkga")}, typed)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
-from dnr_pymoo.remarks import collecting_remarks, remark
+from dnr_pymoo.common.remarks import collecting_remarks, remark
 
 Value = TypeVar("Value")
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dnr_pymoo.compiled import Array
-from dnr_pymoo.graphs import core_edges, incidence
+from dnr_pymoo.common.arrays import Array
+from dnr_pymoo.common.graphs import core_edges, incidence
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from dnr_pymoo.codification import keys as kernels
 from dnr_pymoo.codification.chains import contract_chains
 from dnr_pymoo.codification.loops import minimum_cycle_basis, walk_around
 from dnr_pymoo.codification.rules import common_branch_vectors, prohibited_groups
 from dnr_pymoo.codification.trees import count_trees, enumerate_trees
-from dnr_pymoo.compiled import INDEX, Array, records
+from dnr_pymoo.common.arrays import INDEX, Array, records
+from dnr_pymoo.kernels import keys as kernels
 
 
 class Codification:

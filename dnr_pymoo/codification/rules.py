@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from dnr_pymoo.codification.loops import members
-from dnr_pymoo.errors import InputError
+from dnr_pymoo.common.errors import InputError
 
 # The sums of common branch vectors that are zero number 2 to the power of this, at most.
 _MOST_DEPENDENCIES = 16

@@ -11,7 +11,7 @@ from scipy.sparse.linalg import splu
 from dnr_pymoo.codification.chains import Chains
 from dnr_pymoo.codification.loops import Span
 from dnr_pymoo.codification.rules import signatures
-from dnr_pymoo.compiled import INDEX, Array
+from dnr_pymoo.common.arrays import INDEX, Array
 
 # Readers of JSON keep whole numbers exact up to here.
 _MOST_DIGITS = 15

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from dnr_pymoo.errors import label, some
+from dnr_pymoo.common.errors import label, some
 from dnr_pymoo.report import words
 from dnr_pymoo.report.tables import aligned
 from dnr_pymoo.result import Progress, Result

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from dnr_pymoo.compiled import Array
-from dnr_pymoo.graphs import Forest, components
-from dnr_pymoo.network.geography import Geography
-from dnr_pymoo.switching.wiring import Wiring
+from dnr_pymoo.backends.pandapower.net.geography import Geography
+from dnr_pymoo.common.arrays import Array
+from dnr_pymoo.common.graphs import Forest, components
+from dnr_pymoo.grid.switching.wiring import Wiring
 
 STATION, UNSUPPLIED = -1, -2
 

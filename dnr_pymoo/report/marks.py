@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnr_pymoo.compiled import Array
+from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.report.layout import Layout
 from dnr_pymoo.report.words import changes
 from dnr_pymoo.result import Result

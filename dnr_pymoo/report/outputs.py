@@ -9,9 +9,9 @@ from typing import Any
 
 import pandas as pd
 
-from dnr_pymoo.errors import InputError
-from dnr_pymoo.files import write_atomically
-from dnr_pymoo.network.geography import Geography
+from dnr_pymoo.backends.pandapower.net.geography import Geography
+from dnr_pymoo.common.errors import InputError
+from dnr_pymoo.common.files import write_atomically
 from dnr_pymoo.report.tables import as_csv
 from dnr_pymoo.report.words import violation_sentences
 from dnr_pymoo.result import Result, Step

@@ -13,8 +13,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.style import context
 
-from dnr_pymoo.errors import label, some
-from dnr_pymoo.network.geography import Geography
+from dnr_pymoo.backends.pandapower.net.geography import Geography
+from dnr_pymoo.common.errors import label, some
 from dnr_pymoo.report import charts, words
 from dnr_pymoo.report.explorer import explorer
 from dnr_pymoo.result import Result

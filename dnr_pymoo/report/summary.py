@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from dnr_pymoo.files import write_atomically
+from dnr_pymoo.common.files import write_atomically
 from dnr_pymoo.report.tables import aligned, as_csv
 from dnr_pymoo.settings import ProblemSettings
 

@@ -7,7 +7,7 @@ from html import escape
 
 import numpy as np
 
-from dnr_pymoo.compiled import Array
+from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.report import marks
 from dnr_pymoo.report.layout import Layout
 from dnr_pymoo.result import Result

@@ -5,7 +5,7 @@ from collections import defaultdict
 
 import pandas as pd
 
-from dnr_pymoo.errors import label, large_count, some
+from dnr_pymoo.common.errors import label, large_count, some
 from dnr_pymoo.result import Result, Violation
 
 Row = list[str]

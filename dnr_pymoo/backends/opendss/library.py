@@ -1,0 +1,67 @@
+"""The one way into dss-python. Its contexts are never freed and cannot be pickled, so a process reuses its own."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from typing import Any, NamedTuple
+
+from dnr_pymoo.common.errors import InputError
+
+_LOCK = threading.RLock()
+_PERMISSIONS = ("AllowEditor", "AllowChangeDir", "AllowDOScmd", "AllowForms")
+
+
+class Vocabulary(NamedTuple):
+    """In lower case, and in the order in which OpenDSS resolves an abbreviation."""
+
+    commands: list[str]
+    options: list[str]
+
+
+def library() -> Any:
+    try:
+        import dss
+    except ImportError:
+        raise InputError('An OpenDSS model needs dss-python. In the clone, run: pip install ".[opendss]"') from None
+    return dss
+
+
+@contextmanager
+def context(purpose: str = "circuit") -> Iterator[Any]:
+    """For one thread at a time. The permissions belong to the whole process, so they are given back afterwards."""
+    shared = library().DSS
+    with _LOCK:
+        given = [name for name in _PERMISSIONS if getattr(shared, name)]
+        try:
+            for name in given:
+                setattr(shared, name, False)
+            yield _own(purpose)
+        finally:
+            for name in given:
+                setattr(shared, name, True)
+
+
+@cache
+def _own(purpose: str) -> Any:
+    return library().DSS.NewContext()
+
+
+@cache
+def vocabulary() -> Vocabulary:
+    with context() as dss:
+        own = dss.Executive
+        commands = [own.Command(number + 1).lower() for number in range(own.NumCommands)]
+        return Vocabulary(commands, [own.Option(number + 1).lower() for number in range(own.NumOptions)])
+
+
+@cache
+def properties(kind: str) -> list[str]:
+    """Those of a class, in their order."""
+    with context("scratch") as scratch:
+        scratch.Text.Commands(["clear", "new circuit.scratch"])
+        with suppress(library().DSSException):  # a control without its element exists all the same
+            scratch.Text.Command = f"new {kind}.scratch"
+        scratch.ActiveCircuit.SetActiveClass(kind)
+        scratch.ActiveClass.Name = "scratch"
+        return [own.lower() for own in scratch.ActiveCircuit.ActiveDSSElement.AllPropertyNames]

@@ -1,0 +1,1 @@
+"""Reading an OpenDSS script as data."""

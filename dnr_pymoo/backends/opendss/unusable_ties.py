@@ -1,0 +1,66 @@
+"""Lines that look like switches and ties, but cannot serve as such."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from dnr_pymoo.backends.opendss.survey import Survey
+from dnr_pymoo.backends.opendss.wiring import Wired, across
+from dnr_pymoo.common.arrays import Array
+from dnr_pymoo.common.errors import InputError, some
+from dnr_pymoo.common.graphs import on_loops
+from dnr_pymoo.grid.switching.phases import MOST_DEGREES
+
+_EDIT = "Set the bus of that end to the bus and nodes that the tie really meets, and open the tie."
+
+
+def held_lines(survey: Survey, wired: Wired) -> Iterator[tuple[list[str], str]]:
+    """Lines that must stay as they are, with the reason."""
+    wiring, own = wired.wiring, wired.wiring.conductors
+    assert own is not None
+    lines, names = wired.branches[: wiring.n_lines], wiring.elements
+    yield sorted(survey.open_conductors.keys() - survey.open_lines), "only some of its phases are open"
+    ties = (line for line in lines if line.name in survey.open_lines)
+    crossed = [line.name for line in ties if _turns_unequally(across(survey, line))]
+    yield crossed, "it crosses two phases"
+
+    # Lines side by side count as one here, because they open together.
+    spans = np.sort(wiring.joints[: 2 * wiring.n_lines, 0].reshape(-1, 2), axis=1)
+    spans, span = np.unique(spans[~wiring.open_lines], axis=0, return_inverse=True)
+    others = wiring.joints[2 * wiring.n_lines :]
+    on_loop = on_loops(wiring.n_vertices, np.vstack([spans, others]), wiring.sources)[span.ravel()]
+    closed = wiring.in_service[own.branch]
+    real = own.branch[closed][on_loops(len(own.bus), own.links[closed], own.fed)] - wiring.n_buses
+    rows = np.setdiff1d(np.flatnonzero(~wiring.open_lines)[on_loop], real)
+    yield names[rows].tolist(), "it carries a phase that the branches beside it lack"
+
+
+def _turns_unequally(degrees: Array) -> bool:
+    return bool((abs((degrees - degrees[:1] + 180) % 360 - 180) > 2 * MOST_DEGREES).any())
+
+
+def check_ties(survey: Survey, wired: Wired, has_outage: bool, notes: list[str]) -> None:
+    """Refuse a model in which no operable line lies on a loop, even with every line closed."""
+    wiring, model = wired.wiring, survey.model
+    ends = wiring.joints[: 2 * wiring.n_lines, 0].reshape(-1, 2)
+    on_loop = on_loops(wiring.n_vertices, wiring.joints, wiring.sources)[: 2 * wiring.n_lines : 2]
+    operable = np.ones(wiring.n_lines, bool) if wiring.operable is None else wiring.operable
+    is_stub = (np.bincount(wiring.joints[:, 0], minlength=wiring.n_vertices) == 1) & ~wiring.powered & ~wiring.shunted
+    is_stub[wiring.sources] = False
+    is_odd = np.array(["open" in own or "." in own for own in wiring.index.tolist()])  # as 300_open, or 13.4.5.6
+    is_switch = np.array([own.is_switch for own in wired.branches[: wiring.n_lines]], bool)
+    is_tie = is_odd[ends] | (wiring.open_lines | is_switch & ~(on_loop & operable).any())[:, None]
+    rows, sides = np.nonzero(is_stub[ends] & is_tie)
+    stubs = zip(wiring.elements[rows[:6]], wiring.index[ends[rows, sides]])
+    loose = [f"{line} ends at {bus} ({model.place(f'line.{line}')})" for line, bus in stubs]
+    advice = f"Line {'; line '.join(loose)}, where nothing else is connected. {_EDIT}" if loose else ""
+    if (on_loop & operable).any() or has_outage:
+        notes += [f"Some ties form no loop. {advice}"] * bool(loose)
+    elif (on_loop & wiring.open_lines).any():
+        ties = some(wiring.elements[on_loop & wiring.open_lines])
+        raise InputError(
+            f"{model.path}: line {ties} is open, but is no switch. Add switch=yes, or use switchable=lines."
+        )
+    else:
+        advice = advice or "Add the normally open ties as lines with switch=yes, each followed by Open Line.name 1."
+        raise InputError(f"{model.path}: no switch lies on a loop, so there is nothing to choose. {advice}")

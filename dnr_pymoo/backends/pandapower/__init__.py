@@ -1,0 +1,1 @@
+"""Balanced networks: pandapower as the reference solver, and the compiled sweep as the fast model."""

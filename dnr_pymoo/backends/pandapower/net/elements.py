@@ -1,0 +1,110 @@
+"""Looking up and naming the elements of a pandapower net."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from dnr_pymoo.common.arrays import Array
+from dnr_pymoo.common.errors import InputError, some
+from dnr_pymoo.common.remarks import remark
+from dnr_pymoo.common.spreadsheets.text import plain
+
+# The buses of each kind of branch. Wherever all branches stand in one array, they are in this order.
+BRANCH_BUSES = {
+    "line": ("from_bus", "to_bus"),
+    "trafo": ("hv_bus", "lv_bus"),
+    "trafo3w": ("hv_bus", "mv_bus", "lv_bus"),
+    "impedance": ("from_bus", "to_bus"),
+    "tcsc": ("from_bus", "to_bus"),
+}
+
+
+def flags(table: pd.DataFrame, column: str = "in_service") -> Array:
+    return table[column].to_numpy(dtype=bool)
+
+
+def numbers(table: pd.DataFrame, column: str) -> Array:
+    """A column as floats, with NaN for whatever is missing or no number."""
+    if column not in table:
+        return np.full(len(table), np.nan)
+    if (values := table[column].to_numpy()).dtype.kind in "fiub":
+        return values.astype(float)
+    return pd.to_numeric(table[column], errors="coerce").to_numpy(dtype=float, na_value=np.nan, copy=True)
+
+
+def bus_rows(net: pandapowerNet, buses: Any) -> Array:
+    """The positions in `net.bus` of these bus indices."""
+    return net.bus.index.get_indexer(np.asarray(buses, dtype=np.int64))
+
+
+def working(net: pandapowerNet, table: str) -> Array:
+    """Which rows of a table of loads, sources or the like are in service, at a bus that is."""
+    return flags(net[table]) & flags(net.bus)[bus_rows(net, net[table].bus)]
+
+
+def source_flags(net: pandapowerNet) -> dict[str, Array]:
+    """By table, which rows feed the network. A converter does so from a DC link."""
+    return {
+        "ext_grid": working(net, "ext_grid"),
+        "gen": working(net, "gen") & flags(net.gen, "slack"),
+        "vsc": working(net, "vsc") & (net.vsc.control_mode_ac == "slack").to_numpy(dtype=bool),
+    }
+
+
+def source_rows(net: pandapowerNet) -> Array:
+    """The positions in `net.bus` of the buses that feed the network."""
+    return np.unique(np.concatenate([bus_rows(net, net[table].bus[own]) for table, own in source_flags(net).items()]))
+
+
+def names(net: pandapowerNet, table: str) -> dict[int, str]:
+    """The names of those elements that have one which says more than their index."""
+    if "name" not in net[table]:
+        return {}
+    named = ((int(index), str(name).strip()) for index, name in net[table]["name"].dropna().items())
+    return {index: name for index, name in named if name and name != str(index)}
+
+
+def find(net: pandapowerNet, table: str, wanted: Iterable[int | str], setting: str) -> list[int]:
+    """The indices of the elements that a setting gives: a number is an index, a text is a name or mRID."""
+    wanted, found, unknown = list(wanted), set(), []
+    by_name = defaultdict(list)
+    for index, name in names(net, table).items() if wanted else ():
+        by_name[plain(name)].append(index)
+    # pandapower's CIM converter keeps the mRID here. Files write it with and without a leading underscore.
+    for index, mrid in net[table].get("origin_id", pd.Series()).dropna().items() if wanted else ():
+        for spelling in (bare := str(mrid).lstrip("_"), f"_{bare}"):
+            by_name[spelling] += [] if index in by_name[spelling] else [int(index)]
+    for item in wanted:
+        named = by_name.get(plain(str(item)), [])
+        if isinstance(item, str) and named:
+            if len(named) > 1:
+                raise InputError(f"{setting}: '{item}' is the name of {table} {some(named)}. Give one by index.")
+            found.add(named[0])
+        elif str(item).isdecimal() and int(item) in net[table].index:
+            found.add(int(item))
+            if named:
+                remark(
+                    f"{setting}: {item} is taken as an index. The {table} with the NAME {item} has index {named[0]}."
+                )
+        else:
+            unknown.append(item)
+    if unknown:
+        raise InputError(
+            f"{setting}: the network has no {table} {some(map(repr, unknown))}. {_hint(net, table, unknown[0])}"
+        )
+    return sorted(found)
+
+
+def _hint(net: pandapowerNet, table: str, item: int | str) -> str:
+    for other in ("line", "switch", "trafo", "bus"):
+        for index, name in names(net, other).items():
+            if plain(name).casefold() == plain(str(item)).casefold():
+                own = net.switch.index[(net.switch.et == "l") & (net.switch.element == index)]
+                has = f", which has the switch {some(own)}" if (table, other) == ("switch", "line") and len(own) else ""
+                return f"'{name}' is the name of {other} {index}{has}."
+    index = net[table].index
+    return f"Its {table} indices run from {index.min()} to {index.max()}." if len(index) else "It has none."

@@ -1,0 +1,1 @@
+"""From pandapower's branch model to the arrays of the compiled sweep."""

@@ -1,0 +1,1 @@
+"""What all parts share. Nothing here knows of a particular network."""

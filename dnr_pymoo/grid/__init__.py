@@ -1,0 +1,1 @@
+"""A network and the question about it, without any library's types."""

@@ -1,0 +1,140 @@
+"""A multigraph whose spanning trees are the configurations that the rules allow."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from dnr_pymoo.common.arrays import INDEX, Array
+from dnr_pymoo.common.graphs import components, loop_closers
+from dnr_pymoo.grid.switching.wiring import Id, Wiring
+
+FROM_END, TO_END, WHOLE = range(3)
+
+
+class Cut(NamedTuple):
+    table: str  # a line or a coupler
+    row: int
+    end: int  # a line that is cut at one end stays charged from the other
+
+
+class Edge(NamedTuple):
+    """A place where the network can be opened."""
+
+    closed: bool
+    elements: tuple[int, ...]  # what must be operated to change its state, in this order
+    joints: tuple[int, ...]  # of the wiring, which those operate
+    cuts: tuple[Cut, ...]  # several in a double cable
+    breaks: bool  # if not, it has only disconnectors, and must close before it is fed
+
+
+@dataclass(frozen=True)
+class SwitchGraph:
+    """In its nodes, all that cannot switch is contracted.
+
+    Node 0 holds the sources, and whatever an earlier tier feeds. So no loop of this graph leaves its tier.
+    """
+
+    wiring: Wiring  # with any outage isolated
+    edges: list[Edge]
+    ends: Array  # the two nodes of each edge
+    n_nodes: int
+    tier: Array  # by vertex
+    edge_tier: Array
+    spare: Array  # for both ends of each edge, the number of the spare part there, or -1
+    inner: Array  # by vertex: inside a bay or an edge
+    isolation: list[int]  # the elements that were opened to isolate the outage
+    forced: list[int]  # closed between dead parts now, and open in every configuration
+    fixed_loops: int
+    reasons: dict[int, str]  # why the rules hold an element
+    notes: list[str]
+
+    @property
+    def element(self) -> str:
+        return self.wiring.element
+
+    @property
+    def present(self) -> frozenset[Id]:
+        return self.wiring.present
+
+    @property
+    def n_loops(self) -> int:
+        return len(self.edges) - self.n_nodes + 1
+
+    @cached_property
+    def closed(self) -> Array:
+        return np.array([edge.closed for edge in self.edges], dtype=bool)
+
+    @cached_property
+    def breaks(self) -> Array:
+        return np.array([edge.breaks for edge in self.edges], dtype=bool)
+
+    @cached_property
+    def toll(self) -> Array:
+        """The further operations that a configuration takes by having this edge open."""
+        return np.array([len(edge.elements) * (1 if edge.closed else -1) for edge in self.edges], dtype=np.int64)
+
+    @cached_property
+    def spare_edges(self) -> Array:
+        return np.flatnonzero((self.spare >= 0).any(axis=1))
+
+    @cached_property
+    def cut_couplers(self) -> list[int]:
+        """The rows of the switches between buses at which an edge opens."""
+        return [cut.row for edge in self.edges for cut in edge.cuts if cut.table == "switch"]
+
+    def operations(self, opened: Array) -> Array:
+        """Of each row of open edges."""
+        saved = self.idle(opened) @ self.toll[self.spare_edges] if len(self.spare_edges) else 0
+        return self._all_closed + self.toll[opened].sum(axis=-1) + saved
+
+    def idle(self, opened: Array) -> Array:
+        """Which of the `spare_edges` a tree closes only to reach a spare part. Those stay open after all."""
+        holds = (self.spare[self.spare_edges, :, None] == np.unique(self.spare[self.spare >= 0])).sum(axis=1)
+        in_tree = (opened[..., None] != self.spare_edges).all(axis=-2)
+        closed = in_tree.copy()
+        while (leaves := closed & ((closed @ holds == 1) @ holds.T > 0)).any():
+            closed &= ~leaves
+        return in_tree & ~closed
+
+    def closed_edges(self, opened: Array) -> Array:
+        closed = np.ones(len(self.edges), bool)
+        closed[opened] = False
+        if len(self.spare_edges):
+            closed[self.spare_edges[self.idle(opened)]] = False
+        return closed
+
+    def open_elements(self, opened: Array) -> frozenset[Id]:
+        """All elements that are open in the configuration with these open edges."""
+        return self.with_edges(self.closed_edges(opened))
+
+    def with_edges(self, closed: Array) -> frozenset[Id]:
+        changed = (self.edges[edge].elements for edge in np.flatnonzero(closed != self.closed).tolist())
+        return self.present.symmetric_difference(index for own in changed for index in own).union(self.forced)
+
+    def edges_in(self, open_elements: Iterable[Id]) -> Array:
+        """Which edges are closed in any state. A double cable is, as long as one of its lines is."""
+        opened = frozenset(open_elements)
+        own = (not opened.issuperset(e.elements) if e.closed else opened.isdisjoint(e.elements) for e in self.edges)
+        return np.fromiter(own, bool, len(self.edges))
+
+    def nearest_tree(self, closed: Array) -> Array:
+        """The open edges of a tree that has as much as it can in common with this state, by operations."""
+        weight = np.where(closed, 1, -1) * abs(self.toll)
+        return np.array(sorted(loop_closers(self.n_nodes, self.ends, np.argsort(-weight, kind="stable"))), INDEX)
+
+    def loops(self, closed: Array, live: Array) -> int:
+        """How many loops that may be opened are closed and live. `live` is by vertex."""
+        ends = self.ends[closed & live[self.vertices].all(axis=1)]
+        return int(len(ends) - self.n_nodes + components(self.n_nodes, ends).max() + 1)
+
+    @cached_property
+    def vertices(self) -> Array:
+        """Those of each edge's first joint."""
+        return self.wiring.joints[np.array([edge.joints[0] for edge in self.edges], dtype=np.int64)]
+
+    @cached_property
+    def _all_closed(self) -> int:
+        return len(self.forced) - int(self.toll[self.toll < 0].sum())

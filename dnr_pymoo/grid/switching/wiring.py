@@ -1,0 +1,133 @@
+"""A network as named conductors and the joints between them, without any physics."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from dnr_pymoo.common.arrays import Array
+from dnr_pymoo.common.graphs import joined
+from dnr_pymoo.grid.switching.conductors import Conductors
+
+Id = Any  # of an element: its index in a pandapower table, or its name in an OpenDSS model
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """Vertices are the buses, then the lines, then the other branches.
+
+    A joint attaches a branch to a bus, through any number of switches in series, or is a *coupler*: a switch between
+    two buses. Its first vertex is always a bus. The line in row r has the joints 2r and 2r + 1.
+    """
+
+    element: str  # what is operated: "switch" or "line"
+    table: Array  # by vertex, as are the next six
+    index: Array
+    kv: Array  # a transformer belongs to the level that it feeds
+    in_service: Array
+    powered: Array  # holds load or generation
+    shunted: Array  # holds anything else that draws a current
+    set_point: Array  # the voltage that something holds here, or NaN
+    sources: Array
+    source_degree: Array
+    joints: Array
+    shift_degree: Array  # by which a joint's second vertex lags its first
+    switches: Array  # index, joint, closed, disconnector, ideal; and what `find_bays` adds
+    names: dict[str, dict[Id, str]]
+    operable: Array | None = None  # by line, where some lines are the switches and the others cannot be operated
+    conductors: Conductors | None = None
+
+    @property
+    def n_vertices(self) -> int:
+        return len(self.table)
+
+    @cached_property
+    def n_buses(self) -> int:
+        return int((self.table == "bus").sum())
+
+    @cached_property
+    def lines(self) -> slice:
+        """Their vertices."""
+        return slice(self.n_buses, self.n_buses + int((self.table == "line").sum()))
+
+    @property
+    def n_lines(self) -> int:
+        return self.lines.stop - self.lines.start
+
+    @cached_property
+    def is_coupler(self) -> Array:
+        return self.joints[:, 1] < self.n_buses
+
+    @cached_property
+    def elements(self) -> Array:
+        """The indices of all that are of the kind `element`."""
+        return self.switches["index"] if self.element == "switch" else self.index[self.lines]
+
+    @cached_property
+    def line_of_switch(self) -> Array:
+        """The row of the line that a switch disconnects and nothing else, or -1."""
+        return self.switches["strand"] // 2
+
+    @cached_property
+    def open_lines(self) -> Array:
+        rows = self.line_of_switch[~self.switches["closed"]]
+        return ~self.in_service[self.lines] | np.isin(np.arange(self.n_lines), rows)
+
+    @cached_property
+    def present(self) -> frozenset[Id]:
+        """The elements that are open now."""
+        is_open = ~self.switches["closed"] if self.element == "switch" else self.open_lines
+        return frozenset(self.elements[is_open].tolist())
+
+    @cached_property
+    def _rows(self) -> dict[Id, int]:
+        return dict(zip(self.elements.tolist(), range(len(self.elements))))
+
+    def among(self, elements: Iterable[Id]) -> Array:
+        """By element, whether it is one of these."""
+        found = np.zeros(len(self.elements), bool)
+        found[[self._rows[own] for own in elements if own in self._rows]] = True
+        return found
+
+    def without(self, lines: Iterable[int], source_buses: Iterable[int]) -> "Wiring":
+        """With these lines out of service, and no source at these buses."""
+        in_service = self.in_service & ~((self.table == "line") & np.isin(self.index, list(lines)))
+        fed = ~np.isin(self.index[self.sources], list(source_buses))
+        return replace(self, in_service=in_service, sources=self.sources[fed], source_degree=self.source_degree[fed])
+
+    def positions(self, open_elements: Iterable[Id]) -> tuple[Array, Array]:
+        """Which lines are in service and which switches closed. A line that stays open keeps its switch positions."""
+        wanted, in_service = self.among(open_elements), self.in_service[self.lines]
+        if self.element == "switch":
+            return in_service.copy(), ~wanted
+        closing = np.isin(self.line_of_switch, np.flatnonzero(self.open_lines & ~wanted))
+        return np.where(wanted == self.open_lines, in_service, ~wanted), self.switches["closed"] | closing
+
+    def closed_joints(self, open_elements: Iterable[Id]) -> Array:
+        """A joint to a bus that is out of service counts as closed, although nothing passes that bus."""
+        in_service = self.in_service | (self.table == "bus")
+        in_service[self.lines], closed = self.positions(open_elements)
+        return in_service[self.joints[:, 1]] & ~self.any_switch(~closed)
+
+    def any_switch(self, chosen: Array) -> Array:
+        """By joint, whether it has one of the chosen switches."""
+        return np.bincount(self.switches["joint"][chosen], minlength=len(self.joints)) > 0
+
+    def live(self, closed_joints: Array) -> Array:
+        """By vertex, whether a source reaches it."""
+        usable = self.in_service | (self.table != "bus")
+        return joined(self.n_vertices, self.joints[closed_joints & usable[self.joints].all(axis=1)], self.sources)
+
+    def conducts(self, closed_joints: Array) -> Array:
+        """By vertex: none of a branch's joints is open."""
+        return np.bincount(self.joints[~closed_joints, 1], minlength=self.n_vertices) == 0
+
+    def short_of_phases(self, closed_joints: Array, live: Array) -> Array:
+        """The live buses that lack a phase which they need."""
+        own = self.conductors
+        return np.empty(0, np.int64) if own is None else own.short(self.conducts(closed_joints), live)
+
+    def supplied_buses(self, open_elements: Iterable[Id]) -> Array:
+        return self.live(self.closed_joints(open_elements))[: self.n_buses]

@@ -1,1 +1,0 @@
-"""A batch of configurations to losses, voltages and loadings."""

@@ -1,0 +1,66 @@
+"""Checked moves as numbered steps, with the gain as early as their feeders allow."""
+
+import heapq
+from collections.abc import Iterator
+
+import numpy as np
+
+from dnr_pymoo.grid.solution import worst
+from dnr_pymoo.result import Step, Violation
+from dnr_pymoo.studies.answer.states import Assessor, known
+from dnr_pymoo.studies.plan.places import place
+from dnr_pymoo.studies.plan.rounds import Checked, Position
+from dnr_pymoo.studies.plan.sections import LOADING, LOSS, VM_MAX, VM_MIN, Summary, patched
+
+_VIOLATIONS_PER_STEP = 5
+
+Rank = tuple[float, ...]  # the lower, the sooner
+
+
+def by_rank(made: list[tuple[Rank, Checked]]) -> Iterator[Checked]:
+    """A move waits for the earlier ones in its feeders."""
+    last, earlier = np.full(len(made[0][1].sections) if made else 0, -1), []
+    for number, (_, own) in enumerate(made):
+        earlier.append(set(last[own.sections].tolist()) - {-1})
+        last[own.sections] = number
+    later: list[list[int]] = [[] for _ in made]
+    for number, before in enumerate(earlier):
+        for other in before:
+            later[other].append(number)
+    ready = sorted((made[number][0], number) for number, before in enumerate(earlier) if not before)
+    while ready:
+        yield made[number := heapq.heappop(ready)[1]][1]
+        for other in later[number]:
+            earlier[other].remove(number)
+            if not earlier[other]:
+                heapq.heappush(ready, (made[other][0], other))
+
+
+def as_steps(assessor: Assessor, start: Position, loops: int, moves: Iterator[Checked]) -> Iterator[Step]:
+    state, edges = start.summary, assessor.network.graph.edges
+    for own in moves:
+        for (edge, index), summary in zip(own.operations, own.summaries):
+            if own.move.purpose != "resupply" and edge in own.move.edges[-2:] and index == edges[edge].elements[-1]:
+                loops += -1 if start.closed[edge] else 1
+            state = patched(state, summary, own.sections)
+            yield step(assessor, "open" if start.closed[edge] else "close", index, own.move.purpose, loops > 0, state)
+
+
+def step(assessor: Assessor, action: str, index: int, purpose: str, meshed: bool, state: Summary | None) -> Step:
+    name, where = assessor.wiring.names[assessor.wiring.element].get(index), place(assessor.wiring, index)
+    figures = np.full((1, LOADING + 1), np.nan) if state is None else state.figures
+    violations = [Violation("convergence")] if state is None else state.worst(_VIOLATIONS_PER_STEP)
+    return Step(
+        action,
+        index,
+        name,
+        purpose,
+        meshed,
+        not violations,
+        known(figures[:, LOSS].sum()),
+        known(worst(np.fmin, figures[:, VM_MIN])),
+        known(worst(np.fmax, figures[:, VM_MAX])),
+        known(worst(np.fmax, figures[:, LOADING])),
+        violations,
+        where,
+    )
