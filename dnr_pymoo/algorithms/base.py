@@ -26,10 +26,15 @@ _HOOKS = ("infill", "advance", "_infill", "_advance", "_initialize_infill", "_in
 
 def named_parameters(*classes: type) -> list[str]:
     """The keyword arguments that these classes and their bases name. pymoo swallows any others."""
-    constructors = [vars(base)["__init__"] for own in classes for base in own.__mro__[:-1] if "__init__" in vars(base)]
-    parameters = [own for function in constructors for own in inspect.signature(function).parameters.values()]
-    named = (own.name for own in parameters if own.kind in (own.POSITIONAL_OR_KEYWORD, own.KEYWORD_ONLY))
-    return [name for name in dict.fromkeys(named) if name != "self"]
+    names = []
+    for cls in classes:
+        for base in cls.__mro__[:-1]:
+            if "__init__" not in vars(base):
+                continue
+            for name, parameter in inspect.signature(vars(base)["__init__"]).parameters.items():
+                if name != "self" and parameter.kind in (parameter.POSITIONAL_OR_KEYWORD, parameter.KEYWORD_ONLY):
+                    names.append(name)
+    return list(dict.fromkeys(names))
 
 
 def refuse_unknown(owner: str, given: Iterable[str], known: list[str]) -> None:
@@ -57,7 +62,7 @@ def own_termination(algorithm: Algorithm) -> Any:
     """One that the user has set. pymoo's algorithms set a default themselves."""
     termination = algorithm.termination
     is_default = type(termination).__module__.startswith(("pymoo.termination.default", "pymoo.algorithms"))
-    if isinstance(termination, NoTermination) or is_default and not isinstance(algorithm, LazyAlgorithm):
+    if isinstance(termination, NoTermination) or (is_default and not isinstance(algorithm, LazyAlgorithm)):
         return None
     return termination
 
@@ -86,8 +91,10 @@ class _Individuals:
     def __get__(self, algorithm: Any, owner: type) -> Any:
         if algorithm is None:
             return self
-        if getattr(algorithm, self.name) is None and (rows := self.rows(algorithm)) is not None:
-            setattr(algorithm, self.name, rows.population())
+        if getattr(algorithm, self.name) is None:
+            rows = self.rows(algorithm)
+            if rows is not None:
+                setattr(algorithm, self.name, rows.population())
         return getattr(algorithm, self.name)
 
     def __set__(self, algorithm: Any, population: Population | None) -> None:
@@ -120,7 +127,9 @@ class LazyAlgorithm(Algorithm):
 
     @rows.setter
     def rows(self, rows: Rows) -> None:
-        self._rows, self._pop, self._opt = rows, None, None
+        self._rows = rows
+        self._pop = None
+        self._opt = None
 
     def _optimum(self) -> Rows:
         return optimum(self.rows)
@@ -129,8 +138,10 @@ class LazyAlgorithm(Algorithm):
         return self._new if self._off is None else Rows.of(self._off)
 
     def _conclude(self, rows: Rows, new: Rows | None) -> None:
-        self.rows, self.is_initialized = rows, True
-        self._new, self._off = new, None
+        self.rows = rows
+        self.is_initialized = True
+        self._new = new
+        self._off = None
         self._post_advance()
         if self.termination.has_terminated():
             self.finalize()
@@ -182,7 +193,10 @@ class ArrayAlgorithm(LazyAlgorithm, ABC):
 
     def _set_optimum(self) -> None:
         self._opt = None
-        if self._pop is not None and np.array_equal((best := optimum(self.rows.numbered())).X, self._optimum().X):
-            self._opt = self._pop[best.columns["place"]]
+        if self._pop is not None:
+            best = optimum(self.rows.numbered())
+            if np.array_equal(best.X, self._optimum().X):
+                self._opt = self._pop[best.columns["place"]]
 
-    _initialize_infill, _initialize_advance = _infill, _advance
+    _initialize_infill = _infill
+    _initialize_advance = _advance

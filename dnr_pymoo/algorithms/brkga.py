@@ -63,7 +63,8 @@ class BRKGA(ArrayAlgorithm):
                 raise InputError(f"{name} is {value!r}, but must be true or false.")
         if repair is not None and not hasattr(repair, "do"):
             raise InputError(f"repair is {repair!r}, but must be a pymoo Repair. local_search turns ours on.")
-        self.pop_size, self.rho_e = pop_size, rho_e
+        self.pop_size = pop_size
+        self.rho_e = rho_e
         self.n_elite = math.floor(pop_size * elite_fraction + 1e-9)
         self.n_mutants = math.floor(pop_size * mutant_fraction + 1e-9)
         if self.n_elite < 1:
@@ -73,10 +74,17 @@ class BRKGA(ArrayAlgorithm):
                 f"elite_fraction {elite_fraction} and mutant_fraction {mutant_fraction} leave no room for children "
                 f"in pop_size {pop_size}. Lower either."
             )
-        self.distinct_elite, self.repair, self.initial = distinct_elite, repair, initial
-        self.no_repeats, self.nudges, self.least_step, self.most_step = no_repeats, nudges, least_step, most_step
-        self.shake_after, self.shake_fraction = shake_after, shake_fraction
-        self._seen, self._stalled = np.empty(0, np.uint64), 0
+        self.distinct_elite = distinct_elite
+        self.repair = repair
+        self.initial = initial
+        self.no_repeats = no_repeats
+        self.nudges = nudges
+        self.least_step = least_step
+        self.most_step = most_step
+        self.shake_after = shake_after
+        self.shake_fraction = shake_fraction
+        self._seen = np.empty(0, np.uint64)  # digests of the solutions that were tried
+        self._stalled = 0  # generations without a gain
         self._shaken_off: Rows | None = None  # the best of the populations that have been redrawn
 
     def _setup(self, problem: Any, **kwargs: Any) -> None:
@@ -96,12 +104,14 @@ class BRKGA(ArrayAlgorithm):
         return np.where(random.random(elite.shape) < self.rho_e, elite, other)
 
     def _new_keys(self) -> Array:
-        random, breeds = self.random_state, self.is_initialized and not self._is_stuck
-        keys = self._scaled(random.random((self.n_mutants if breeds else self.pop_size, len(self.problem.xl))))
+        random = self.random_state
+        breeds = self.is_initialized and not self._is_stuck
+        n_random = self.n_mutants if breeds else self.pop_size
+        keys = self._scaled(random.random((n_random, len(self.problem.xl))))
         if breeds:
             children = self.mate(self._sorted(self.rows).X, self.pop_size - self.n_elite - self.n_mutants)
             if self.nudges:
-                children = self._moved(children, lambda own: nudged(own, self.nudges, self._steps, random))
+                children = self._moved(children, lambda shares: nudged(shares, self.nudges, self._steps, random))
             keys = np.concatenate([children, keys])
         elif self.is_initialized:
             elite = self._sorted(self.rows).X[random.integers(self.n_elite, size=len(keys))]
@@ -119,7 +129,8 @@ class BRKGA(ArrayAlgorithm):
             return self._in_order(new)
         old = self._sorted(old)
         if self._is_stuck:
-            self._shaken_off, self._stalled = self._optimum(), 0
+            self._shaken_off = self._optimum()
+            self._stalled = 0
             return self._in_order(new)
         rows = self._in_order(Rows.join([old[: self.n_elite], new]))
         if self.shake_after:
@@ -140,7 +151,8 @@ class BRKGA(ArrayAlgorithm):
         return {"seen": self._seen, "stalled": np.array(self._stalled), **best}
 
     def recall(self, memory: dict[str, Array]) -> None:
-        self._seen, self._stalled = memory.get("seen", self._seen), int(memory.get("stalled", 0))
+        self._seen = memory.get("seen", self._seen)
+        self._stalled = int(memory.get("stalled", 0))
         self._shaken_off = Rows({name: memory[name] for name in "XFG"}) if "X" in memory else None
 
     def _optimum(self) -> Rows:
@@ -166,7 +178,7 @@ class BRKGA(ArrayAlgorithm):
 
     def _made_new(self, shares: Array) -> Array:
         shares, self._seen = made_new(
-            shares, self._seen, lambda own: self._digests(self._scaled(own)), self._steps, self.random_state
+            shares, self._seen, lambda tries: self._digests(self._scaled(tries)), self._steps, self.random_state
         )
         return shares
 

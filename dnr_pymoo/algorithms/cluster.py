@@ -14,7 +14,8 @@ from dnr_pymoo.algorithms import worker
 from dnr_pymoo.common.errors import InputError, first_line
 
 _LOOPBACK = "127.0.0.1"
-_CONNECT_SECONDS, _WORKER_SECONDS = 10, 120
+_CONNECT_SECONDS = 10
+_WORKER_SECONDS = 120
 
 
 class _Backend(DaskDistributedBackend):
@@ -27,7 +28,9 @@ class _Delivery(WorkerPlugin):
     """The scheduler sends a plugin once to each worker, also to one that joins or restarts later."""
 
     def __init__(self, token: str, payload: bytes, parent: int | None) -> None:
-        self.token, self.payload, self.parent = token, payload, parent
+        self.token = token
+        self.payload = payload
+        self.parent = parent
 
     def setup(self, **_: Any) -> None:
         worker.DELIVERED[self.token] = self.payload

@@ -2,6 +2,7 @@
 
 import importlib.util
 import logging
+import math
 import os
 import tempfile
 import time
@@ -20,11 +21,15 @@ from dnr_pymoo.common.errors import InputError, first_line
 log = logging.getLogger(__name__)
 
 # A joblib call costs about 10 ms, and a process takes seconds to start. `auto` dispatches only well above that.
-_WORTH_THREADS, _WORTH_PROCESSES, _WORTH_STARTING_PROCESSES = 0.03, 0.15, 1.5
+_WORTH_THREADS = 0.03
+_WORTH_PROCESSES = 0.15
+_WORTH_STARTING_PROCESSES = 1.5
 
 # Threads gain nothing on a generation so short that it is mostly Python. Where they turn out to keep hardly more than
 # one core busy, they rest for some generations.
-_COMPILED_SECONDS, _BUSY_CORES, _REST = 0.003, 1.1, 50
+_COMPILED_SECONDS = 0.003
+_BUSY_CORES = 1.1
+_REST = 50
 
 # Before anything is measured, a generation is guessed to take this long per variable.
 _GUESS_SECONDS = 3e-4
@@ -38,7 +43,10 @@ class Dispatcher:
     def __init__(self, problem: Any, backend: str, n_jobs: int, scheduler: str | None) -> None:
         if backend == "dask" and importlib.util.find_spec("distributed") is None:
             raise InputError('backend=dask needs the extra "dask": run pip install ".[dask]" in the project\'s folder.')
-        self.problem, self.backend, self.n_jobs, self.scheduler = problem, backend, n_jobs, scheduler
+        self.problem = problem
+        self.backend = backend
+        self.n_jobs = n_jobs
+        self.scheduler = scheduler
         self._seconds: float | None = None  # of one generation of one island
         self._spent = 0.0
         self._resting = 0
@@ -57,9 +65,10 @@ class Dispatcher:
 
     def evolve(self, islands: list[Island], most: int) -> list[list[Generation]]:
         """Evolve all islands by the same number of generations, from 1 to `most`."""
-        stride, self._resting = 1, self._resting - 1
+        self._resting -= 1
+        stride = 1
         if self._seconds is not None:
-            rounds = -(-len(islands) // self.n_jobs)
+            rounds = math.ceil(len(islands) / self.n_jobs)
             stride = max(min(int(_STRIDE_SECONDS / (self._seconds * rounds + 1e-9)), most), 1)
         if self._choose(len(islands), stride) is None:
             stride = 1
@@ -74,8 +83,9 @@ class Dispatcher:
             else:
                 islands[first:], generations = self._evolve_elsewhere(backend, islands[first:], stride)
                 done += generations
-            spent = sum(generation.seconds for own in done[first:] for generation in own)
-            self._seconds, self._spent = spent / (len(done) - first) / stride, self._spent + spent
+            spent = sum(generation.seconds for evolved in done[first:] for generation in evolved)
+            self._seconds = spent / (len(done) - first) / stride
+            self._spent += spent
         return done
 
     def _choose(self, n_islands: int, stride: int) -> str | None:
@@ -109,9 +119,11 @@ class Dispatcher:
         return self._pools[backend]
 
     def _evolve_on_threads(self, islands: list[Island], stride: int) -> list[list[Generation]]:
-        wall, busy = time.perf_counter(), time.process_time()
+        wall_before = time.perf_counter()
+        busy_before = time.process_time()
         done = self._pool("threading")(delayed(island.evolve)(stride) for island in islands)
-        wall, busy = time.perf_counter() - wall, time.process_time() - busy
+        wall = time.perf_counter() - wall_before
+        busy = time.process_time() - busy_before
         if busy < _BUSY_CORES * wall and wall < _STRIDE_SECONDS:
             self._resting = _REST
         return done
@@ -122,7 +134,8 @@ class Dispatcher:
         """The islands here change only when all copies are back, so a lost worker costs just this stride."""
         pool = self._pool(backend)
         tasks = [
-            delayed(worker.evolve)(self._token, worker.pack(own, self.problem), stride, self._news) for own in islands
+            delayed(worker.evolve)(self._token, worker.pack(island, self.problem), stride, self._news)
+            for island in islands
         ]
         for attempt in range(1, _ATTEMPTS + 1):
             try:

@@ -19,12 +19,15 @@ class RepairingEvaluator(Evaluator):
 
     def __init__(self, repair: Repair, initial: Array | None = None) -> None:
         super().__init__()
-        self.repair, self.initial = repair, initial
+        self.repair = repair
+        self.initial = initial
 
     def _eval(self, problem: Any, pop: Population, evaluate_values_of: list[str], **kwargs: Any) -> None:
         keys = pop.get("X")
-        if self.n_eval == 0 and (given := as_keys(self.initial, problem)) is not None:
-            keys[: len(given)] = given[: len(keys)]
+        if self.n_eval == 0:
+            given = as_keys(self.initial, problem)
+            if given is not None:
+                keys[: len(given)] = given[: len(keys)]
         random = getattr(kwargs.get("algorithm"), "random_state", None)
         pop.set("X", repaired(self.repair, problem, keys, random))
         super()._eval(problem, pop, evaluate_values_of, **kwargs)

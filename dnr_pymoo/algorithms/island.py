@@ -47,18 +47,23 @@ class Island:
         return [self._step() for _ in range(n_generations)]
 
     def _step(self) -> Generation:
-        algorithm, started = self.algorithm, time.perf_counter()
+        algorithm = self.algorithm
+        started = time.perf_counter()
         n_iter = algorithm.n_iter
         # Some algorithms take several steps to a generation.
         while algorithm.has_next() and (algorithm.n_iter == n_iter or not algorithm.is_initialized):
             algorithm.next()
         rows = self._rows()
         if isinstance(algorithm, ArrayAlgorithm):
-            best, new, memory = algorithm._optimum(), algorithm._offspring(), algorithm.memory()
+            best = algorithm._optimum()
+            new = algorithm._offspring()
+            memory = algorithm.memory()
         else:
-            best, memory = optimum(Rows.join([Rows.of(algorithm.opt), rows])), {}
+            best = optimum(Rows.join([Rows.of(algorithm.opt), rows]))
             new = Rows.of(algorithm.off) if isinstance(algorithm.off, Population) and len(algorithm.off) else None
-        state, finished = algorithm.random_state.bit_generator.state, not algorithm.has_next()
+            memory = {}
+        state = algorithm.random_state.bit_generator.state
+        finished = not algorithm.has_next()
         seconds = time.perf_counter() - started
         return Generation(rows, best, algorithm.evaluator.n_eval, state, finished, seconds, new, memory)
 
@@ -67,8 +72,10 @@ class Island:
 
     def receive(self, migrants: Rows) -> None:
         """Replace the worst individuals by those migrants that are not here yet."""
-        algorithm, rows = self.algorithm, self._rows()
-        migrants = migrants[[not (keys == rows.X).reshape(len(rows), -1).all(axis=1).any() for keys in migrants.X]]
+        algorithm = self.algorithm
+        rows = self._rows()
+        is_new = [not (keys == rows.X).reshape(len(rows), -1).all(axis=1).any() for keys in migrants.X]
+        migrants = migrants[is_new]
         migrants = migrants[: len(rows) - 1]
         if not len(migrants):
             return
@@ -81,7 +88,10 @@ class Island:
         # A migrant takes over what else the algorithm keeps on an individual, such as a step size or a velocity.
         places = ranked(rows)[::-1][: len(migrants)]
         particles = getattr(algorithm, "particles", None)
-        for population in [algorithm.pop] if particles is None else [algorithm.pop, particles]:
+        populations = [algorithm.pop]
+        if particles is not None:
+            populations.append(particles)
+        for population in populations:
             for place, migrant in zip(places, migrants.population()):
                 population[place] = _with_data_of(population[place], migrant)
         # Mating reads the ranks and elite flags that survival assigns.
@@ -97,14 +107,16 @@ class Island:
         algorithm = self.algorithm
         if isinstance(algorithm, ArrayAlgorithm):
             algorithm._initialize()
-            algorithm.rows, algorithm.is_initialized = generation.rows, True
+            algorithm.rows = generation.rows
+            algorithm.is_initialized = True
             algorithm.recall(generation.memory)
         else:
             infills = algorithm.ask()[: len(generation.rows)]
             for place, individual in zip(range(len(infills)), generation.rows.population()):
                 infills[place] = _with_data_of(infills[place], individual)
             algorithm.tell(infills=infills)
-        algorithm.n_iter, algorithm.evaluator.n_eval = number + 2, generation.evaluations
+        algorithm.n_iter = number + 2
+        algorithm.evaluator.n_eval = generation.evaluations
         algorithm.random_state.bit_generator.state = generation.random_state
 
 

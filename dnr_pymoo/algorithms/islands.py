@@ -59,8 +59,13 @@ class Islands(LazyAlgorithm):
             raise InputError(f"There is no backend '{backend}'. {suggest(backend, BACKENDS)}")
         if n_jobs not in (None, -1):
             require_number("n_jobs", n_jobs, 1, whole=True)
-        self.algorithm, self.n_islands, self.period, self.size = algorithm, n_islands, period, size
-        self.backend, self.n_jobs, self.scheduler = backend, n_jobs, scheduler
+        self.algorithm = algorithm
+        self.n_islands = n_islands
+        self.period = period
+        self.size = size
+        self.backend = backend
+        self.n_jobs = n_jobs
+        self.scheduler = scheduler
         self.seed = algorithm.seed if self.seed is None else self.seed
         self.termination = self.termination or own_termination(algorithm)
         self.generation = -1  # counts those after the initial population
@@ -94,7 +99,7 @@ class Islands(LazyAlgorithm):
             if not self._ahead:
                 self._run_ahead()
             self._take_in(self._ahead.popleft())
-            self._conclude(Rows.join(own.rows for own in self.latest), None)
+            self._conclude(Rows.join(state.rows for state in self.latest), None)
             if self.archive is not None and self.off is not None:
                 self.archive = self.archive.add(self.off)
         except BaseException:
@@ -113,11 +118,15 @@ class Islands(LazyAlgorithm):
     def restore(self, latest: Sequence[Generation], best: Rows, generation: int, improved_at: int) -> None:
         """Continue after a stored generation. Call it after `setup`."""
         self._initialize()
-        for island, own in zip(self.islands, latest):
-            island.restore(own, generation)
-        self.latest, self.best, self.generation, self.improved_at = latest, best, generation, improved_at
-        self.evaluator.n_eval, self.n_iter = sum(own.evaluations for own in latest), generation + 1
-        self._conclude(Rows.join(own.rows for own in latest), None)
+        for island, state in zip(self.islands, latest):
+            island.restore(state, generation)
+        self.latest = latest
+        self.best = best
+        self.generation = generation
+        self.improved_at = improved_at
+        self.evaluator.n_eval = sum(state.evaluations for state in latest)
+        self.n_iter = generation + 1
+        self._conclude(Rows.join(state.rows for state in latest), None)
 
     def close(self) -> None:
         """Release the workers. A run that ends by its termination or by an error does so itself."""
@@ -129,28 +138,32 @@ class Islands(LazyAlgorithm):
         if self.generation > 0 and self.generation % self.period == 0 and self.n_islands > 1:
             self._exchange()
         most = self.period - self.generation % self.period
-        if (last := getattr(self.termination, "n_max_gen", None)) is not None:
+        last = getattr(self.termination, "n_max_gen", None)
+        if last is not None:
             most = int(min(most, last - self.generation - 1))
         self._ahead.extend(zip(*self._dispatcher.evolve(self.islands, most)))
 
     def _exchange(self) -> None:
-        everyone = Rows.join(own.rows for own in self.latest)
+        everyone = Rows.join(state.rows for state in self.latest)
         migrants = everyone[best_distinct(everyone, self.size)]
-        for island in self.islands if self.size else ():
-            island.receive(migrants)
+        if self.size:
+            for island in self.islands:
+                island.receive(migrants)
 
     def _take_in(self, latest: Sequence[Generation]) -> None:
-        self.latest, self.generation = latest, self.generation + 1
-        self.evaluator.n_eval = sum(own.evaluations for own in latest)
+        self.latest = latest
+        self.generation += 1
+        self.evaluator.n_eval = sum(state.evaluations for state in latest)
         earlier = [self.best] if self.generation else []
-        self.best = optimum(Rows.join([*earlier, *(own.best for own in latest)]))
+        self.best = optimum(Rows.join([*earlier, *(state.best for state in latest)]))
         if earlier and has_advanced(earlier[0], self.best):
             self.improved_at = self.generation
-        if all(own.finished for own in latest):
+        if all(state.finished for state in latest):
             self.termination.terminate()
 
     def _refuse_changes(self) -> None:
-        now, before = self.rows, Rows.join(own.rows for own in self.latest)
+        now = self.rows
+        before = Rows.join(state.rows for state in self.latest)
         if not np.array_equal(now.X, before.X) or not np.array_equal(now.F, before.F, equal_nan=True):
             raise InputError("Islands.pop is a copy. Change a population in a callback of the algorithm that they run.")
 
@@ -158,7 +171,7 @@ class Islands(LazyAlgorithm):
         return self.best
 
     def _offspring(self) -> Rows | None:
-        parts = [own.new for own in self.latest if own.new is not None]
+        parts = [state.new for state in self.latest if state.new is not None]
         return Rows.join(parts) if parts else None
 
 

@@ -10,7 +10,8 @@ from dnr_pymoo.common.arrays import Array
 MOST_REMEMBERED = 100_000
 # A repeat gets this many rounds of tries, each from the last of the round before. Then a small problem has
 # probably nothing new left, and the repeat stays.
-_ROUNDS, _TRIES = 6, 6
+_ROUNDS = 6
+_TRIES = 6
 
 
 def steps(count: int, scales: tuple[float, float], random: np.random.Generator) -> Array:
@@ -48,17 +49,22 @@ def made_new(
     keys: Array, seen: Array, digest: Callable[[Array], Array], scales: tuple[float, float], random: np.random.Generator
 ) -> tuple[Array, Array]:
     """Move one key at a time of each row whose solution has been seen. Returns the keys, and what is seen then."""
-    waiting, taken, tries = np.arange(len(keys)), set[int](), keys[:, None].copy()
-    for _ in range(_ROUNDS + 1 if keys.size else 0):
+    if not keys.size:
+        return keys, with_also(seen, np.empty(0, np.uint64))
+    waiting = np.arange(len(keys))  # the rows that are not new yet
+    taken: set[int] = set()
+    tries = keys[:, None].copy()
+    for _ in range(_ROUNDS + 1):
         values = digest(tries.reshape(-1, keys.shape[1])).reshape(tries.shape[:2])
         chosen = np.full(len(waiting), -1)
-        unseen = np.nonzero(~is_among(seen, values))
-        for row, column, value in zip(*(own.tolist() for own in (*unseen, values[unseen]))):
+        rows, columns = np.nonzero(~is_among(seen, values))
+        for row, column, value in zip(rows.tolist(), columns.tolist(), values[rows, columns].tolist()):
             if chosen[row] < 0 and value not in taken:
                 chosen[row] = column
                 taken.add(value)
         keys[waiting] = tries[np.arange(len(waiting)), chosen]
-        if not len(waiting := waiting[chosen < 0]):
+        waiting = waiting[chosen < 0]
+        if not len(waiting):
             break
         flat = np.repeat(keys[waiting], _TRIES, axis=0)
         moved = np.arange(len(flat)), random.integers(keys.shape[1], size=len(flat))

@@ -25,11 +25,11 @@ def ranked(rows: Rows) -> Array:
         return np.lexsort((rows.F[:, 0], rows.violation))
     feasible = np.flatnonzero(rows.violation == 0)
     front, crowding = np.zeros((2, len(rows)))
-    for number, members in enumerate(NonDominatedSorting().do(rows.F[feasible]) if len(feasible) else ()):
-        front[feasible[members]], crowding[feasible[members]] = (
-            number,
-            calc_crowding_distance(rows.F[feasible[members]]),
-        )
+    if len(feasible):
+        for number, members in enumerate(NonDominatedSorting().do(rows.F[feasible])):
+            positions = feasible[members]
+            front[positions] = number
+            crowding[positions] = calc_crowding_distance(rows.F[positions])
     return np.lexsort((-crowding, front, rows.violation))
 
 

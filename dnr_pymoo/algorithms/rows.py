@@ -26,7 +26,7 @@ class Rows:
         """X keeps its type, as it may hold bits, a permutation or mixed variables."""
         size = len(population)
         columns = {name: np.asarray(population.get(name), dtype=float).reshape(size, -1) for name in "FGH"}
-        further = set.intersection(*(own.evaluated for own in population)) - {"X", *columns}
+        further = set.intersection(*(individual.evaluated for individual in population)) - {"X", *columns}
         return cls({name: population.get(name) for name in ("X", *sorted(further))} | columns)
 
     @classmethod

@@ -22,9 +22,13 @@ class Stop(Termination):
         outside: Callable[[], str | None],
     ) -> None:
         super().__init__()
-        self.generations, self.seconds, self.stall, self.target = generations, seconds, stall, target
+        self.generations = generations
+        self.seconds = seconds
+        self.stall = stall
+        self.target = target
         self.n_max_gen = math.inf if generations is None else generations + 1  # pymoo counts the initial population
-        self.n_max_evals, self.outside = evaluations, outside
+        self.n_max_evals = evaluations
+        self.outside = outside
         self.started = time.perf_counter()
         self.reason: str | None = None
 
@@ -49,4 +53,6 @@ class Stop(Termination):
 
 
 def _share(done: float, most: float | None) -> float:
-    return 0.0 if most is None else 1.0 if done >= most else done / most
+    if most is None:
+        return 0.0
+    return 1.0 if done >= most else done / most

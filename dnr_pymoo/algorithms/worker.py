@@ -51,7 +51,8 @@ def evolve(token: str, island_data: bytes, n_generations: int, news: list[Any]) 
         problem.add_news(item, counted=False)
     island = unpack(island_data, problem)
     generations = island.evolve(n_generations)
-    return pack((island, generations, problem.take_news() if hasattr(problem, "take_news") else None), problem)
+    outgoing = problem.take_news() if hasattr(problem, "take_news") else None
+    return pack((island, generations, outgoing), problem)
 
 
 def follow(parent: int) -> None:

@@ -22,11 +22,12 @@ class Chains:
 def contract_chains(n_nodes: int, ends: Array) -> Chains:
     """Node 0 is always a junction."""
     core = core_edges(n_nodes, ends).tolist()
-    arcs = [[arc for arc in own if core[arc[1]]] for own in incidence(n_nodes, ends)]
+    arcs = [[arc for arc in node_arcs if core[arc[1]]] for node_arcs in incidence(n_nodes, ends)]
     junctions = [node for node in range(n_nodes) if node == 0 or len(arcs[node]) > 2]
     number = {node: junction for junction, node in enumerate(junctions)}
     walked: set[int] = set()
-    chain_ends, chains = [], []
+    chain_ends = []
+    chains = []
     for start in junctions:
         for node, branch in arcs[start]:
             if branch in walked:

@@ -77,8 +77,10 @@ class Codification:
         lengths = np.array([len(loop) for loop in self.loop_vectors], dtype=np.int64)
         n_passages = np.array([len(loop) for loop in loops_of_chains], dtype=np.int64)
         loops = records(self.n_loops, first_seat=INDEX, length=INDEX, first_passage=INDEX, end_passage=INDEX)
-        loops["length"], loops["first_seat"] = lengths, lengths.cumsum() - lengths
-        loops["end_passage"], loops["first_passage"] = n_passages.cumsum(), n_passages.cumsum() - n_passages
+        loops["length"] = lengths
+        loops["first_seat"] = lengths.cumsum() - lengths
+        loops["end_passage"] = n_passages.cumsum()
+        loops["first_passage"] = n_passages.cumsum() - n_passages
 
         passages = records(n_passages.sum(), chain=INDEX, first=INDEX, last=INDEX)
         passages["chain"] = [chain for loop in loops_of_chains for chain in loop]

@@ -43,20 +43,22 @@ def members(vector: int) -> Iterator[int]:
 
 def minimum_cycle_basis(chains: Chains) -> list[list[int]]:
     """Each loop as a list of chains, in no particular order."""
-    ends, lengths = chains.ends.tolist(), chains.lengths
+    ends = chains.ends.tolist()
+    lengths = chains.lengths
     loops = [[chain] for chain, (start, end) in enumerate(ends) if start == end]
     # A node in the middle of each chain keeps parallel chains apart.
     graph = nx.Graph((junction, ~chain) for chain, pair in enumerate(ends) for junction in pair)
     for part in nx.biconnected_components(graph):
-        own = sorted(~node for node in part if node < 0)
-        if len(own) < 2:
+        part_chains = sorted(~node for node in part if node < 0)
+        if len(part_chains) < 2:
             continue
         arcs: Arcs = {node: [] for node in sorted(part) if node >= 0}
-        for bit, chain in enumerate(own):
+        for bit, chain in enumerate(part_chains):
             start, end = ends[chain]
             arcs[start].append((end, lengths[chain], 1 << bit))
             arcs[end].append((start, lengths[chain], 1 << bit))
-        loops += [[own[bit] for bit in members(loop)] for loop in _basis_of_part(arcs, len(own) - len(arcs) + 1)]
+        n_loops = len(part_chains) - len(arcs) + 1
+        loops += [[part_chains[bit] for bit in members(loop)] for loop in _basis_of_part(arcs, n_loops)]
     return loops
 
 
@@ -72,7 +74,8 @@ def _basis_of_part(arcs: Arcs, n_loops: int) -> list[int]:
         reach = max(_SEARCH_BUDGET // len(arcs), 32) if done else len(arcs)
         candidates.update(_loops_closed_from(root, arcs, done, reach))
         done.add(root)
-    span, basis = Span(), []
+    span = Span()
+    basis = []
     for loop in sorted(candidates, key=candidates.__getitem__):
         if span.add(loop):
             basis.append(loop)
@@ -108,10 +111,11 @@ def walk_around(loop: list[int], chains: Chains) -> list[tuple[int, bool]]:
         for junction in chains.ends[chain].tolist():
             at.setdefault(junction, []).append(chain)
     junction = min(at)
-    chain, walk = min(at[junction]), []
+    chain = min(at[junction])
+    walk = []
     for _ in loop:
         start, end = chains.ends[chain].tolist()
         walk.append((chain, start == junction))
         junction = end if start == junction else start
-        chain = sum(at[junction]) - chain
+        chain = sum(at[junction]) - chain  # the other of the two that meet here
     return walk

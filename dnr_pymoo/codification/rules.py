@@ -25,7 +25,7 @@ def common_branch_vectors(loop_vectors: Sequence[Sequence[int]]) -> dict[int, li
     for branch, signature in sorted(signatures(loop_vectors).items()):
         if signature.bit_count() > 1:
             vectors[signature].append(branch)
-    return {signature: vectors[signature] for signature in sorted(vectors, key=lambda own: list(members(own)))}
+    return {signature: vectors[signature] for signature in sorted(vectors, key=lambda loops: list(members(loops)))}
 
 
 def prohibited_groups(vectors: Sequence[int]) -> list[list[int]]:
@@ -36,7 +36,8 @@ def prohibited_groups(vectors: Sequence[int]) -> list[list[int]]:
         summed = 1 << number
         while vector and vector.bit_length() in pivots:
             pivot, its_sum = pivots[vector.bit_length()]
-            vector, summed = vector ^ pivot, summed ^ its_sum
+            vector ^= pivot
+            summed ^= its_sum
         if vector:
             pivots[vector.bit_length()] = vector, summed
         else:

@@ -69,7 +69,8 @@ def enumerate_trees(chains: Chains, loop_vectors: Sequence[Sequence[int]], batch
             size += len(block)
             if size >= batch_size:
                 yield np.concatenate(waiting)
-                waiting, size = [], 0
+                waiting = []
+                size = 0
     if waiting:
         yield np.concatenate(waiting)
 
@@ -84,7 +85,9 @@ def _open_chains(chains: Chains, loop_vectors: Sequence[Sequence[int]]) -> Itera
             yield chosen
             continue
         start, end = chains.ends[chain].tolist()
-        if (grown := Span(closed.pivots)).add((1 << start) ^ (1 << end)):
-            stack.append((chain + 1, chosen, opened, grown))
-        if (grown := Span(opened.pivots)).add(signature.get(chains.branches[chain][0], 0)):
-            stack.append((chain + 1, (*chosen, chain), grown, closed))
+        with_closed = Span(closed.pivots)
+        if with_closed.add((1 << start) ^ (1 << end)):
+            stack.append((chain + 1, chosen, opened, with_closed))
+        with_opened = Span(opened.pivots)
+        if with_opened.add(signature.get(chains.branches[chain][0], 0)):
+            stack.append((chain + 1, (*chosen, chain), with_opened, closed))

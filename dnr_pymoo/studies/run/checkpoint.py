@@ -36,20 +36,22 @@ class Checkpoint:
 
 
 def write_checkpoint(folder: Path, checkpoint: Checkpoint) -> None:
-    islands = [{"evaluations": own.evaluations, "random_state": own.random_state} for own in checkpoint.islands]
+    islands = [
+        {"evaluations": island.evaluations, "random_state": island.random_state} for island in checkpoint.islands
+    ]
     header = {"format": FORMAT, "config": checkpoint.config, "fingerprint": checkpoint.fingerprint, "islands": islands}
     header |= {name: getattr(checkpoint, name) for name in _COUNTERS}
     arrays: dict[str, Any] = {
         "header": np.frombuffer(json.dumps(header).encode(), np.uint8),
         "history": checkpoint.history,
     }
-    for owner, rows in [
-        ("best", checkpoint.best),
-        *((f"island{n}", own.rows) for n, own in enumerate(checkpoint.islands)),
-    ]:
+    populations = {"best": checkpoint.best}
+    for number, island in enumerate(checkpoint.islands):
+        populations[f"island{number}"] = island.rows
+    for owner, rows in populations.items():
         arrays |= {f"{owner}_{name}": rows.columns[name] for name in "XFG"}
-    for number, own in enumerate(checkpoint.islands):
-        arrays |= {f"memory{number}_{name}": values for name, values in own.memory.items()}
+    for number, island in enumerate(checkpoint.islands):
+        arrays |= {f"memory{number}_{name}": values for name, values in island.memory.items()}
     stream = io.BytesIO()
     np.savez(stream, **arrays)
     folder.mkdir(parents=True, exist_ok=True)
@@ -85,17 +87,16 @@ def _from_archive(archive: Any, header: dict[str, Any]) -> Checkpoint:
         return Rows(columns)
 
     islands = []
-    for number, own in enumerate(header["islands"]):
-        np.random.default_rng(0).bit_generator.state = own["random_state"]  # raises if it is none
+    for number, island in enumerate(header["islands"]):
+        np.random.default_rng(0).bit_generator.state = island["random_state"]  # raises if it is none
         population = rows(f"island{number}")
         memory = {key.partition("_")[2]: archive[key] for key in archive if key.startswith(f"memory{number}_")}
-        state = population, optimum(population), int(own["evaluations"]), own["random_state"]
-        islands.append(Generation(*state, memory=memory))
+        best = optimum(population)
+        islands.append(Generation(population, best, int(island["evaluations"]), island["random_state"], memory=memory))
     counters: dict[str, Any] = {name: kind(header[name]) for name, kind in _COUNTERS.items()}
-    config, digests = dict(header["config"]), dict(header["fingerprint"])
     return Checkpoint(
-        config,
-        digests,
+        config=dict(header["config"]),
+        fingerprint=dict(header["fingerprint"]),
         islands=islands,
         best=rows("best"),
         history=archive["history"],

@@ -43,7 +43,7 @@ def instantiate(node: Any) -> Any:
 
 def _checked_arguments(target: type, arguments: dict[str, Any]) -> dict[str, Any]:
     bases = [f"{base.__module__}.{base.__name__}" for base in target.__mro__]
-    forwarded = [pkgutil.resolve_name(_FORWARDS_TO[own]) for own in bases if own in _FORWARDS_TO]
+    forwarded = [pkgutil.resolve_name(_FORWARDS_TO[base]) for base in bases if base in _FORWARDS_TO]
     known = named_parameters(target, *forwarded)
     # Overriding only `_target_` leaves the default group's settings behind.
     inherited = algorithm_group("brkga").items()
@@ -61,14 +61,19 @@ def _checked_arguments(target: type, arguments: dict[str, Any]) -> dict[str, Any
 
 
 def _default(classes: list[type], name: str) -> Any:
-    signatures = (inspect.signature(vars(own)["__init__"]).parameters for own in classes if "__init__" in vars(own))
-    return next((own[name].default for own in signatures if name in own), None)
+    for cls in classes:
+        if "__init__" in vars(cls):
+            parameters = inspect.signature(vars(cls)["__init__"]).parameters
+            if name in parameters:
+                return parameters[name].default
+    return None
 
 
 def _changed(operator: Any, changes: Mapping[str, Any], prefix: str) -> Any:
     """A copy of an algorithm's default operator, with other parameters."""
     operator = copy.deepcopy(operator)
-    refuse_unknown(f"{prefix}: {type(operator).__name__}", changes, [own for own in vars(operator) if own[0] != "_"])
+    public = [name for name in vars(operator) if not name.startswith("_")]
+    refuse_unknown(f"{prefix}: {type(operator).__name__}", changes, public)
     for name, value in changes.items():
         if isinstance(getattr(operator, name), Variable):
             getattr(operator, name).set(value)
