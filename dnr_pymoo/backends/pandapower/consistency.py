@@ -40,7 +40,8 @@ def _doubt_kw(net: pandapowerNet, vm_pu: Array) -> float:
     if len(net.ssc):
         kv = result(net, "ssc", "vm_pu") * numbers(net.bus, "vn_kv")[bus_rows(net, net.ssc.bus)]
         doubt += 1.1 * np.nansum((result(net, "ssc", "q_mvar") / kv) ** 2 * numbers(net.ssc, "r_ohm"))
-    if (depends := np.any([numbers(net.load, column) != 0 for column in SHARES], axis=0)).any():
+    depends = np.any([numbers(net.load, column) != 0 for column in SHARES], axis=0)
+    if depends.any():
         # Fused buses have the same voltage to the last bit.
         doubtful = np.isin(vm_pu, vm_pu[bus_rows(net, net.load.bus[depends])])
         for table in POWERED:

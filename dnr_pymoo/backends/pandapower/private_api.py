@@ -18,7 +18,8 @@ from scipy.sparse.linalg import splu
 
 from dnr_pymoo.common.arrays import Array
 
-_MOST_SWEEPS, _SETTLED = 60, 1e-6
+_MOST_SWEEPS = 60
+_SETTLED = 1e-6
 _EXACT = 1e-11  # so that Newton's method has next to nothing left to do
 
 
@@ -61,7 +62,8 @@ def case_of(net: pandapowerNet) -> Case:
             **fixed,
         )
         case = _pd2ppc(net)[0]
-        bus, branch = case["bus"].real, case["branch"]
+        bus = case["bus"].real
+        branch = case["branch"]
         usable = branch.copy()
         usable[(branch[:, BR_R] == 0) & (branch[:, BR_X] == 0), BR_X] = 1.0  # only of branches that are out
         to_to, from_from, from_to, to_from = branch_vectors(usable, len(branch))
@@ -78,7 +80,7 @@ def case_of(net: pandapowerNet) -> Case:
         shift_degree=branch[:, SHIFT].real,
         first={table: span[0] for table, span in net._pd2ppc_lookups["branch"].items()},
         switch_rows=np.flatnonzero(net._impedance_bb_switches),
-        ppc={key: own for key, own in case.items() if key != "internal"},
+        ppc={key: value for key, value in case.items() if key != "internal"},
         options=net._options | {"init_va_degree": "flat", "lightsim2grid": False},
     )
 
@@ -97,13 +99,15 @@ def solve_part(
         return None
     places = np.append(ends[:, [0, 0, 1, 1]], np.arange(size)), np.append(ends[:, [0, 1, 0, 1]], np.arange(size))
     admittance = coo_array((np.append(case.admittance[rows], shunt), np.array(places, np.int32)), (size, size))
-    if (voltage := _swept(admittance, held, -power, _EXACT)) is None:
+    voltage = _swept(admittance, held, -power, _EXACT)
+    if voltage is None:
         return None
     mismatch = abs(voltage * np.conj(admittance @ voltage) + power)[held == 0].max(axis=0)
     for load_case in np.flatnonzero(~(mismatch < case.options["tolerance_mva"])):
-        if (own := _newton(case, rows, ends, power[:, load_case], shunt, held, voltage[:, load_case])) is None:
+        solved = _newton(case, rows, ends, power[:, load_case], shunt, held, voltage[:, load_case])
+        if solved is None:
             return None
-        voltage[:, load_case] = own
+        voltage[:, load_case] = solved
     at_ends = voltage.T[:, ends]
     currents = (case.admittance[rows].reshape(-1, 2, 2) * at_ends[:, :, None]).sum(axis=3)
     return abs(voltage.T), at_ends * np.conj(currents)
@@ -112,15 +116,21 @@ def solve_part(
 def _newton(
     case: Case, rows: Array, ends: Array, power: Array, shunt: Array, held: Array, start: Array
 ) -> Array | None:
-    size, sources, base = len(held), np.flatnonzero(held), case.ppc["baseMVA"]
-    bus, gen = np.repeat(case.ppc["bus"][:1], size, axis=0), np.repeat(case.ppc["gen"][:1], len(sources), axis=0)
-    bus[:, BUS_I], bus[:, BUS_TYPE] = np.arange(size), np.where(held != 0, REF, PQ)
+    size = len(held)
+    sources = np.flatnonzero(held)
+    base = case.ppc["baseMVA"]
+    bus = np.repeat(case.ppc["bus"][:1], size, axis=0)
+    bus[:, BUS_I] = np.arange(size)
+    bus[:, BUS_TYPE] = np.where(held != 0, REF, PQ)
     bus[:, [PD, QD, GS, BS]] = base * np.column_stack([power.real, power.imag, shunt.real, shunt.imag])
-    bus[:, VM], bus[:, VA] = abs(start), np.angle(start, deg=True)
-    gen[:, GEN_BUS], gen[:, VG] = sources, abs(held[sources])
+    bus[:, VM] = abs(start)
+    bus[:, VA] = np.angle(start, deg=True)
+    gen = np.repeat(case.ppc["gen"][:1], len(sources), axis=0)
+    gen[:, GEN_BUS] = sources
+    gen[:, VG] = abs(held[sources])
     branch = case.ppc["branch"][rows]
     branch[:, [F_BUS, T_BUS]] = ends
-    part = {key: own[:0] if isinstance(own, np.ndarray) else own for key, own in case.ppc.items()}
+    part = {key: value[:0] if isinstance(value, np.ndarray) else value for key, value in case.ppc.items()}
     part |= {"bus": bus, "gen": gen, "branch": branch, "internal": {"ref_gens": np.arange(len(sources))}}
     with warnings.catch_warnings(action="ignore"):
         part = _run_newton_raphson_pf(part, case.options)
@@ -134,12 +144,14 @@ def swept_start(net: pandapowerNet) -> dict[str, Any] | None:
         return None
     held = np.zeros(len(internal["V"]), complex)
     held[internal["ref"]] = internal["V"][internal["ref"]]
-    if (voltage := _swept(internal["Ybus"], held, internal["Sbus"][:, None], _SETTLED)) is None:
+    voltage = _swept(internal["Ybus"], held, internal["Sbus"][:, None], _SETTLED)
+    if voltage is None:
         return None
-    nodes, kv = net._pd2ppc_lookups["bus"][net.bus.index.to_numpy()], net.bus.vn_kv.to_numpy()
+    nodes = net._pd2ppc_lookups["bus"][net.bus.index.to_numpy()]
+    kv = net.bus.vn_kv.to_numpy()
     # The open end of a line starts from its bus, so a dead bus takes the voltage of a live one of its level.
     alike = dict(zip(kv[nodes < len(held)], nodes[nodes < len(held)]))
-    start = voltage[[node if node < len(held) else alike.get(own, 0) for node, own in zip(nodes, kv)], 0]
+    start = voltage[[node if node < len(held) else alike.get(level, 0) for node, level in zip(nodes, kv)], 0]
     return {"init_vm_pu": abs(start).tolist(), "init_va_degree": np.angle(start, deg=True).tolist()}
 
 
@@ -152,11 +164,13 @@ def _swept(admittance: Any, held: Array, injected: Array, settled: float) -> Arr
     except RuntimeError:  # singular
         return None
     voltage = np.outer(held, np.ones(injected.shape[1]))
-    unloaded = own = solve(-(rows @ held))[:, None]
+    unloaded = solve(-(rows @ held))[:, None]
+    latest = unloaded
     for _ in range(_MOST_SWEEPS):
+        previous = latest
         with np.errstate(all="ignore"):
-            last, own = own, unloaded + solve(np.conj(injected[rest] / own))
-        if abs(own - last).max() < settled:
-            voltage[rest] = own
+            latest = unloaded + solve(np.conj(injected[rest] / previous))
+        if abs(latest - previous).max() < settled:
+            voltage[rest] = latest
             return voltage
     return None

@@ -25,9 +25,13 @@ class Node(NamedTuple):
 class Brancher:
     def __init__(self, relaxation: Relaxation, least: float, cutoff: float, judge: Callable[[Array], float]) -> None:
         """`judge` gives the loss with these edges open: infinite if that is not allowed, and NaN if it is unknown."""
-        self.relaxation, self.cutoff, self.judge, self.options = relaxation, cutoff, judge, relaxation.options
+        self.relaxation = relaxation
+        self.cutoff = cutoff
+        self.judge = judge
+        self.options = relaxation.options
         self._first = np.flatnonzero(np.diff(self.options["chain"], prepend=-1))
-        self._numbers, self._closed = itertools.count(), np.inf
+        self._numbers = itertools.count()
+        self._closed = np.inf  # the least bound of the nodes that are done
         self._gains = np.zeros((2, 2, len(self.options)))  # sums and counts, by side and split
         self.waiting = [Node(max(least, 0), next(self._numbers), np.ones(len(self.options), bool), (0, 0, 0))]
         self.running: dict[int, float] = {}
@@ -38,7 +42,7 @@ class Brancher:
 
     @property
     def bound(self) -> float:
-        return min(self.cutoff, self._closed, *self.running.values(), *(own.bound for own in self.waiting[:1]))
+        return min(self.cutoff, self._closed, *self.running.values(), *(node.bound for node in self.waiting[:1]))
 
     @property
     def promise(self) -> float:
@@ -53,7 +57,8 @@ class Brancher:
         return self.relaxation.program.solve(node.allowed, self.enough - self.relaxation.constant, must_end)
 
     def conclude(self, node: Node, solved: Solved) -> None:
-        bound, (split, side, forbidden) = max(node.bound, solved.bound + self.relaxation.constant), node.cause
+        bound = max(node.bound, solved.bound + self.relaxation.constant)
+        split, side, forbidden = node.cause
         del self.running[node.number]
         if forbidden:
             self._gains[:, side, split] += (min(bound, self.cutoff) - node.bound) / forbidden, 1
@@ -84,12 +89,15 @@ class Brancher:
 
     def _branch(self, bound: float, allowed: Array, shares: Array) -> None:
         """A split lies after an option, and parts those of its chain into two."""
-        chain, at = self.options["chain"], np.arange(len(self.options))
+        chain = self.options["chain"]
+        at = np.arange(len(self.options))
         after = self._sums(allowed * 1.0)[1]
-        if not (splits := allowed & (after > 0.5)).any():
+        splits = allowed & (after > 0.5)
+        if not splits.any():
             self._push(bound, allowed, (0, 0, 0))
             return
-        masses, moments = self._sums(shares), self._sums(shares * self.options["load"])
+        masses = self._sums(shares)
+        moments = self._sums(shares * self.options["load"])
         left, right = (moment / np.maximum(mass, 1e-9) for moment, mass in zip(moments, masses))
         forbidden = np.array(masses)[::-1] * (np.maximum(right - left, 0) + 1e-4)
         sums, counts = self._gains
@@ -98,7 +106,8 @@ class Brancher:
         score = gains.prod(axis=0)
         if not (splits & (np.minimum(*masses) > _WHOLE)).any():
             # The solution is whole, yet no proof. It gives way as its heaviest choices are made one by one.
-            score, forbidden = (shares + np.roll(shares, -1)) * (1 + abs(self.options["load"])), 0 * forbidden
+            score = (shares + np.roll(shares, -1)) * (1 + abs(self.options["load"]))
+            forbidden = 0 * forbidden
         else:
             splits &= np.minimum(*masses) > _WHOLE
         split = int(np.where(splits, score, -1).argmax())
@@ -107,14 +116,18 @@ class Brancher:
 
     def _sums(self, values: Array) -> tuple[Array, Array]:
         """Within each chain: up to each option, and beyond it."""
-        running, chain = values.cumsum(), self.options["chain"]
+        running = values.cumsum()
+        chain = self.options["chain"]
         before = running - (running - values)[self._first][chain]
         return before, np.add.reduceat(values, self._first)[chain] - before
 
     def _push(self, bound: float, allowed: Array, cause: tuple[int, int, float]) -> None:
         """Each junction is fed by one arc, and each chain takes one option."""
-        chain, feeds, count = self.options["chain"], self.options["feeds"], -1
-        while count != (count := allowed.sum()):
+        chain = self.options["chain"]
+        feeds = self.options["feeds"]
+        count = -1
+        while count != allowed.sum():  # until a round rules out no further option
+            count = allowed.sum()
             is_only = allowed & (np.bincount(chain, allowed)[chain] == 1)
             allowed = allowed & (is_only | (feeds == 0) | (np.bincount(feeds, is_only)[feeds] == 0))
             is_only = allowed & (feeds > 0) & (np.bincount(feeds, allowed)[feeds] == 1)

@@ -43,8 +43,10 @@ class Burden(NamedTuple):
 
     def behind(self, link: Link, v: float) -> "Burden":
         """As the link's parent sees it. It is exact if the child is at `v`."""
-        z, square = link.z, abs(link.z) ** 2
-        per_v, loss_per_v = self.power_per_v + link.far, self.loss_per_v + link.far.real
+        z = link.z
+        square = abs(z) ** 2
+        per_v = self.power_per_v + link.far
+        loss_per_v = self.loss_per_v + link.far.real
         c = (self.power / v + per_v).conjugate()
         current_per_v = 2 * (c * per_v).real - abs(c) ** 2
         stiffness = 1 + 2 * (z.conjugate() * per_v).real + square * current_per_v
@@ -59,10 +61,12 @@ class Burden(NamedTuple):
             current += current_per_v * change
             return power + per_v * change + z * current, loss_per_v * change + z.real * current, change
 
-        (power, loss, offset), (power_v, loss_v, slope) = effect(self.power, 0, 0), effect(0j, 0, link.gain)
-        moved = [(*effect(ray, slack, 0), own) for ray, own, slack in [(*ray, 0) for ray in self.rays] + [(0j, 0, 1)]]
-        floor = (self.floor - offset) / slope if all(own[2] <= 0 for own in moved) else 0.0
-        rays = widest([(ray / abs(ray), (more + own) / abs(ray)) for ray, more, _, own in moved if ray])
+        power, loss, offset = effect(self.power, 0, 0)
+        power_v, loss_v, slope = effect(0j, 0, link.gain)
+        moved = [(*effect(ray, 0, 0), ray_loss) for ray, ray_loss in self.rays]
+        moved.append((*effect(0j, 1, 0), 0))  # the slack of this link
+        floor = (self.floor - offset) / slope if all(change <= 0 for _, _, change, _ in moved) else 0.0
+        rays = widest([(ray / abs(ray), (more + ray_loss) / abs(ray)) for ray, more, _, ray_loss in moved if ray])
         return Burden(power, power_v + link.near, self.loss + loss, loss_v + link.near.real, floor, rays)
 
 
@@ -78,6 +82,7 @@ def widest(rays: list[Ray]) -> tuple[Ray, ...]:
         return ((first, min(loss for _, loss in rays)),)
     excess = 0.0
     for ray, loss in inner:
-        of_first, of_last = (ray.conjugate() * last).imag / span, (first.conjugate() * ray).imag / span
+        of_first = (ray.conjugate() * last).imag / span
+        of_last = (first.conjugate() * ray).imag / span
         excess = max(excess, (of_first * first_loss + of_last * last_loss - loss) / (of_first + of_last))
     return (first, first_loss - excess), (last, last_loss - excess)

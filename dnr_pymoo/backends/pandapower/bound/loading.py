@@ -25,7 +25,9 @@ class Electrics:
     """What all load cases share, per unit of `base`."""
 
     def __init__(self, grid: Grid, base: float) -> None:
-        branches, nodes, self.grid, self.base = grid.branches, grid.nodes, grid, base
+        self.grid = grid
+        self.base = base
+        branches, nodes = grid.branches, grid.nodes
         self.z = (branches["r"] + 1j * branches["x"]) * base
         self.shunts = np.column_stack([branches["start_shunt"], branches["end_shunt"]]).conj() / base
         if (abs(self.z) * abs(self.shunts).sum(axis=1) > _MOST_CHARGING).any():
@@ -37,33 +39,45 @@ class Electrics:
         self.floor = (nodes["low"] * nodes["is_bus"] * (1 - _MARGIN)) ** 2
         self.source_v = branches["source_vm"] ** 2
         columns = branches["start"], branches["ratio"] ** 2, self.z, *self.shunts.T
-        self._rows = list(zip(*(own.tolist() for own in columns)))
+        self._rows = list(zip(*(column.tolist() for column in columns)))
 
     def link(self, parent: int, branch: int) -> Link:
         start, ratio, z, at_start, at_end = self._rows[branch]
         return Link(1 / ratio, z, at_start, at_end) if start == parent else Link(ratio, z * ratio, at_end, at_start)
 
     def links(self, chain: Chain) -> list[Link]:
-        return [self.link(*own) for own in zip(chain.nodes, chain.branches)]
+        return [self.link(parent, branch) for parent, branch in zip(chain.nodes, chain.branches)]
 
     def rated_current(self, branch: int) -> float:
         """The most in the series impedance, on either side of the ratio, that leaves each member within its rating."""
-        own, most = self.grid.branches[branch], np.inf
-        for member in self.grid.members[own["first_member"] : own["end_member"]]:
-            if not member["by_power"] and (across := abs(member["es"] * own["ratio"] * self.z[branch])):
-                shunted = abs(member["es"] * own["ratio"] + member["ee"]) * np.sqrt(self.cap[own["end"]])
+        row = self.grid.branches[branch]
+        most = np.inf
+        for member in self.grid.members[row["first_member"] : row["end_member"]]:
+            if member["by_power"]:
+                continue
+            across = abs(member["es"] * row["ratio"] * self.z[branch])
+            if across:
+                shunted = abs(member["es"] * row["ratio"] + member["ee"]) * np.sqrt(self.cap[row["end"]])
                 most = min(most, ((1 + _MARGIN) / member["per_limit"] + shunted) / across)
-        return most * max(1.0, 1 / own["ratio"])
+        return most * max(1.0, 1 / row["ratio"])
 
 
 class Loading:
     def __init__(self, electrics: Electrics, part: Part, case: Case, tree: list[tuple[int, int, int]]) -> None:
         """`tree` is a good configuration of the part, at whose voltages and flows the tangents touch."""
-        self.electrics, self.part, self.weight = electrics, part, case.weight * electrics.base
-        nodes, base, own = electrics.grid.nodes, electrics.base, part.nodes
-        columns = case.power[own] / base, nodes["shunt"][own].conj() / base, 0 * own, nodes["lossy"][own] / base
-        rows = zip(*(values.tolist() for values in (*columns, electrics.floor[own])))
-        self.burden = {0: Burden()} | {node: Burden(*row) for node, row in zip(own.tolist(), rows)}
+        self.electrics = electrics
+        self.part = part
+        self.weight = case.weight * electrics.base
+        nodes = electrics.grid.nodes[part.nodes]
+        columns = (  # in the order of a Burden's fields
+            case.power[part.nodes] / electrics.base,
+            nodes["shunt"].conj() / electrics.base,
+            np.zeros_like(part.nodes),
+            nodes["lossy"] / electrics.base,
+            electrics.floor[part.nodes],
+        )
+        rows = zip(*(column.tolist() for column in columns))
+        self.burden = {0: Burden()} | {node: Burden(*row) for node, row in zip(part.nodes.tolist(), rows)}
         self._find_ranges(case)
         self.v, self.flow = self._solve(tree)
         self.fed_by = {child: branch for _, branch, child in tree}
@@ -87,10 +101,12 @@ class Loading:
         """The highest v at the end of each arc: the highest of any walk from a source, with the least flows on it."""
         gain, rise = np.array([self._gain_and_rise(arc) for arc in arcs]).reshape(-1, 2).T
         start, end = np.array([[arc.nodes[0], arc.nodes[-1]] for arc in arcs], np.int64).reshape(-1, 2).T
-        held, at_node = self.electrics.source_v[[arc.branches[0] for arc in arcs]], np.zeros(len(self.electrics.cap))
+        source_v = self.electrics.source_v[[arc.branches[0] for arc in arcs]]
+        at_node = np.zeros(len(self.electrics.cap))
         arriving = np.zeros(len(arcs))
         for _ in range(len(set(end.tolist()))):
-            last, before = arriving, np.where(start == 0, held, at_node[start])
+            last = arriving
+            before = np.where(start == 0, source_v, at_node[start])
             arriving = np.clip(gain * before + rise, 0, self.electrics.ceiling[end]) * (before > 0)
             if (arriving == last).all():
                 break
@@ -98,21 +114,28 @@ class Loading:
         return arriving
 
     def _gain_and_rise(self, arc: Chain) -> tuple[float, float]:
-        gain, rise, least = 1.0, 0.0, self.least_into(arc.nodes[-1])
+        gain = 1.0
+        rise = 0.0
+        least = self.least_into(arc.nodes[-1])
         for link, parent in zip(self.electrics.links(arc)[::-1], arc.nodes[-2::-1]):
             drop = link.z.real * least.real + min(link.z.imag * least.imag, link.z.imag * self.most_power)
-            gain, rise, least = gain * link.gain, rise - 2 * gain * drop, least + self.least[parent]
+            rise = rise - 2 * gain * drop
+            gain = gain * link.gain
+            least = least + self.least[parent]
         return gain, rise
 
     def _find_ranges(self, case: Case) -> None:
-        electrics, part, grid = self.electrics, self.part, self.electrics.grid
+        electrics, part = self.electrics, self.part
+        grid = electrics.grid
         rows = part.branches
         at = np.concatenate([part.nodes, grid.branches["start"][rows], grid.branches["end"][rows]]).astype(np.int64)
         shunts = np.concatenate([grid.nodes["shunt"][part.nodes].conj() / electrics.base, *electrics.shunts[rows].T])
-        least, current = case.power / electrics.base, np.zeros(len(case.power))
+        least = case.power / electrics.base
+        current = np.zeros(len(case.power))
         np.add.at(least, at, _negative(shunts) * electrics.cap[at])
         np.add.at(current, at, abs(shunts) * np.sqrt(electrics.cap[at]))
-        if not electrics.floor[loaded := part.nodes[case.largest[part.nodes] > 0]].all():
+        loaded = part.nodes[case.largest[part.nodes] > 0]
+        if not electrics.floor[loaded].all():
             raise NoBound("it needs a lower voltage limit above 0 wherever there is load or generation")
         current[loaded] += case.largest[loaded] / electrics.base / np.sqrt(electrics.floor[loaded])
         ratio = np.maximum(grid.branches["ratio"], 1 / grid.branches["ratio"])
@@ -123,20 +146,22 @@ class Loading:
         self.most_current = current[core].sum() * np.prod([ratio[chain.branches].prod() for chain in part.chains])
         self.most_power = 2 * self.most_current * np.sqrt(electrics.cap[part.nodes].max())
         # A chain gives the most where it opens so that each end takes the run of nodes with the least net load.
-        runs = [least[own.nodes[1:-1]] for chain in part.chains for own in (chain, chain.turned())]
+        runs = [least[directed.nodes[1:-1]] for chain in part.chains for directed in (chain, chain.turned())]
         runs += [least[[node]] for node in {chain.nodes[end] for chain in part.chains for end in (0, -1)} - {0}]
-        sums = [own.cumsum() for own in runs]
-        given = sum(complex(own.real.min(initial=0), own.imag.min(initial=0)) for own in sums)
+        sums = [run.cumsum() for run in runs]
+        given = sum(complex(running.real.min(initial=0), running.imag.min(initial=0)) for running in sums)
         at_most = _negative(least[core]).sum()
         given = complex(max(given.real, at_most.real), max(given.imag, at_most.imag))
         capacitive = np.minimum(electrics.z[rows].imag, 0).sum() * self.most_current**2
-        self.least, self._all_generation = least, given + 1j * max(capacitive, -self.most_power)
+        self.least = least
+        self._all_generation = given + 1j * max(capacitive, -self.most_power)
 
     def _solve(self, tree: list[tuple[int, int, int]]) -> tuple[dict[int, float], dict[int, complex]]:
         """Roughly, since any point will do: v at each node, and the power that arrives there."""
-        v, links = dict.fromkeys(self.burden, 1.0), [self.electrics.link(*own[:2]) for own in tree]
+        v = dict.fromkeys(self.burden, 1.0)
+        links = [self.electrics.link(parent, branch) for parent, branch, _ in tree]
         for _ in range(4):
-            flow = {node: own.power + own.power_per_v * v[node] for node, own in self.burden.items()}
+            flow = {node: burden.power + burden.power_per_v * v[node] for node, burden in self.burden.items()}
             for (parent, _, child), link in zip(tree[::-1], links[::-1]):
                 sent = flow[child] + link.far * v[child]
                 flow[parent] += sent + link.z * min(abs(sent), self.most_power) ** 2 / v[child] + link.near * v[parent]

@@ -41,9 +41,11 @@ class Builder:
         return len(self.columns) - 1
 
     def row(self, kind: int, name: Hashable = None) -> int:
-        if name is None or (row := self._named.setdefault(name, len(self.kinds))) == len(self.kinds):
+        """A new row, or the one that already has this name."""
+        new = len(self.kinds)
+        row = new if name is None else self._named.setdefault(name, new)
+        if row == new:
             self.kinds.append(kind)
-            return len(self.kinds) - 1
         return row
 
     def put(self, row: int, columns: Sequence[int], values: Sequence[float] | Array) -> None:
@@ -64,38 +66,52 @@ class Builder:
 class Program:
     def __init__(self, builder: Builder, unit: float) -> None:
         """The solver sees the cost in multiples of `unit`."""
-        order, table = np.argsort(builder.kinds, kind="stable"), np.array(builder.columns).reshape(-1, 3)
-        self.kinds, self.matrix, self.unit = np.array(builder.kinds)[order], builder.matrix()[order].tocsc(), unit
+        order = np.argsort(builder.kinds, kind="stable")
+        table = np.array(builder.columns).reshape(-1, 3)
+        self.kinds = np.array(builder.kinds)[order]
+        self.matrix = builder.matrix()[order].tocsc()
+        self.unit = unit
         self.constants = _dense(builder.constants, len(order))[order]
         self.cost = _dense(builder.cost, len(table)) / unit
-        self.most, self.needs = table[:, 0], table[:, 1:].astype(np.int64)
+        self.most = table[:, 0]
+        self.needs = table[:, 1:].astype(np.int64)
 
     def solve(self, allowed: Array, enough: float, must_end: Callable[[], bool]) -> Solved:
         """With only the columns whose options are `allowed`. It ends early once the bound is sure to be `enough`."""
         import clarabel
 
         columns = np.flatnonzero(np.append(allowed, True)[self.needs].all(axis=1))
-        matrix, cost = self.matrix[:, columns], self.cost[columns]
+        matrix = self.matrix[:, columns]
+        cost = self.cost[columns]
         used = (np.bincount(matrix.indices, minlength=len(self.kinds)) > 0) | (self.constants != 0)
         used[self.kinds == CONE] = used[self.kinds == CONE].reshape(-1, 4).any(axis=1).repeat(4)
-        matrix, constants, counts = matrix[used], self.constants[used], np.bincount(self.kinds[used], minlength=3)
-        size, discount = len(columns), _DISCOUNT * max(len(columns), 500)
+        matrix = matrix[used]
+        constants = self.constants[used]
+        counts = np.bincount(self.kinds[used], minlength=3)
+        size = len(columns)
+        discount = _DISCOUNT * max(size, 500)
         cones = [clarabel.ZeroConeT(counts[ZERO]), clarabel.NonnegativeConeT(counts[POSITIVE])]
         cones += [clarabel.SecondOrderConeT(4)] * (counts[CONE] // 4) + [clarabel.NonnegativeConeT(size)]
         settings = clarabel.DefaultSettings()
-        settings.verbose = settings.iterative_refinement_enable = settings.presolve_enable = False
-        settings.direct_solve_method, settings.max_threads = "faer" if size > _MANY_COLUMNS else "qdldl", 1
-        settings.tol_gap_rel, settings.tol_feas = 20 * discount, discount / 50
-        rows, right = -csc_array(vstack([matrix, identity(size)])), np.pad(constants, (0, size))
+        settings.verbose = False
+        settings.iterative_refinement_enable = False
+        settings.presolve_enable = False
+        settings.direct_solve_method = "faer" if size > _MANY_COLUMNS else "qdldl"
+        settings.max_threads = 1
+        settings.tol_gap_rel = 20 * discount
+        settings.tol_feas = discount / 50
+        rows = -csc_array(vstack([matrix, identity(size)]))
+        right = np.pad(constants, (0, size))
         solver = clarabel.DefaultSolver(csc_array((size, size)), cost - discount, rows, right, cones, settings)
         goal = enough / self.unit
         solver.set_termination_callback(
-            lambda now: bool(must_end() or now.res_dual < discount / 50 and now.cost_dual > goal)
+            lambda now: bool(must_end() or (now.res_dual < discount / 50 and now.cost_dual > goal))
         )
         solution = solver.solve()
         prices = _into_cones(np.nan_to_num(solution.z[: len(constants)]), counts)
         x, dearer = np.zeros((2, len(self.cost)))
-        x[columns], paid = np.nan_to_num(solution.x), matrix.T @ prices
+        x[columns] = np.nan_to_num(solution.x)
+        paid = matrix.T @ prices
 
         def weak_duality(cost: Array) -> float:
             """It holds for any prices in the cones. A column that they overpay counts at the end of its range."""
@@ -110,7 +126,8 @@ class Program:
 
 def _into_cones(prices: Array, counts: Array) -> Array:
     _, positive, cones = np.split(prices, counts.cumsum()[:2])
-    positive[:], cones = np.maximum(positive, 0), cones.reshape(-1, 4)
+    positive[:] = np.maximum(positive, 0)
+    cones = cones.reshape(-1, 4)
     cones[:, 0] = np.maximum(cones[:, 0], np.linalg.norm(cones[:, 1:], axis=1))
     return prices
 

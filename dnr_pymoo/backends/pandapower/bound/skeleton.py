@@ -26,7 +26,8 @@ class Part:
 
     @property
     def branches(self) -> list[int]:
-        return [own for chain in self.chains for own in chain.branches] + [own[1] for own in self.dead_ends]
+        in_chains = [branch for chain in self.chains for branch in chain.branches]
+        return in_chains + [branch for _, branch, _ in self.dead_ends]
 
 
 def ends_of(grid: Grid) -> Array:
@@ -42,15 +43,17 @@ def descending(n_nodes: int, ends: Array, closed: Array) -> list[tuple[int, int,
 
 
 def split(grid: Grid, as_one: bool) -> list[Part]:
-    ends, size = ends_of(grid), len(grid.nodes)
+    ends = ends_of(grid)
+    size = len(grid.nodes)
     proper = ends[:, 0] != ends[:, 1]
     core = core_edges(size, ends) & proper
     label = np.sign(np.arange(size)) if as_one else components(size, ends[ends.all(axis=1)])
-    parts = {own: Part(np.flatnonzero(label == own), [], []) for own in np.unique(label[1:]).tolist()}
+    parts = {number: Part(np.flatnonzero(label == number), [], []) for number in np.unique(label[1:]).tolist()}
     for parent, branch, child in reversed(descending(size, ends, proper)):
         if not core[branch]:
             parts[label[child]].dead_ends.append((parent, branch, child))
-    rows, done = np.flatnonzero(core).tolist(), set[int]()
+    rows = np.flatnonzero(core).tolist()
+    done: set[int] = set()
     arcs = incidence(size, ends[core])
     for junction in [node for node in range(size) if node == 0 or len(arcs[node]) > 2]:
         for node, edge in arcs[junction]:

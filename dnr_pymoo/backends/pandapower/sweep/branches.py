@@ -19,10 +19,11 @@ def merge_branches(circuit: Circuit, limits: Limits, ends: Array, branch_of: Arr
 
     Returns the branches, their rated members, whether all are symmetrical, and whether all are plain impedances.
     """
-    case, n_branches = circuit.case, int(branch_of.max(initial=-1)) + 1
+    case = circuit.case
+    n_branches = int(branch_of.max(initial=-1)) + 1
     rows = np.flatnonzero((branch_of[: len(case.ends)] >= 0) & case.in_service & ~circuit.ideal)
     rows = rows[np.argsort(branch_of[rows], kind="stable")]
-    own, first, group = np.unique(branch_of[rows], return_index=True, return_inverse=True)
+    merged, first, group = np.unique(branch_of[rows], return_index=True, return_inverse=True)
     reverse = ends[rows, 0] != ends[rows[first], 0][group]
     matrices = np.where(reverse[:, None], case.admittance[rows, ::-1], case.admittance[rows])
     shift = np.exp(1j * np.radians(case.shift_degree[rows[first]]))
@@ -34,25 +35,34 @@ def merge_branches(circuit: Circuit, limits: Limits, ends: Array, branch_of: Arr
     ratio = case.ratio[rows[first]]
     series = -total[:, 1] * ratio
     branches["ratio"] = 1.0
-    branches["ratio"][own], branches["r"][own], branches["x"][own] = ratio, (1 / series).real, (1 / series).imag
+    branches["ratio"][merged] = ratio
+    branches["r"][merged] = (1 / series).real
+    branches["x"][merged] = (1 / series).imag
     for name, shunt in (("start_shunt", total[:, 0] - series / ratio**2), ("end_shunt", total[:, 3] - series)):
-        branches[name][own] = np.where(abs(shunt) > 1e-14 * abs(series), shunt, 0)
+        branches[name][merged] = np.where(abs(shunt) > 1e-14 * abs(series), shunt, 0)
 
     place = np.full(len(case.ends), -1)
     place[rows] = np.arange(len(rows))
     ratings = circuit.ratings[place[circuit.ratings["two_port"]] >= 0]
     ratings = ratings[np.argsort(place[ratings["two_port"]], kind="stable")]
-    at, owner = place[ratings["two_port"]], branch_of[ratings["two_port"]]
+    at = place[ratings["two_port"]]
+    owner = branch_of[ratings["two_port"]]
     scales = np.where(reverse[at, None], ratings["scale"][:, ::-1], ratings["scale"])
     members = _members(matrices[at] * np.repeat(scales, 2, axis=1), ratings, limits)
     branches["first_member"] = np.searchsorted(owner, np.arange(n_branches))
     branches["end_member"] = np.searchsorted(owner, np.arange(n_branches), side="right")
-    branches["loading"][owner], branches["per_limit"][owner] = scales[:, 0], members["per_limit"]
+    branches["loading"][owner] = scales[:, 0]
+    branches["per_limit"][owner] = members["per_limit"]
 
-    plain = len(own) == len(rows) and (ratio == 1).all() and np.allclose(scales[:, 0], scales[:, 1], rtol=1e-12, atol=0)
-    plain = plain and len(set(owner.tolist())) == len(owner)
-    plain = plain and not (branches["start_shunt"].any() or branches["end_shunt"].any() or members["by_power"].any())
-    return branches, members, np.allclose(matrices[:, 1], matrices[:, 2], rtol=1e-10, atol=0), bool(plain)
+    is_plain = (
+        len(merged) == len(rows)
+        and (ratio == 1).all()
+        and np.allclose(scales[:, 0], scales[:, 1], rtol=1e-12, atol=0)
+        and len(set(owner.tolist())) == len(owner)
+        and not (branches["start_shunt"].any() or branches["end_shunt"].any() or members["by_power"].any())
+    )
+    is_symmetrical = np.allclose(matrices[:, 1], matrices[:, 2], rtol=1e-10, atol=0)
+    return branches, members, is_symmetrical, bool(is_plain)
 
 
 def _members(scaled: Array, ratings: Array, limits: Limits) -> Array:
@@ -60,8 +70,10 @@ def _members(scaled: Array, ratings: Array, limits: Limits) -> Array:
     members = new_members(len(ratings))
     for name, values in zip(("ss", "se", "es", "ee"), scaled.T):
         members[name] = values
-    members["per_limit"], members["by_power"] = 1 / limits.loading_percent[ratings["rated"]], ratings["by_power"]
-    members["rated"], members["is_branch"] = ratings["rated"], ratings["rated"] < limits.n_branches
+    members["per_limit"] = 1 / limits.loading_percent[ratings["rated"]]
+    members["by_power"] = ratings["by_power"]
+    members["rated"] = ratings["rated"]
+    members["is_branch"] = ratings["rated"] < limits.n_branches
     return members
 
 
@@ -73,12 +85,14 @@ def with_taps(
     for changer in circuit.taps:
         if branch_of[changer.two_port] >= 0 and node[changer.node] > 0:
             by_branch[branch_of[changer.two_port]].append(changer)
-    taps, case = new_taps(len(by_branch)), circuit.case
-    case = replace(case, **{name: getattr(case, name).copy() for name in _BY_POSITION})
+    taps = new_taps(len(by_branch))
+    case = replace(circuit.case, **{name: getattr(circuit.case, name).copy() for name in _BY_POSITION})
     for number, (branch, changers) in enumerate(by_branch.items()):
-        own, first = changers[0], len(branches)
-        taps[number] = branch, node[own.node], first, first + own.stored, first + len(own.ratio) - 1, own.low, own.high
-        for position in range(len(own.ratio)):
+        leader = changers[0]
+        first = len(branches)
+        last = first + len(leader.ratio) - 1
+        taps[number] = branch, node[leader.node], first, first + leader.stored, last, leader.low, leader.high
+        for position in range(len(leader.ratio)):
             for changer, name in product(changers, _BY_POSITION):
                 getattr(case, name)[changer.two_port] = getattr(changer, name)[position]
             alone = np.where(branch_of == branch, 0, -1)
@@ -87,7 +101,8 @@ def with_taps(
                 variant[field] = branches[field][branch]
             for field in ("first_member", "end_member"):
                 variant[field] += len(members)
-            branches, members = _joined(branches, variant), _joined(members, rated)
+            branches = _joined(branches, variant)
+            members = _joined(members, rated)
     return branches, members, taps
 
 

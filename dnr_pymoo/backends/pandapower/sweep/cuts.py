@@ -19,14 +19,20 @@ class Cuts(NamedTuple):
 
 def place_cuts(circuit: Circuit, graph: SwitchGraph) -> Cuts:
     """Where lines open at one end, a node and an ideal branch go there, so that they stay charged from the other."""
-    original, admittance = circuit.case.ends, circuit.case.admittance.reshape(-1, 2, 2)
-    ends, links, of_edge, followers = original.copy(), list[tuple[int, int]](), [], dict[int, int]()
+    original = circuit.case.ends
+    admittance = circuit.case.admittance.reshape(-1, 2, 2)
+    ends = original.copy()
+    links: list[tuple[int, int]] = []
+    followers: dict[int, int] = {}
+    of_edge = []
     while_open = []
     for edge in graph.edges:
-        rows, sides = [circuit.two_port(cut) for cut in edge.cuts], [cut.end for cut in edge.cuts]
+        rows = [circuit.two_port(cut) for cut in edge.cuts]
+        sides = [cut.end for cut in edge.cuts]
         if WHOLE not in sides and len({original[place] for place in zip(rows, sides)}) == 1:
             of_edge.append(len(ends) + len(links))
-            ends[rows, sides] = node = len(circuit.source_vm) + len(links)
+            node = len(circuit.source_vm) + len(links)
+            ends[rows, sides] = node
             links.append((original[rows[0], sides[0]], node))
             if len(rows) > 1:
                 while_open.append((of_edge[-1], 1, _parting(admittance[rows], sides)))
