@@ -35,13 +35,14 @@ def normalised(override: str, sweeping: bool, has_preset: bool, is_stored: bool)
         value = f"[{','.join(_name(name) for name in names)}]"
     elif key in _NAME_LISTS and "(" not in value and not re.search("""['"$]""", value):
         # Hydra would take a name such as 8_10 or 1e3 for a number.
-        value = re.sub(r"(?<![^\[,\s])\d[\d_.eE]*(?![^\],\s])", lambda own: _name(own[0]), value)
+        value = re.sub(r"(?<![^\[,\s])\d[\d_.eE]*(?![^\],\s])", lambda match: _name(match[0]), value)
     elif key in ("case", "algorithm") and value in ("null", ""):
         if key == "algorithm":
             raise InputError(f"algorithm is null, but must name one. {suggest('', algorithm_names())}")
         return None
     elif key in ("case", "algorithm") and re.fullmatch(r"[\w.,+-]+", value):
-        value = ",".join(own if own.isidentifier() and own not in _WORDS else _quoted(own) for own in value.split(","))
+        choices = value.split(",")
+        value = ",".join(name if name.isidentifier() and name not in _WORDS else _quoted(name) for name in choices)
     # A preset may sweep the same key, and Hydra replaces that only by one that is spelt alike.
     if key.startswith("algorithm.") and not (has_preset and key in _keys("algorithm/brkga.yaml", "algorithm.")):
         written = written if has_preset and written != key else f"++{key}"
@@ -71,9 +72,9 @@ def unknown_key(message: str) -> str | None:
 @cache
 def _keys(file: str = "config.yaml", prefix: str = "") -> list[str]:
     config = yaml.safe_load((CONF / file).read_text(encoding="utf-8"))
-    own = {key: value for key, value in config.items() if key not in ("defaults", "hydra")}
-    inner = [f"{key}.{name}" for key, value in own.items() if isinstance(value, dict) for name in value]
-    return [prefix + key for key in (*own, *inner)]
+    settings = {key: value for key, value in config.items() if key not in ("defaults", "hydra")}
+    inner = [f"{key}.{name}" for key, value in settings.items() if isinstance(value, dict) for name in value]
+    return [prefix + key for key in (*settings, *inner)]
 
 
 def _parses(override: str) -> bool:

@@ -23,11 +23,11 @@ class _Interruption:
                 signal.signal(number, self._handle)
 
     def __call__(self) -> bool:
-        return self.received or self.marker is not None and self.marker.exists()
+        return self.received or (self.marker is not None and self.marker.exists())
 
     def _handle(self, number: int, frame: FrameType | None) -> None:
         # `timeout` and job schedulers may send SIGTERM twice, so only Ctrl-C counts as insisting.
-        if not self.graceful or self.received and number == signal.SIGINT:
+        if not self.graceful or (self.received and number == signal.SIGINT):
             os.write(2, b"\nInterrupted.\n")
             os._exit(INTERRUPTED)
         if not self.received:

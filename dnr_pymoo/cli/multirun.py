@@ -29,8 +29,8 @@ class Sweep:
     def of(cls, hydra: Any) -> "Sweep":
         """Its folder is as much of `hydra.sweep.dir` as all jobs share."""
         written: Any = OmegaConf.to_container(hydra.sweep, resolve=False)
-        shared, *own = _OF_A_JOB.split(str(written["dir"]), maxsplit=1)
-        folder = OmegaConf.create({"dir": shared.rpartition("/")[0] if own else shared}, parent=hydra).dir
+        shared, *per_job = _OF_A_JOB.split(str(written["dir"]), maxsplit=1)
+        folder = OmegaConf.create({"dir": shared.rpartition("/")[0] if per_job else shared}, parent=hydra).dir
         return cls(Path(hydra.runtime.cwd) / str(folder), str(hydra.job.env_set.DNR_PYMOO_RUN))
 
     @property
@@ -39,7 +39,8 @@ class Sweep:
         return self.folder / f".jobs-{self.tag}"
 
     def share_interruptions(self) -> None:
-        interruption.graceful, interruption.marker = True, self.folder / f".stop-{self.tag}"
+        interruption.graceful = True
+        interruption.marker = self.folder / f".stop-{self.tag}"
 
 
 class Watcher(Callback):
@@ -72,7 +73,8 @@ def record_job(hydra: Any, code: int | None, error: str | None = None) -> None:
         value: Any = override.value()
         is_text = isinstance(value, QuotedString)
         overrides[override.key_or_group] = value.text if is_text else override.get_value_element_as_str()
-    sweep, folder = Sweep.of(hydra), hydra.runtime.output_dir
+    sweep = Sweep.of(hydra)
+    folder = hydra.runtime.output_dir
     record = {"sweep": sweep.tag, "job": hydra.job.num, "overrides": overrides, "exit_code": code, "error": error}
     write_atomically(Path(folder) / _RECORD, json.dumps(record, indent=1))
     sweep.register.mkdir(parents=True, exist_ok=True)

@@ -33,7 +33,8 @@ class Request:
 def read_request(config: DictConfig, hydra: Any) -> Request:
     values: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
     values.pop("study", None)  # free for values that other keys interpolate
-    choices, typed = hydra.runtime.choices, {own.partition("=")[0].lstrip("+~") for own in hydra.overrides.task}
+    choices = hydra.runtime.choices
+    typed = {override.partition("=")[0].lstrip("+~") for override in hydra.overrides.task}
     if isinstance(values.get("case"), Mapping):  # a file of the user's in the group, without `@package _global_`
         values = merged(values | {"case": None}, values["case"])
     values["case"] = values.get("case") or choices.get("case")
@@ -51,7 +52,9 @@ def read_request(config: DictConfig, hydra: Any) -> Request:
         raise InputError(f"Give either case ({schema.case}) or network ({schema.network}), not both.")
     if schema.resume is not None:
         values = _on_top_of_checkpoint(values, typed)
-    case, network, report = values.pop("case", None), values.pop("network", None), values.pop("report", True)
+    case = values.pop("case", None)
+    network = values.pop("network", None)
+    report = values.pop("report", True)
     if case is not None and case not in CASES:
         raise InputError(f"There is no case '{case}'. {suggest(case, CASES)} For a file, write network=.")
     return Request(case, network, bool(report), values)

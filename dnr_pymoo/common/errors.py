@@ -45,5 +45,6 @@ def large_count(count: int | None, log10: float) -> str:
 
 
 def label(index: int | None, name: str | None) -> str:
-    adds_something = name and name.casefold() not in (f"{kind} {index}" for kind in ("bus", "line", "switch"))
-    return f"{index} ({name})" if adds_something else str(index)
+    if name and name.casefold() not in (f"{kind} {index}" for kind in ("bus", "line", "switch")):
+        return f"{index} ({name})"
+    return str(index)

@@ -12,7 +12,8 @@ def no_collection(for_good: bool = False) -> Iterator[None]:
 
     With `for_good`, if modules were imported, the collector never looks at anything that exists by then.
     """
-    was_enabled, n_modules = gc.isenabled(), len(sys.modules)
+    was_enabled = gc.isenabled()
+    n_modules = len(sys.modules)
     gc.disable()
     try:
         yield

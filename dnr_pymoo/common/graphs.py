@@ -30,7 +30,7 @@ def incidence(n_nodes: int, ends: Array) -> list[list[tuple[int, int]]]:
 def core_edges(n_nodes: int, ends: Array) -> Array:
     """Which edges are left when all dead ends that do not hold node 0 have been pruned."""
     arcs = incidence(n_nodes, ends)
-    degree = [len(own) for own in arcs]
+    degree = [len(node_arcs) for node_arcs in arcs]
     core = [True] * len(ends)
     leaves = [node for node in range(1, n_nodes) if degree[node] == 1]
     while leaves:
@@ -70,17 +70,19 @@ class Forest:
     """Breadth-first trees from `roots`, and from the first node of each part that has none."""
 
     def __init__(self, n_nodes: int, ends: Array, roots: Array | None = None) -> None:
-        self.ends, self.part = ends, components(n_nodes, ends)
+        self.ends = ends
+        self.part = components(n_nodes, ends)
         roots = np.empty(0, np.int64) if roots is None else roots
         firsts = np.unique(self.part, return_index=True)[1]
         roots = np.concatenate([roots, firsts[~np.isin(self.part[firsts], self.part[roots])]])
         graph = adjacency(n_nodes + 1, np.vstack([ends, _from_root(n_nodes, roots)]))
         order, parent = breadth_first_order(graph, n_nodes, directed=False)
-        self.order, self.parent = order[1:], parent[:-1].astype(np.int64)  # a root's parent is `n_nodes`
+        self.order = order[1:]
+        self.parent = parent[:-1].astype(np.int64)  # a root's parent is `n_nodes`
         self.edge = np.full(n_nodes, -1)  # to the parent
         for near, far in (ends.T, ends.T[::-1]):
-            own = np.flatnonzero(self.parent[far] == near)
-            self.edge[far[own]] = own
+            tree_edges = np.flatnonzero(self.parent[far] == near)
+            self.edge[far[tree_edges]] = tree_edges
 
     def sums_below(self, values: Array) -> Array:
         """For each node, the sum over its subtree."""
@@ -109,9 +111,10 @@ class Forest:
         in a subtree exactly if no such edge leaves it, but for a chance of 2⁻⁶².
         """
         others = np.setdiff1d(np.arange(len(self.ends)), self.edge)
-        marks, random = np.zeros(len(self.edge), object), np.random.default_rng(0).integers(1, 2**62, len(others))
-        np.add.at(marks, self.ends[others, 0], random.astype(object))
-        np.subtract.at(marks, self.ends[others, 1], random.astype(object))
+        marks = np.zeros(len(self.edge), object)
+        numbers = np.random.default_rng(0).integers(1, 2**62, len(others)).astype(object)
+        np.add.at(marks, self.ends[others, 0], numbers)
+        np.subtract.at(marks, self.ends[others, 1], numbers)
         nodes = np.flatnonzero((self.sums_below(marks) == 0) & (self.edge >= 0))
         below = np.full(len(self.ends), -1)
         below[self.edge[nodes]] = nodes

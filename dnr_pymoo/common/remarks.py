@@ -10,7 +10,8 @@ _collected: ContextVar[list[str] | None] = ContextVar("remarks", default=None)
 
 def remark(text: str) -> None:
     logging.getLogger(__name__).warning(text)
-    if (collected := _collected.get()) is not None:
+    collected = _collected.get()
+    if collected is not None:
         collected.append(text)
 
 

@@ -38,31 +38,45 @@ class Table:
         self.sheet = sheet
         self.faults: list[str] = []
         self.notation = Notation(frozenset(), frozenset())
-        position, named = find_header(sheet.rows, [*required, *optional])
+        known = [*required, *optional]
+        position, named = find_header(sheet.rows, known)
         number, header = sheet.rows[position] if named else (0, [])
         self.columns = [_ALIASES.get(name, name) for name in map(column_name, header)]
         self.headings = dict(zip(self.columns, header))
         self._rows = [row for row in sheet.rows[position + 1 :] if not _is_comment(row[1])]
-        last = zip(self.columns, self._rows[-1][1]) if len(self._rows) > 1 else ()
-        if any(column in (*required, *optional) and _TOTAL.fullmatch(str(cell)) for column, cell in last):
-            remark(f"{sheet.name}, row {self._rows.pop()[0]} is taken for a row of totals, and left out.")
-        self._take_units([*required, *optional])
+        self._drop_totals(known)
+        self._take_units(known)
         if not named:
             self.faults.append(f"{sheet.name}: no row is a header with the columns {some(required)}")
         elif missing := [column for column in required if column not in self.columns]:
             self.faults.append(f"{sheet.name}, row {number}: the header lacks {some(missing)}. It has {some(header)}")
         elif not self._rows:
             self.faults.append(f"{sheet.name} has no rows below its header")
-        self.refuse_repeats([*required, *optional])
+        self.refuse_repeats(known)
+
+    def _drop_totals(self, known: Sequence[str]) -> None:
+        """Leave out a last row of totals."""
+        if len(self._rows) <= 1:
+            return
+        number, cells = self._rows[-1]
+        if any(column in known and _TOTAL.fullmatch(str(cell)) for column, cell in zip(self.columns, cells)):
+            self._rows.pop()
+            remark(f"{self.sheet.name}, row {number} is taken for a row of totals, and left out.")
 
     def _take_units(self, known: Sequence[str]) -> None:
         """Leave out a row of units under the header. They must be the ones that the columns' names promise."""
-        cells = zip(self.columns, self._rows[0][1]) if self._rows else ()
+        if not self._rows:
+            return
+        cells = zip(self.columns, self._rows[0][1])
         units = {column: re.sub(r"[\s()\[\].]", "", str(cell)) for column, cell in cells if column in known}
         measured = {column: unit for column, unit in units.items() if unit and column.rpartition("_")[2] in _UNITS}
         if not measured or any(re.search(r"\d", unit) for unit in measured.values()):
             return
-        wrong = [own for own, unit in measured.items() if unit.casefold() not in (*_UNITS[own.rpartition("_")[2]], "-")]
+        wrong = [
+            column
+            for column, unit in measured.items()
+            if unit.casefold() not in (*_UNITS[column.rpartition("_")[2]], "-")
+        ]
         if len(wrong) == len(measured) and not any(map(_ANY_UNIT.fullmatch, measured.values())):
             return
         for column in wrong:
@@ -79,7 +93,9 @@ class Table:
 
     def check_widths(self) -> None:
         """A row that is wider than its header has usually been split at a decimal comma, which shifts its cells."""
-        for number, cells in self._rows if self.sheet.separator else ():
+        if not self.sheet.separator:
+            return
+        for number, cells in self._rows:
             if len(cells) > len(self.columns):
                 self.faults.append(
                     f"{self.sheet.name}, row {number}: {len(cells)} cells under a header of {len(self.columns)}. "
@@ -135,12 +151,16 @@ class Table:
 
     def flags(self, column: str, yes: Sequence[str] = (), no: Sequence[str] = ()) -> list[bool | None]:
         """None stands for an empty cell. A faulty one counts as yes."""
-        true, false = _YES.union(yes), _NO.union(no)
+        true_words = _YES.union(yes)
+        false_words = _NO.union(no)
         words = [id_text(cell).casefold() for cell in self.cells(column)]
         for row, word in enumerate(words):
-            if word and word not in true and word not in false:
-                self.fault(row, column, f"must be 1 or 0, yes or no{f', {yes[0]} or {no[0]}' if no else ''}")
-        return [word not in false if word else None for word in words]
+            if word and word not in true_words and word not in false_words:
+                complaint = "must be 1 or 0, yes or no"
+                if no:
+                    complaint += f", {yes[0]} or {no[0]}"
+                self.fault(row, column, complaint)
+        return [word not in false_words if word else None for word in words]
 
     def ids(self, column: str) -> list[str]:
         texts = [id_text(cell) for cell in self.cells(column)]
@@ -148,7 +168,10 @@ class Table:
         return texts
 
     def warn_of_code_page(self, texts: Iterable[str]) -> None:
-        if self.sheet.assumed_code_page and (odd := [text for text in texts if not text.isascii()]):
+        if not self.sheet.assumed_code_page:
+            return
+        odd = [text for text in texts if not text.isascii()]
+        if odd:
             remark(
                 f"{self.sheet.name} is not UTF-8 and was read as {self.sheet.assumed_code_page}. "
                 f"If names such as '{odd[0]}' look wrong, save it as UTF-8."
@@ -156,13 +179,17 @@ class Table:
 
     def remark_on_ignored(self, used: Sequence[str]) -> None:
         """A column under another name than ours may hold limits that the user takes to be checked."""
-        if ignored := [column for column in self.headings if column and column not in used]:
-            absent = [column for column in used if column not in self.columns]
-            meant = dict.fromkeys(own for column in ignored for own in get_close_matches(column, absent, 1, 0.7))
-            hint = (
-                f" Did you mean {some(meant)}?" if meant else f" It could also have {some(absent)}." if absent else ""
-            )
-            remark(f"{self.sheet.name}: the column {some(self.headings[own] for own in ignored)} is ignored.{hint}")
+        ignored = [column for column in self.headings if column and column not in used]
+        if not ignored:
+            return
+        absent = [column for column in used if column not in self.columns]
+        meant = dict.fromkeys(match for column in ignored for match in get_close_matches(column, absent, 1, 0.7))
+        message = f"{self.sheet.name}: the column {some(self.headings[column] for column in ignored)} is ignored."
+        if meant:
+            message += f" Did you mean {some(meant)}?"
+        elif absent:
+            message += f" It could also have {some(absent)}."
+        remark(message)
 
 
 def id_text(cell: Cell) -> str:
@@ -172,4 +199,5 @@ def id_text(cell: Cell) -> str:
 
 
 def _is_comment(cells: list[Cell]) -> bool:
-    return str(cells[0]).startswith("# ") or len(cells) == 1 and str(cells[0]).startswith("#")
+    first = str(cells[0])
+    return first.startswith("# ") or (len(cells) == 1 and first.startswith("#"))

@@ -77,7 +77,8 @@ def _csv_rows(name: str, text: str, separator: str) -> Iterator[tuple[int, Seque
 
 class Workbook:
     def __init__(self, path: Path) -> None:
-        self._path, self._data = path, read_bytes(path)
+        self._path = path
+        self._data = read_bytes(path)
         with _reading(path), zipfile.ZipFile(io.BytesIO(self._data)) as archive:
             unpacked = sum(entry.file_size for entry in archive.infolist())
             check_size(f"unpacked bytes in {path.name}", unpacked, MOST_FILE_BYTES)
@@ -90,7 +91,8 @@ class Workbook:
             titles = self.titles
         if len(titles) != 1:
             raise InputError(f"{self._path} needs one sheet named '{wanted}'. Its sheets are: {some(self.titles)}.")
-        title, name = titles[0], f"sheet {titles[0]}"
+        title = titles[0]
+        name = f"sheet {title}"
         with _reading(self._path):
             rows = _filled(name, self._rows(title, stored_values=False))
             if any(str(cell).startswith(("=", "<openpyxl")) for _, cells in rows for cell in cells):

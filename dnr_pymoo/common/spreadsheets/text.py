@@ -40,7 +40,7 @@ def read_text(path: Path) -> tuple[str, str | None]:
 
 
 def _code_page(data: bytes) -> str:
-    """Judged by the words that are not ASCII, as the figures around them would drown the evidence.
+    """Guessed from the words that are not ASCII, as the figures around them would drown the evidence.
 
     A few names cannot tell the Latin code pages apart, so words with a few accents are taken as Western European.
     """
@@ -50,7 +50,7 @@ def _code_page(data: bytes) -> str:
     sample = b" ".join(words)[:20_000]
     if len(re.findall(rb"[\x80-\xff]{2}", sample)) * 2 <= len(re.findall(rb"[A-Za-z]", sample)):
         return _WESTERN
-    sample = b" ".join([sample] * (1 + 200 // len(sample)))  # it does not judge very short texts
+    sample = b" ".join([sample] * (1 + 200 // len(sample)))  # charset_normalizer needs a longer text
     matches = {page: from_bytes(sample, cp_isolation=[page], enable_fallback=False).best() for page in _OTHER_SCRIPTS}
     ranks = {page: (round(match.chaos, 1), -match.coherence) for page, match in matches.items() if match}
     return min(ranks, key=ranks.__getitem__, default=_WESTERN)

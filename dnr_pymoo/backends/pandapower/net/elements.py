@@ -31,7 +31,8 @@ def numbers(table: pd.DataFrame, column: str) -> Array:
     """A column as floats, with NaN for whatever is missing or no number."""
     if column not in table:
         return np.full(len(table), np.nan)
-    if (values := table[column].to_numpy()).dtype.kind in "fiub":
+    values = table[column].to_numpy()
+    if values.dtype.kind in "fiub":
         return values.astype(float)
     return pd.to_numeric(table[column], errors="coerce").to_numpy(dtype=float, na_value=np.nan, copy=True)
 
@@ -57,7 +58,8 @@ def source_flags(net: pandapowerNet) -> dict[str, Array]:
 
 def source_rows(net: pandapowerNet) -> Array:
     """The positions in `net.bus` of the buses that feed the network."""
-    return np.unique(np.concatenate([bus_rows(net, net[table].bus[own]) for table, own in source_flags(net).items()]))
+    rows = [bus_rows(net, net[table].bus[is_source]) for table, is_source in source_flags(net).items()]
+    return np.unique(np.concatenate(rows))
 
 
 def names(net: pandapowerNet, table: str) -> dict[int, str]:
@@ -70,14 +72,12 @@ def names(net: pandapowerNet, table: str) -> dict[int, str]:
 
 def find(net: pandapowerNet, table: str, wanted: Iterable[int | str], setting: str) -> list[int]:
     """The indices of the elements that a setting gives: a number is an index, a text is a name or mRID."""
-    wanted, found, unknown = list(wanted), set(), []
-    by_name = defaultdict(list)
-    for index, name in names(net, table).items() if wanted else ():
-        by_name[plain(name)].append(index)
-    # pandapower's CIM converter keeps the mRID here. Files write it with and without a leading underscore.
-    for index, mrid in net[table].get("origin_id", pd.Series()).dropna().items() if wanted else ():
-        for spelling in (bare := str(mrid).lstrip("_"), f"_{bare}"):
-            by_name[spelling] += [] if index in by_name[spelling] else [int(index)]
+    wanted = list(wanted)
+    if not wanted:
+        return []
+    by_name = _indices_by_name(net, table)
+    found = set()
+    unknown = []
     for item in wanted:
         named = by_name.get(plain(str(item)), [])
         if isinstance(item, str) and named:
@@ -99,12 +99,26 @@ def find(net: pandapowerNet, table: str, wanted: Iterable[int | str], setting: s
     return sorted(found)
 
 
+def _indices_by_name(net: pandapowerNet, table: str) -> dict[str, list[int]]:
+    by_name = defaultdict(list)
+    for index, name in names(net, table).items():
+        by_name[plain(name)].append(index)
+    # pandapower's CIM converter keeps the mRID here. Files write it with and without a leading underscore.
+    for index, mrid in net[table].get("origin_id", pd.Series()).dropna().items():
+        bare = str(mrid).lstrip("_")
+        for spelling in (bare, f"_{bare}"):
+            if index not in by_name[spelling]:
+                by_name[spelling].append(int(index))
+    return by_name
+
+
 def _hint(net: pandapowerNet, table: str, item: int | str) -> str:
     for other in ("line", "switch", "trafo", "bus"):
         for index, name in names(net, other).items():
             if plain(name).casefold() == plain(str(item)).casefold():
-                own = net.switch.index[(net.switch.et == "l") & (net.switch.element == index)]
-                has = f", which has the switch {some(own)}" if (table, other) == ("switch", "line") and len(own) else ""
-                return f"'{name}' is the name of {other} {index}{has}."
+                switches = net.switch.index[(net.switch.et == "l") & (net.switch.element == index)]
+                if (table, other) == ("switch", "line") and len(switches):
+                    return f"'{name}' is the name of line {index}, which has the switch {some(switches)}."
+                return f"'{name}' is the name of {other} {index}."
     index = net[table].index
     return f"Its {table} indices run from {index.min()} to {index.max()}." if len(index) else "It has none."

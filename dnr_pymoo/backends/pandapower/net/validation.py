@@ -76,7 +76,8 @@ def validate(net: pandapowerNet, subject: str = "The network") -> None:
     check_size("buses", len(net.bus), MOST_BUSES)
     faults = [fault for table in RULES for fault in _table_faults(net, table)]
     faults += [*_switch_faults(net), *_pair_faults(net), *_option_faults(net)]
-    if not net.ext_grid.in_service.any() and not net.gen.slack.any() or not faults and not len(source_rows(net)):
+    none_declared = not net.ext_grid.in_service.any() and not net.gen.slack.any()
+    if none_declared or (not faults and not len(source_rows(net))):
         faults.append("there is no source: no ext_grid is in service at a bus that is in service")
     raise_faults(subject, faults)
 
@@ -98,8 +99,13 @@ def _state_column(table: str) -> str:
 
 
 def _structure_faults(net: pandapowerNet) -> Iterator[str]:
-    further = {"switch": ("element", "et", "z_ohm"), "gen": ("slack",), "line": ("max_i_ka", "df")}
-    further |= {"trafo": ("df",), "vsc": ("control_mode_ac",)}
+    further = {
+        "switch": ("element", "et", "z_ohm"),
+        "gen": ("slack",),
+        "line": ("max_i_ka", "df"),
+        "trafo": ("df",),
+        "vsc": ("control_mode_ac",),
+    }
     for table, rules in RULES.items():
         frame = net.get(table)
         if not isinstance(frame, pd.DataFrame):
@@ -137,25 +143,28 @@ def _table_faults(net: pandapowerNet, table: str) -> Iterator[str]:
         yield from _each(table, frame, column, ~frame[column].isin(net.bus.index).to_numpy(), "must be a bus")
     counts = enters_equations(net, table)
     for column, (holds, complaint) in RULES[table].items():
-        is_text, values = np.zeros(len(frame), bool), numbers(frame, column)
-        matters = counts | (table == "line") & ~np.isnan(values)  # a line may be closed, unless it lacks figures
+        values = numbers(frame, column)
+        matters = counts
+        if table == "line":  # a line may be closed, unless it lacks figures
+            matters = counts | ~np.isnan(values)
+        is_text = np.zeros(len(frame), bool)
         if frame[column].dtype.kind == "O":
             is_text = np.array([isinstance(value, str) for value in frame[column]])
-        yield from _each(table, frame, column, is_text | matters & ~holds(values), complaint)
+        yield from _each(table, frame, column, is_text | (matters & ~holds(values)), complaint)
 
 
 def _switch_faults(net: pandapowerNet) -> Iterator[str]:
     switch = net.switch
     yield from _each("switch", switch, "et", ~switch.et.isin(_SWITCHED).to_numpy(), "must be b, l, t or t3")
     for kind, table in _SWITCHED.items():
-        own = switch[switch.et == kind]
-        known = own.element.isin(net[table].index).to_numpy()
-        yield from _each("switch", own, "element", ~known, f"must be a {table}")
+        switches = switch[switch.et == kind]
+        known = switches.element.isin(net[table].index).to_numpy()
+        yield from _each("switch", switches, "element", ~known, f"must be a {table}")
         if table != "bus" and known.any():
-            own = own[known]
-            ends = net[table].loc[own.element, list(BRANCH_BUSES[table])].to_numpy()
-            astray = ~(ends == own.bus.to_numpy()[:, None]).any(axis=1)
-            yield from _each("switch", own, "bus", astray, f"must be an end of the switch's {table}")
+            switches = switches[known]
+            ends = net[table].loc[switches.element, list(BRANCH_BUSES[table])].to_numpy()
+            astray = ~(ends == switches.bus.to_numpy()[:, None]).any(axis=1)
+            yield from _each("switch", switches, "bus", astray, f"must be an end of the switch's {table}")
 
 
 def _pair_faults(net: pandapowerNet) -> Iterator[str]:
@@ -186,7 +195,8 @@ def is_too_negative(resistance: Array, reactance: Array) -> Array:
 
 def _option_faults(net: pandapowerNet) -> Iterator[str]:
     lines = net.line.index[np.isnan(numbers(net.line, "temperature_degree_celsius"))]
-    if not isinstance(options := net.get("user_pf_options"), dict):
+    options = net.get("user_pf_options")
+    if not isinstance(options, dict):
         yield f"user_pf_options is {options!r}: it must be a dict"
     elif options.get("consider_line_temperature") and len(lines):
         yield f"line {some(lines)}: no temperature_degree_celsius, which consider_line_temperature needs"

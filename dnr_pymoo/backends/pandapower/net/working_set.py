@@ -8,8 +8,9 @@ from dnr_pymoo.backends.pandapower.net.powers import constant_power
 from dnr_pymoo.backends.pandapower.net.scenarios import Scenarios
 from dnr_pymoo.common.arrays import Array
 
-MOST_CASES = 100  # that are all solved by the judge
-_MOST_COMPONENTS, _CANDIDATES = 4, 1500
+MOST_CASES = 100  # that are all solved by the reference solver
+_MOST_COMPONENTS = 4
+_CANDIDATES = 1500
 
 
 def working_set(series: Scenarios, net: pandapowerNet) -> tuple[Array, Array]:
@@ -27,7 +28,8 @@ def working_set(series: Scenarios, net: pandapowerNet) -> tuple[Array, Array]:
     strength, directions = np.linalg.eigh(values.T @ (values * series.shares[:, None]))
     count = int(np.clip((strength > 1e-6 * strength[-1]).sum(), 1, _MOST_COMPONENTS))
     scale = np.sqrt(max(strength[-1], 1e-300))
-    main, net_load = values @ directions[:, : -count - 1 : -1] / scale, series.shapes @ total
+    main = values @ directions[:, : -count - 1 : -1] / scale
+    net_load = series.shapes @ total
     rows, columns = np.triu_indices(count)
     rest = (values**2).sum(axis=1) / scale**2
     moments = np.column_stack([np.ones(len(main)), main, main[:, rows] * main[:, columns], main[:, :1] ** [3, 4], rest])

@@ -40,7 +40,8 @@ def read_workbook(path: Path) -> pp.pandapowerNet:
 
 
 def _build(path: Path, bus_sheet: Sheet, branch_sheet: Sheet) -> pp.pandapowerNet:
-    buses, branches = Table(bus_sheet, *BUSES), Table(branch_sheet, *BRANCHES)
+    buses = Table(bus_sheet, *BUSES)
+    branches = Table(branch_sheet, *BRANCHES)
     raise_faults(str(path), buses.faults + branches.faults)
     for table, (required, optional) in ((buses, BUSES), (branches, BRANCHES)):
         table.remark_on_ignored([*required, *optional, "name"])
@@ -50,7 +51,8 @@ def _build(path: Path, bus_sheet: Sheet, branch_sheet: Sheet) -> pp.pandapowerNe
     branches.learn_notation(("r_ohm", "x_ohm", "max_i_a"), sibling=buses)
     buses.learn_notation(bus_numbers, sibling=branches)
 
-    bus, branch = _bus_columns(buses), _branch_columns(branches)
+    bus = _bus_columns(buses)
+    branch = _branch_columns(branches)
     row_of = {name: row for row, name in enumerate(bus["id"])}
     start, end = (np.array([row_of.get(name, -1) for name in branch[side]]) for side in ("from_bus", "to_bus"))
     for side, rows in (("from_bus", start), ("to_bus", end)):
@@ -62,9 +64,9 @@ def _build(path: Path, bus_sheet: Sheet, branch_sheet: Sheet) -> pp.pandapowerNe
 
     net = pp.create_empty_network(name=path.stem)
     add_buses(net, bus["index"], bus["name"], bus["vn_kv"], bus["p_kw"] / 1e3, bus["q_kvar"] / 1e3)
-    for column, own in (("min_vm_pu", bus["vm_min_pu"]), ("max_vm_pu", bus["vm_max_pu"])):
-        if np.isfinite(own).any():
-            net.bus[column] = own
+    for column, limits in (("min_vm_pu", bus["vm_min_pu"]), ("max_vm_pu", bus["vm_max_pu"])):
+        if np.isfinite(limits).any():
+            net.bus[column] = limits
     places = zip(bus["x"].tolist(), bus["y"].tolist())
     net.bus["geo"] = [
         f'{{"coordinates": [{x}, {y}], "type": "Point"}}' if np.isfinite(x + y) else None for x, y in places
@@ -72,9 +74,12 @@ def _build(path: Path, bus_sheet: Sheet, branch_sheet: Sheet) -> pp.pandapowerNe
     # pandapower adds one source at a time, slowly, so the first serves as the pattern for all.
     pp.create_ext_grid(net, bus["index"][0])
     sources = {"bus": bus["index"][bus["source"]].astype(net.ext_grid.bus.dtype), "vm_pu": bus["vm_pu"][bus["source"]]}
-    net.ext_grid = net.ext_grid.iloc[[0] * bus["source"].sum()].reset_index(drop=True).assign(**sources)
+    n_sources = bus["source"].sum()
+    net.ext_grid = net.ext_grid.iloc[[0] * n_sources].reset_index(drop=True).assign(**sources)
 
-    index, closed, switchable = branch["index"], branch["closed"], branch["switchable"]
+    index = branch["index"]
+    closed = branch["closed"]
+    switchable = branch["switchable"]
     ends = bus["index"][start], bus["index"][end]
     add_lines(net, index, branch["name"], ends, branch["r_ohm"], branch["x_ohm"], branch["max_i_a"] / 1e3, closed)
     if not switchable.all():
@@ -131,7 +136,7 @@ def _ids(table: Table, column: str, largest: int) -> dict[str, Array]:
         if first.setdefault(name, row) != row and name:
             table.fault(row, column, f"is a duplicate of row {table.row_number(first[name])}")
     whole = [name.isascii() and name.isdigit() and len(name) <= 30 for name in names]
-    index = np.array([int(name) if own and int(name) <= largest else -1 for name, own in zip(names, whole)])
+    index = np.array([int(name) if is_whole and int(name) <= largest else -1 for name, is_whole in zip(names, whole)])
     if (index[whole] < 0).any():
         remark(f"{table.sheet.name}: ids above {largest:,} are kept as names, and get other indices.")
     index[index < 0] = max(index.max(), 0) + 1 + np.arange((index < 0).sum())

@@ -30,7 +30,9 @@ def _oberrhein() -> pp.pandapowerNet:
     with warnings.catch_warnings(action="ignore"):
         net = pp.from_json(str(Path(pp.__file__).parent / "networks" / "mv_oberrhein.json"))
     net.name = "MV Oberrhein"
-    net.load["scaling"], net.load["q_mvar"] = 0.6, net.load.p_mw * math.tan(math.acos(0.98))
-    net.sgen["scaling"], net.sgen["q_mvar"] = 0.0, 0.0
+    net.load["scaling"] = 0.6
+    net.load["q_mvar"] = net.load.p_mw * math.tan(math.acos(0.98))
+    net.sgen["scaling"] = 0.0
+    net.sgen["q_mvar"] = 0.0
     net.trafo["tap_pos"] = [-2.0, -3.0]
     return net

@@ -43,27 +43,36 @@ def statements(text: str) -> Iterator[tuple[int, str]]:
     """Each statement without its comments, and the number of its first line."""
     text = _without_block_comments(text.replace(_CONTINUED, " ")) + "\n"
     parts: list[str] = []
-    depth, position, line, first_line = 0, 0, 1, 1
+    depth = 0  # of brackets
+    position = 0
+    line = first_line = 1
     for match in _PIECE.finditer(text):
         piece = match[0]
         parts.append(text[position : match.start()])
         position = match.end()
-        line += piece.endswith("\n")
+        if piece.endswith("\n"):
+            line += 1
         if piece in (";", ",", "\n") and depth <= 0:
             if statement := "".join(parts).strip():
                 yield first_line, statement
-            parts, depth, first_line = [], 0, line
+            parts = []
+            depth = 0
+            first_line = line
         elif piece.startswith("..."):
             parts.append(_CONTINUED)
         elif piece[0] not in "%#":
-            depth += (piece in "[({") - (piece in "])}")
+            if piece in "[({":
+                depth += 1
+            elif piece in "])}":
+                depth -= 1
             parts.append(piece)
     if statement := "".join(parts).strip():
         yield first_line, statement
 
 
 def _without_block_comments(text: str) -> str:
-    lines, depth = text.split("\n"), 0
+    lines = text.split("\n")
+    depth = 0
     for number, line in enumerate(lines):
         mark = _BLOCK_COMMENT.match(line)
         if depth or mark:
@@ -78,7 +87,8 @@ def matrix_literal(text: str, names: Names) -> tuple[Array, list[int]] | None:
     if not (text.startswith("[") and text.endswith("]")) or "[" in text[1:]:
         return None
     rows: list[list[float]] = []
-    offsets, offset = [], 0
+    offsets = []
+    offset = 0
     for line in text[1:-1].split("\n"):
         for row in filter(str.strip, line.split(";")):
             try:
@@ -132,7 +142,8 @@ class _Parser:
     def __init__(self, text: str, names: Names) -> None:
         self.tokens = [*_TOKEN.findall(text.strip()), (" ", ""), (" ", "")]
         self.names = names
-        self.at = self.depth = 0
+        self.at = 0
+        self.depth = 0
         self.in_row = False
         self.end: int | None = None
 
@@ -141,7 +152,8 @@ class _Parser:
 
     def take(self) -> str:
         token = self.peek()
-        self.at += bool(token)
+        if token:
+            self.at += 1
         return token
 
     def expect(self, token: str) -> None:
@@ -180,9 +192,12 @@ class _Parser:
     def nested(self, read: Callable[[], Any], in_row: bool) -> Any:
         if self.depth >= MOST_NESTING:
             raise NotUnderstood(f"brackets are nested deeper than the limit of {MOST_NESTING}")
-        self.depth, outer, self.in_row = self.depth + 1, self.in_row, in_row
+        was_in_row = self.in_row
+        self.in_row = in_row
+        self.depth += 1
         value = read()
-        self.depth, self.in_row = self.depth - 1, outer
+        self.depth -= 1
+        self.in_row = was_in_row
         return value
 
     def atom(self) -> Array:
@@ -194,12 +209,13 @@ class _Parser:
             return self.nested(self.row, in_row=True)
         if token in self.names:
             return self.names[token][self.subscripts(self.names[token])] if called else self.names[token]
-        if token == "(" or token in _FUNCTIONS and called:
-            self.at += token != "("
+        if token == "(" or (token in _FUNCTIONS and called):
+            if token != "(":
+                self.take()  # the bracket after the function's name
             value = self.nested(self.sum, in_row=False)
             self.expect(")")
             return value if token == "(" else _FUNCTIONS[token](value)
-        if token in _CONSTANTS or token == "end" and self.end is not None:
+        if token in _CONSTANTS or (token == "end" and self.end is not None):
             return np.array([[_CONSTANTS.get(token, self.end)]], dtype=float)
         raise NotUnderstood(f"'{token}' is not understood" if token else "the statement ends too early")
 
@@ -229,19 +245,16 @@ class _Parser:
         if self.peek() == ":":
             self.take()
             return np.arange(size)
-        outer, self.end = self.end, size
+        outer_end = self.end
+        self.end = size
         values = self.sum().ravel()
         is_range = self.peek() == ":"
         if is_range:
             self.take()
             values = np.append(values, self.sum())
-        self.end = outer
-        if (
-            len(values) > max(size, 2)
-            or is_range
-            and len(values) != 2
-            or not np.isin(values, np.arange(size) + 1).all()
-        ):
+        self.end = outer_end
+        wrong_count = len(values) > max(size, 2) or (is_range and len(values) != 2)
+        if wrong_count or not np.isin(values, np.arange(size) + 1).all():
             raise NotUnderstood(f"a subscript is not a whole number from 1 to {size}")
         return (np.arange(values[0], values[1] + 1) if is_range else values).astype(int) - 1
 
@@ -252,7 +265,7 @@ def _operate(operator: str, left: Array, right: Array) -> Array:
         "/": right.size != 1,
         "^": left.size * right.size != 1,
     }
-    if is_matrix_algebra.get(operator) or left.size != 1 and right.size != 1 and left.shape != right.shape:
+    if is_matrix_algebra.get(operator) or (left.size != 1 and right.size != 1 and left.shape != right.shape):
         raise NotUnderstood(f"'{operator}' between matrices of these sizes is not understood")
     function: Any = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}[operator[-1]]
     return function(left, right)

@@ -45,7 +45,8 @@ def read_matpower(path: Path) -> pp.pandapowerNet:
     add_buses(net, index, names, column["BASE_KV"], column["PD"], column["QD"])
     net.bus["min_vm_pu"], net.bus["max_vm_pu"] = column["VMIN"], column["VMAX"]
     net.bus["in_service"] = column["BUS_TYPE"] != _ISOLATED
-    if (has_shunt := (column["GS"] != 0) | (column["BS"] != 0)).any():
+    has_shunt = (column["GS"] != 0) | (column["BS"] != 0)
+    if has_shunt.any():
         pp.create_shunts(net, index[has_shunt], q_mvar=-column["BS"][has_shunt], p_mw=column["GS"][has_shunt])
     _add_generators(net, column)
     _add_branches(net, column)
@@ -110,7 +111,8 @@ def _add_generators(net: pp.pandapowerNet, column: Columns) -> None:
 def _add_branches(net: pp.pandapowerNet, column: Columns) -> None:
     start, end = column["F_BUS"].astype(np.int64), column["T_BUS"].astype(np.int64)
     from_kv, to_kv = net.bus.vn_kv.loc[start].to_numpy(), net.bus.vn_kv.loc[end].to_numpy()
-    r, x, b, closed = column["BR_R"], column["BR_X"], column["BR_B"], column["BR_STATUS"] > 0
+    r, x, b = column["BR_R"], column["BR_X"], column["BR_B"]
+    closed = column["BR_STATUS"] > 0
     closed &= net.bus.in_service.loc[start].to_numpy() & net.bus.in_service.loc[end].to_numpy()
     tap = np.where(column["TAP"] == 0, 1.0, column["TAP"])
     rating = np.where((column["RATE_A"] == 0) | np.isinf(column["RATE_A"]), np.nan, column["RATE_A"])

@@ -56,7 +56,8 @@ def parse_case(path: Path) -> CaseFile:
         if re.match(r"function\b", statement) and position == 0:
             if "," in statement.partition("=")[0]:
                 raise InputError(f"{path}, line {line}: this is a version 1 case. Save it with MATPOWER's savecase.")
-            case.struct = match[1] if (match := re.match(r"function\s*\[?\s*(\w+)\s*\]?\s*=", statement)) else "mpc"
+            match = re.match(r"function\s*\[?\s*(\w+)\s*\]?\s*=", statement)
+            case.struct = match[1] if match else "mpc"
         elif re.match(r"function\b", statement) or statement == "return":
             break
         elif statement not in ("end", "endfunction") and not _PRINTING.fullmatch(statement):

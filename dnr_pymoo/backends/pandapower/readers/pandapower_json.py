@@ -46,7 +46,7 @@ def read_json(path: Path) -> pp.pandapowerNet:
     with guarded(path):
         document = json.loads(text, object_pairs_hook=_without_repeats)
         check(document)
-    if not isinstance(document, dict) or document.get("_class") != "pandapowerNet" and "bus" not in document:
+    if not isinstance(document, dict) or (document.get("_class") != "pandapowerNet" and "bus" not in document):
         raise InputError(f"{path} holds no pandapower net. Write one with pandapower.to_json.")
     with guarded(path):
         _check_states(document.get("_object", document))
@@ -91,7 +91,9 @@ def refuse_blank_states(table: str, column: str, blank: list[Any]) -> None:
 
 def _check_states(net: Any) -> None:
     net = json.loads(net) if isinstance(net, str) else net
-    for name, entry in net.items() if isinstance(net, dict) else ():
+    if not isinstance(net, dict):
+        return
+    for name, entry in net.items():
         if (
             name in RULES
             and isinstance(entry, dict)
@@ -101,8 +103,10 @@ def _check_states(net: Any) -> None:
             with suppress(KeyError, TypeError, IndexError):  # damage, which the decoder reports
                 table = json.loads(entry["_object"])
                 for at, column in enumerate(table["columns"]):
-                    rows = zip(table["index"], table["data"]) if column in STATES else ()
-                    refuse_blank_states(name, column, [index for index, row in rows if row[at] not in (True, False)])
+                    if column in STATES:
+                        rows = zip(table["index"], table["data"])
+                        blank = [index for index, row in rows if row[at] not in (True, False)]
+                        refuse_blank_states(name, column, blank)
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -123,7 +127,7 @@ def check(value: Any, depth: int = 0) -> None:
     if isinstance(value, dict) and "_module" in value:
         _check_object(value)
     for inner in _contents(value):
-        if isinstance(inner, dict | list) or isinstance(inner, str) and inner.lstrip()[:1] in ("{", "[", '"'):
+        if isinstance(inner, dict | list) or (isinstance(inner, str) and inner.lstrip()[:1] in ("{", "[", '"')):
             check(inner, depth + 1)
 
 
@@ -142,8 +146,10 @@ def _contents(value: Any) -> Iterator[Any]:
 
 
 def _check_object(entry: dict[str, Any]) -> None:
-    module, name = str(entry["_module"]), str(entry.get("_class"))
-    if not (module in _CLASSES and re.fullmatch(_CLASSES[module], name) or _is_pandapower_class(module, name)):
+    module = str(entry["_module"])
+    name = str(entry.get("_class"))
+    is_listed = module in _CLASSES and re.fullmatch(_CLASSES[module], name) is not None
+    if not is_listed and not _is_pandapower_class(module, name):
         raise InputError(f"it names the module '{module}' and the class '{name}', which pandapower does not write.")
     if name in _TABLES:
         content = entry.get("_object")
