@@ -26,7 +26,8 @@ class MultiParent(BRKGA):
     """Two elite parents and one other. A gene comes from each with a chance that falls with its rank squared."""
 
     def mate(self, parents: NDArray[Any], count: int) -> NDArray[Any]:
-        random, n_keys = self.random_state, parents.shape[1]
+        random = self.random_state
+        n_keys = parents.shape[1]
         rows = np.sort(random.integers([0, 0, self.n_elite], [self.n_elite] * 2 + [len(parents)], (count, 3)))
         giver = random.choice(3, (count, n_keys), p=np.array([36, 9, 4]) / 49)
         return parents[np.take_along_axis(rows, giver, axis=1), np.arange(n_keys)]
@@ -36,16 +37,16 @@ class Relinking(BRKGA):
     """Walks from its own best to each migrant, one key at a time, and keeps the best on the way as a migrant too."""
 
     def receive(self, migrants: Any) -> None:
-        start, paths = self.opt[0].X, []
-        for guide in migrants.X:
-            order = self.random_state.permutation(np.flatnonzero(guide != start))
-            paths += [
-                np.where(np.isin(np.arange(len(start)), order[:done]), guide, start) for done in range(1, len(order))
-            ]
+        start = self.opt[0].X
+        paths = []
+        for target in migrants.X:
+            order = self.random_state.permutation(np.flatnonzero(target != start))
+            for done in range(1, len(order)):
+                paths.append(np.where(np.isin(np.arange(len(start)), order[:done]), target, start))
         super().receive(migrants)
         if paths:
             walked = self.evaluator.eval(self.problem, self.pop.new(X=np.array(paths)))
-            self.pop[-1] = min(walked, key=lambda own: (own.CV[0], own.F[0]))
+            self.pop[-1] = min(walked, key=lambda individual: (individual.CV[0], individual.F[0]))
 
 
 def variants() -> dict[str, Any]:
@@ -63,7 +64,7 @@ def variants() -> dict[str, Any]:
 
 def _bests(problem: Any, algorithm: Any, seeds: range) -> list[float]:
     found = (minimize(problem, algorithm, ("n_eval", EVALUATIONS), seed=seed).F for seed in seeds)
-    return [np.inf if own is None else own[0] for own in found]
+    return [np.inf if objectives is None else objectives[0] for objectives in found]
 
 
 def main() -> None:
@@ -73,13 +74,16 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=30)
     parser.add_argument("--out", type=Path, default=OUTPUT)
     arguments = parser.parse_args()
-    seeds, algorithms, columns = range(101, 101 + arguments.seeds), variants(), {}
+    seeds = range(101, 101 + arguments.seeds)
+    algorithms = variants()
+    columns = {}
     problems = [(name, DNRProblem(net, "sweep"), kw) for name, net, kw in networks(arguments.folder, arguments.only)]
     for name, problem, best_kw in [*problems, ("Rastrigin, 20 variables", get_problem("rastrigin", n_var=20), None)]:
-        found = np.array(Parallel(-1)(delayed(_bests)(problem, own, seeds) for own in algorithms.values()))
+        runs = (delayed(_bests)(problem, algorithm, seeds) for algorithm in algorithms.values())
+        found = np.array(Parallel(-1)(runs))
         figures = found if best_kw is None else 100 * (found / best_kw - 1)
         title = name if best_kw is None else f"{name}, gap (%)"
-        columns[title] = [mean_with_interval(pd.Series(own), 2) for own in figures]
+        columns[title] = [mean_with_interval(pd.Series(by_seed), 2) for by_seed in figures]
     publish(arguments.out / "ablation.md", markdown(["", *columns], list(zip(algorithms, *columns.values()))))
 
 

@@ -14,7 +14,9 @@ _MOST_BUSES_FOR_SCIP = 150
 
 
 def _outcome(seconds: float, gap: float | None) -> str:
-    return "none" if gap is None else f"proven in {seconds:.1f} s" if gap <= 0.0101 else f"gap {gap:.2f}%"
+    if gap is None:
+        return "none"
+    return f"proven in {seconds:.1f} s" if gap <= 0.0101 else f"gap {gap:.2f}%"
 
 
 def main() -> None:

@@ -1,6 +1,7 @@
 """Algorithms at equal evaluations: hit rates, gaps, rank tests and convergence."""
 
 import argparse
+import math
 import shutil
 import tempfile
 from collections.abc import Iterator
@@ -54,20 +55,21 @@ def _with_gaps(jobs: pd.DataFrame) -> pd.DataFrame:
 
 
 def _tables(jobs: pd.DataFrame) -> Iterator[str]:
-    cases, algorithms = jobs.case.unique().tolist(), jobs.algorithm.unique().tolist()
+    cases = jobs.case.unique().tolist()
+    algorithms = jobs.algorithm.unique().tolist()
     runs = dict(list(jobs.groupby(["algorithm", "case"])))
-    first, rivals = algorithms[0], algorithms[1:]
+    first, *rivals = algorithms
     yield "Mean gap to the best known loss in percent, and hits:"
-    yield markdown(["", *cases], [[own, *(_cell(runs[own, case]) for case in cases)] for own in algorithms])
+    yield markdown(["", *cases], [[name, *(_cell(runs[name, case]) for case in cases)] for name in algorithms])
     if rivals:
-        tests = [stats.mannwhitneyu(runs[first, case].gap, runs[own, case].gap) for own in rivals for case in cases]
+        tests = [stats.mannwhitneyu(runs[first, case].gap, runs[rival, case].gap) for rival in rivals for case in cases]
         shape = len(rivals), len(cases)
         p = holm(np.nan_to_num([test.pvalue for test in tests], nan=1.0)).reshape(shape)
-        pairs = np.array([len(runs[first, case]) * len(runs[own, case]) for own in rivals for case in cases])
+        pairs = np.array([len(runs[first, case]) * len(runs[rival, case]) for rival in rivals for case in cases])
         wins = (1 - np.array([test.statistic for test in tests]) / pairs).reshape(shape)
         yield f"The chance that a run of {first} beats one of the rival, ties halved, and p of the Mann-Whitney test:"
         cells = [[f"{win:.2f}, p = {value:.1g}" for win, value in zip(*row)] for row in zip(wins, p)]
-        yield markdown(["", *cases], [[own, *row] for own, row in zip(rivals, cells)])
+        yield markdown(["", *cases], [[rival, *row] for rival, row in zip(rivals, cells)])
     means = jobs.pivot_table("gap", "case", "algorithm", sort=False)
     if len(cases) > 1 and len(algorithms) > 2:
         p_all = stats.friedmanchisquare(*means.T.to_numpy()).pvalue
@@ -77,34 +79,40 @@ def _tables(jobs: pd.DataFrame) -> Iterator[str]:
 
 def holm(p: np.ndarray) -> np.ndarray:
     """p values corrected for testing all of them."""
-    order, corrected = np.argsort(p), np.empty(len(p))
+    order = np.argsort(p)
+    corrected = np.empty(len(p))
     corrected[order] = np.maximum.accumulate(p[order] * np.arange(len(p), 0, -1))
     return np.minimum(corrected, 1)
 
 
 def _cell(runs: pd.DataFrame) -> str:
     answered = runs.gap[np.isfinite(runs.gap)]
-    failed = f", {len(runs) - len(answered)} infeasible" * (len(answered) < len(runs))
-    return f"{mean_with_interval(answered, 2)}, {runs.hit.sum()}/{len(runs)}{failed}"
+    text = f"{mean_with_interval(answered, 2)}, {runs.hit.sum()}/{len(runs)}"
+    if len(answered) < len(runs):
+        text += f", {len(runs) - len(answered)} infeasible"
+    return text
 
 
 def _gaps_by_evaluations(job: pd.Series, folder: Path, evaluations: np.ndarray) -> np.ndarray:
     history = pd.read_csv(folder / str(job.folder) / "history.csv")
     history["loss_kw"] = history.loss_kw.where(history.violation == 0, np.inf)
-    own = history.groupby("generation").agg({"evaluations": "sum", "loss_kw": "min"})
-    losses = np.append(np.inf, own.loss_kw.cummin())[np.searchsorted(own.evaluations, evaluations, side="right")]
+    generations = history.groupby("generation").agg({"evaluations": "sum", "loss_kw": "min"})
+    best_so_far = np.append(np.inf, generations.loss_kw.cummin())
+    losses = best_so_far[np.searchsorted(generations.evaluations, evaluations, side="right")]
     return 100 * (losses / job.best_kw - 1)
 
 
 def _plot(jobs: pd.DataFrame, folder: Path, path: Path) -> None:
     jobs = jobs[jobs.status != "error"]
-    cases, evaluations = jobs.groupby("case", sort=False), np.linspace(0, jobs.evaluations.max(), 200)
-    columns, colours = min(len(cases), 3), {name: f"C{at}" for at, name in enumerate(jobs.algorithm.unique())}
-    rows = -(-len(cases) // columns)
+    cases = jobs.groupby("case", sort=False)
+    evaluations = np.linspace(0, jobs.evaluations.max(), 200)
+    colours = {name: f"C{at}" for at, name in enumerate(jobs.algorithm.unique())}
+    columns = min(len(cases), 3)
+    rows = math.ceil(len(cases) / columns)
     figure = Figure((max(3.8 * columns, 6), 3 * rows + 0.6), dpi=100, layout="constrained")
-    for number, (case, own) in enumerate(cases, 1):
+    for number, (case, case_jobs) in enumerate(cases, 1):
         ax = figure.add_subplot(rows, columns, number)
-        for algorithm, runs in own.groupby("algorithm", sort=False):
+        for algorithm, runs in case_jobs.groupby("algorithm", sort=False):
             gaps = np.median([_gaps_by_evaluations(job, folder, evaluations) for _, job in runs.iterrows()], axis=0)
             ax.plot(evaluations, np.maximum(gaps, 0), color=colours[algorithm], label=algorithm)
         ax.set_yscale("symlog", linthresh=0.1)

@@ -23,8 +23,9 @@ def seconds(action: Callable[[], object]) -> float:
 
 def medians(*actions: Callable[[], object], rounds: int = 7, warm: bool = False) -> list[float]:
     """Each action's median time after a warm-up. They take turns, so that a busy moment slows all alike."""
-    times = [[seconds(action) for action in actions] for _ in range(rounds + (not warm))]
-    return [statistics.median(own) for own in zip(*times[-rounds:])]
+    warm_ups = 0 if warm else 1
+    times = [[seconds(action) for action in actions] for _ in range(warm_ups + rounds)]
+    return [statistics.median(action_times) for action_times in zip(*times[-rounds:])]
 
 
 def runpp_seconds(net: pp.pandapowerNet) -> float:

@@ -19,11 +19,12 @@ def networks(folder: Path | None, only: list[str]) -> Iterator[tuple[str, pp.pan
     known: dict[str, float] = {}
     places: dict[str, Path | None] = dict.fromkeys(BUNDLED)
     if folder is not None:
-        if (table := folder / "best_known.csv").exists():
+        table = folder / "best_known.csv"
+        if table.exists():
             known = pd.read_csv(table, index_col="network")["best_kw"].to_dict()
-        for own in sorted(folder.iterdir()):
-            if (own / "buses.csv").exists() or own.suffix in (".json", ".m", ".xlsx"):
-                places[own.stem] = own
+        for path in sorted(folder.iterdir()):
+            if (path / "buses.csv").exists() or path.suffix in (".json", ".m", ".xlsx"):
+                places[path.stem] = path
     for name in dict.fromkeys([*known, *places]):
         if name in places and (not only or name in only):
             place = places[name]
@@ -68,9 +69,10 @@ VARIANTS: dict[str, Callable[[pp.pandapowerNet, np.random.Generator], pp.pandapo
 
 def copies(net: pp.pandapowerNet, count: int) -> pp.pandapowerNet:
     """`count` copies of a net from the table format, side by side in one."""
-    whole, step = copy.deepcopy(net), net.bus.index.max() + 1
+    whole = copy.deepcopy(net)
+    step = net.bus.index.max() + 1
     whole.bus = pd.concat(net.bus.set_axis(net.bus.index + n * step) for n in range(count))
     for table, columns in _BUS_COLUMNS.items():
-        parts = [net[table].assign(**{own: net[table][own] + n * step for own in columns}) for n in range(count)]
+        parts = [net[table].assign(**{name: net[table][name] + n * step for name in columns}) for n in range(count)]
         whole[table] = pd.concat(parts, ignore_index=True)
     return whole

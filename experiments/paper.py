@@ -51,9 +51,11 @@ def main() -> None:
     parser.add_argument("--summarise-only", action="store_true", help="use the runs that are in --out")
     parser.add_argument("--out", type=Path, default=OUTPUT)
     arguments = parser.parse_intermixed_args()
-    out, experiments = arguments.out, ["paper_pandapower"] if arguments.pandapower else ["paper", "paper_periods"]
-    for experiment in () if arguments.summarise_only else experiments:
-        run_sweep(experiment, out / experiment, arguments.overrides)
+    out = arguments.out
+    experiments = ["paper_pandapower"] if arguments.pandapower else ["paper", "paper_periods"]
+    if not arguments.summarise_only:
+        for experiment in experiments:
+            run_sweep(experiment, out / experiment, arguments.overrides)
 
     summaries = [read_summary(out / experiment) for experiment in experiments]
     _plot(summaries[0], out / f"{experiments[0]}.png")
@@ -66,8 +68,9 @@ def main() -> None:
 
 def _systems(folder: Path, jobs: pd.DataFrame) -> Iterator[str]:
     rows = []
-    for case, own in jobs[jobs.status == "feasible"].groupby("case"):
-        net, best = load_case(case), own.loc[own.loss_kw.idxmin()]
+    for case, runs in jobs[jobs.status == "feasible"].groupby("case"):
+        net = load_case(case)
+        best = runs.loc[runs.loss_kw.idxmin()]
         initial = json.loads((folder / str(best.folder) / "result.json").read_text(encoding="utf-8"))["initial"]
         load = f"{net.load.p_mw.sum():.2f}", f"{net.load.q_mvar.sum():.2f}"
         before = len(net.line), len(initial["open"]), *load, f"{initial['loss_kw']:.2f}", f"{initial['vm_min_pu']:.4f}"
@@ -85,9 +88,10 @@ def _effort(jobs: pd.DataFrame) -> Iterator[str]:
         groups = dict(list(jobs[jobs.case == case].groupby(["algorithm.pop_size", "islands", "exchange.period"])))
         rows = []
         for (size, islands, period), (generations, flows, seconds) in printed.items():
-            if (own := groups.get((size, islands, period))) is not None:
-                mean = own.loc[own.hit, ["generations", "power_flows", "seconds"]].mean()
-                row: list[object] = [size, islands, period if islands > 1 else "", f"{own.hit.sum()}/{len(own)}"]
+            runs = groups.get((size, islands, period))
+            if runs is not None:
+                mean = runs.loc[runs.hit, ["generations", "power_flows", "seconds"]].mean()
+                row: list[object] = [size, islands, period if islands > 1 else "", f"{runs.hit.sum()}/{len(runs)}"]
                 row += [f"{mean.generations:.2f}", generations, f"{size * (mean.generations + 1):.0f}", flows]
                 rows.append([*row, f"{mean.power_flows:.0f}", f"{1e3 * mean.seconds:.1f}", seconds])
         yield f"### {_TITLES[case]}"
@@ -96,25 +100,25 @@ def _effort(jobs: pd.DataFrame) -> Iterator[str]:
 
 def _speed_ups(jobs: pd.DataFrame) -> str:
     rows = []
-    for case, own in jobs.groupby("case"):
-        serial, parallel = (own.seconds[own.hit & (own.islands == islands)].mean() for islands in (1, 4))
+    for case, runs in jobs.groupby("case"):
+        serial, parallel = (runs.seconds[runs.hit & (runs.islands == islands)].mean() for islands in (1, 4))
         in_paper = PAPER_RUNS[case][50, 1, 10][2] / PAPER_RUNS[case][50, 4, 10][2]
-        one, four = (runs.seconds.sum() / (runs.generations + 1).sum() for _, runs in own.groupby("islands"))
+        by_islands = runs.groupby("islands")
+        one, four = (group.seconds.sum() / (group.generations + 1).sum() for _, group in by_islands)
         # With a core for each island, a generation would be shorter by the islands that now share a core.
         on_four = serial / parallel * math.ceil(4 / cpu_count())
         figures = (f"{value:.2f}" for value in (four / one, serial, parallel, serial / parallel, on_four, in_paper))
-        rows.append([case, f"{own.hit.sum()}/{len(own)}", *figures])
+        rows.append([case, f"{runs.hit.sum()}/{len(runs)}", *figures])
     heading = ["", "hits", "a generation of four islands, over one", "one population (s)", "four islands (s)"]
     return markdown([*heading, "speed-up", "on four cores, calculated", "paper"], rows)
 
 
 def _plot(jobs: pd.DataFrame, path: Path) -> None:
-
     cases = jobs[jobs["algorithm.pop_size"] == 50].groupby("case")
     figure = Figure((5 * len(cases), 3.8), dpi=100, layout="constrained")
-    for ax, (case, own) in zip(figure.subplots(1, len(cases), squeeze=False)[0], cases):
+    for ax, (case, runs) in zip(figure.subplots(1, len(cases), squeeze=False)[0], cases):
         for islands, label, colour in ((1, "one population", "#e69f00"), (4, "four islands", "#1f5fa8")):
-            plot_time_to_target(ax, own[own.islands == islands], label, colour, fit=True)
+            plot_time_to_target(ax, runs[runs.islands == islands], label, colour, fit=True)
         ax.set_title(f"{case}, population 50")
         ax.legend(loc="lower right", fontsize=8)
     figure.savefig(path)

@@ -20,7 +20,8 @@ def batch_losses(net: pp.pandapowerNet, configurations: list[list[int]], method:
         first_id += size
         return array
 
-    node_of, line, load = net.bus.index.get_indexer, net.line, net.load
+    node_of = net.bus.index.get_indexer
+    line, load = net.line, net.load
     ends = {"from_node": node_of(line.from_bus), "to_node": node_of(line.to_bus), "from_status": 1, "to_status": 1}
     powers = {"p_specified": 1e6 * load.p_mw, "q_specified": 1e6 * load.q_mvar}
     data = {

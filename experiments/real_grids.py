@@ -21,38 +21,50 @@ YEAR = "1-MV-semiurb--0-sw"
 
 
 def snapshots(codes: list[str]) -> Iterator[tuple[str, pp.pandapowerNet]]:
-    yield "oberrhein", (plain := load_case("oberrhein"))
-    pp.create_gen(net := copy.deepcopy(plain), plain.load.bus.iloc[20], 1.0, vm_pu=1.0)
+    plain = load_case("oberrhein")
+    yield "oberrhein", plain
+
+    net = copy.deepcopy(plain)
+    pp.create_gen(net, plain.load.bus.iloc[20], 1.0, vm_pu=1.0)
     yield "with a generator", net
-    (net := copy.deepcopy(plain)).load[["const_z_p_percent", "const_i_p_percent", "const_z_q_percent"]] = 30.0
+
+    net = copy.deepcopy(plain)
+    net.load[["const_z_p_percent", "const_i_p_percent", "const_z_q_percent"]] = 30.0
     yield "with voltage-dependent loads", net
-    middle, low = (pp.create_bus(net := copy.deepcopy(plain), 20), pp.create_bus(net, 10))
+
+    net = copy.deepcopy(plain)
+    middle = pp.create_bus(net, 20)
+    low = pp.create_bus(net, 10)
     pp.create_transformer3w(net, net.ext_grid.bus.iloc[0], middle, low, "63/25/38 MVA 110/20/10 kV")
     pp.create_loads(net, [middle, low], 5.0, 1.0)
     yield "with a three-winding transformer", net
+
     for code in codes:
-        del (net := simbench.get_simbench_net(code))["profiles"]
+        net = simbench.get_simbench_net(code)
+        del net["profiles"]
         yield code, net
 
 
 def energy_step_by_step(net: pp.pandapowerNet) -> float:
     """In kWh, by pandapower on SimBench's own absolute values, with its model recycled from step to step."""
     values = simbench.get_absolute_values(net, profiles_instead_of_study_cases=True)
-    values = {key: own.to_numpy() for key, own in values.items() if own.shape[1]}
+    values = {key: frame.to_numpy() for key, frame in values.items() if frame.shape[1]}
     pp.runpp(net)
     total = 0.0
     for step in range(len(values["load", "p_mw"])):
-        for (table, column), own in values.items():
-            net[table][column] = own[step]
+        for (table, column), by_step in values.items():
+            net[table][column] = by_step[step]
         pp.runpp(net, recycle={"bus_pq": True, "trafo": False, "gen": False})
         total += net.res_line.pl_mw.sum() + net.res_trafo.pl_mw.sum()
     return 1e3 * total / 4
 
 
 def year(install: Install, check: bool) -> str:
-    pp.to_json(net := simbench.get_simbench_net(YEAR), str(install.folder / "year.json"))
+    net = simbench.get_simbench_net(YEAR)
+    pp.to_json(net, str(install.folder / "year.json"))
     took = seconds(partial(install.run, "network=year.json", "scenarios=profiles"))
-    best, gigabytes = install.result()["best"], resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1e6
+    best = install.result()["best"]
+    gigabytes = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1e6
     text = f"{YEAR}, 35,136 steps: {took:.1f} s, or {took / runpp_seconds(net):.0f} `runpp`, within {gigabytes:.2f} GB."
     if check:
         net.switch["closed"] = ~net.switch.index.isin(best["open"])
@@ -76,14 +88,15 @@ def main() -> None:
         short, long = medians(plain, partial(plain, "scenarios=hours.csv"), rounds=arguments.rounds)
         parts = [f"ieee33 with 8,760 load factors: {long / short:.2f} times the plain command."]
         parts.append(year(install, arguments.check))
-        rows, commands = [], []
+        rows = []
+        commands = []
         for number, (name, net) in enumerate(snapshots(arguments.grids)):
             pp.to_json(net, str(install.folder / f"{number}.json"))
             commands.append(partial(install.run, f"network={number}.json"))
             commands[-1]()
             rows.append([name, f"{len(net.bus):,}", *(install.result()["search"][key] for key in ("loops", "engine"))])
         times = medians(*commands, rounds=arguments.rounds, warm=True)
-    rows = [[*row, f"{own:.1f}", f"{own / times[0]:.2f}"] for row, own in zip(rows, times)]
+    rows = [[*row, f"{took:.1f}", f"{took / times[0]:.2f}"] for row, took in zip(rows, times)]
     table = markdown(["grid", "buses", "loops", "engine", "seconds", "times oberrhein"], rows)
     publish(arguments.out / "real_grids.md", table, *parts)
 

@@ -14,10 +14,13 @@ def main() -> None:
     parser.add_argument("networks", type=Path, nargs="*", help="networks whose plans to look at")
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--out", type=Path, default=OUTPUT)
-    arguments, net, parts = parser.parse_args(), load_case("oberrhein"), []
+    arguments = parser.parse_args()
+    net = load_case("oberrhein")
+    parts = []
     with installed() as install:
         study = partial(install.run, "+case=oberrhein", "faults=all")
-        times, unit = medians(study, partial(study, "shed=true"), rounds=arguments.rounds), runpp_seconds(net)
+        times = medians(study, partial(study, "shed=true"), rounds=arguments.rounds)
+        unit = runpp_seconds(net)
         for name, took in zip(("`faults=all`", "with `shed=true`"), times):
             parts.append(
                 f"oberrhein, {name}: {took:.1f} s, or {took / unit / len(net.line):.1f} `runpp` for each fault."

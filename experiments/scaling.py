@@ -28,7 +28,9 @@ def main() -> None:
     parser.add_argument("--generations", type=int, default=5)
     parser.add_argument("--out", type=Path, default=OUTPUT)
     arguments = parser.parse_args()
-    path, generations, sizes = arguments.network, arguments.generations, []
+    path = arguments.network
+    generations = arguments.generations
+    sizes = []
     for count in (1, 10):
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
             sizes.append(fresh.submit(whole_run, path, count, generations).result())
@@ -36,7 +38,7 @@ def main() -> None:
 
     run = partial(solve, read_network(path), islands=4, plan=False, stop={"generations": generations, "stall": None})
     times = [[run(n_jobs=n_jobs).search.seconds for n_jobs in (1, 2)] for _ in range(5)]
-    serial, parallel = (statistics.median(own) for own in zip(*times))
+    serial, parallel = (statistics.median(column) for column in zip(*times))
     rows = [
         [
             "Search of four islands: one core, two cores",

@@ -37,7 +37,8 @@ def power_flows() -> Iterator[Ratio]:
 
 
 def generations() -> Iterator[Ratio]:
-    problem, count = DNRProblem(load_case("ieee69"), "sweep"), 100
+    problem = DNRProblem(load_case("ieee69"), "sweep")
+    count = 100
     algorithms = BRKGA(), PymooBRKGA(7, 38, 5, 0.7)
     runs = (partial(minimize, problem, algorithm, ("n_gen", count), seed=1) for algorithm in algorithms)
     ours, default = np.divide(medians(*runs, rounds=5), count)
@@ -45,18 +46,21 @@ def generations() -> Iterator[Ratio]:
 
 
 def _duration(seconds: float) -> str:
-    factor, unit = (1, "s") if seconds >= 1 else (1e3, "ms") if seconds >= 1e-3 else (1e6, "µs")
-    return f"{factor * seconds:.3g} {unit}"
+    if seconds >= 1:
+        return f"{seconds:.3g} s"
+    if seconds >= 1e-3:
+        return f"{1e3 * seconds:.3g} ms"
+    return f"{1e6 * seconds:.3g} µs"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=OUTPUT)
     out = parser.parse_args().out
-    rows = [
-        [name, _duration(own), other, _duration(base), f"{own / base:,.{0 if own > 30 * base else 1}f}"]
-        for name, own, other, base in (*power_flows(), *generations())
-    ]
+    rows = []
+    for name, took, other, base in (*power_flows(), *generations()):
+        digits = 0 if took > 30 * base else 1
+        rows.append([name, _duration(took), other, _duration(base), f"{took / base:,.{digits}f}"])
     publish(out / "speed.md", markdown(["this", "takes", "against", "which takes", "ratio"], rows))
 
 

@@ -22,14 +22,15 @@ def main() -> None:
             "The same, warm": first,
             "`+case=oberrhein`": partial(install.run, "+case=oberrhein"),
             **{
-                f"`network=` {own.name}": partial(install.run, f"network={own.resolve()}") for own in arguments.networks
+                f"`network=` {path.name}": partial(install.run, f"network={path.resolve()}")
+                for path in arguments.networks
             },
             "`-m +case=ieee69 seed='range(20)' report=false`": partial(
                 install.run, "-m", "+case=ieee69", "seed=range(20)", "report=false"
             ),
         }
         times = medians(*commands.values(), rounds=arguments.rounds)
-    rows = [[name, f"{own:.1f}", f"{own / times[0]:.2f}"] for name, own in zip(commands, times)]
+    rows = [[name, f"{took:.1f}", f"{took / times[0]:.2f}"] for name, took in zip(commands, times)]
     publish(arguments.out / "start_up.md", markdown(["command", "seconds", "imports"], rows))
 
 

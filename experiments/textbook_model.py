@@ -9,22 +9,31 @@ _LOWEST, _HIGHEST = 0.9**2, 1.1**2
 
 def textbook_gap(net: pp.pandapowerNet, known_kw: float, seconds: float) -> tuple[float, float]:
     """The seconds to a gap of 0.01%, or all of them, and the gap in percent. It is told the best known loss."""
-    drawn = {own: net.load.groupby("bus")[own].sum().sub(net.sgen.groupby("bus")[own].sum(), fill_value=0)
-             for own in ("p_mw", "q_mvar")}  # fmt: skip
-    held, model = dict(zip(net.ext_grid.bus, net.ext_grid.vm_pu**2)), Model()
-    most = 1.5 * float(np.hypot(*(own.abs().sum() for own in drawn.values())))
-    v = {bus: model.addVar(lb=held.get(bus, _LOWEST), ub=held.get(bus, _HIGHEST)) for bus in net.bus.index}
-    real, reactive, parents = ({bus: list[object]() for bus in v} for _ in range(3))
+    drawn = {}
+    for column in ("p_mw", "q_mvar"):
+        generated = net.sgen.groupby("bus")[column].sum()
+        drawn[column] = net.load.groupby("bus")[column].sum().sub(generated, fill_value=0)
+    most = 1.5 * float(np.hypot(*(powers.abs().sum() for powers in drawn.values())))
+    source_v = dict(zip(net.ext_grid.bus, net.ext_grid.vm_pu**2))
+    model = Model()
+    v = {bus: model.addVar(lb=source_v.get(bus, _LOWEST), ub=source_v.get(bus, _HIGHEST)) for bus in net.bus.index}
+    real: dict[int, list[object]] = {bus: [] for bus in v}
+    reactive: dict[int, list[object]] = {bus: [] for bus in v}
+    parents: dict[int, list[object]] = {bus: [] for bus in v}
     losses = []
     for line in net.line.itertuples():
-        start, end, per_ohm = line.from_bus, line.to_bus, line.length_km / net.bus.vn_kv[line.from_bus] ** 2
+        start, end = line.from_bus, line.to_bus
+        per_ohm = line.length_km / net.bus.vn_kv[start] ** 2
         r, x = line.r_ohm_per_km * per_ohm, line.x_ohm_per_km * per_ohm
-        p, q, current = model.addVar(lb=-most, ub=most), model.addVar(lb=-most, ub=most), model.addVar()
+        p = model.addVar(lb=-most, ub=most)
+        q = model.addVar(lb=-most, ub=most)
+        current = model.addVar()
         forwards, backwards = model.addVar(vtype="B"), model.addVar(vtype="B")
-        closed, apart = forwards + backwards, v[start] - v[end] - 2 * (r * p + x * q) + (r * r + x * x) * current
+        closed = forwards + backwards
+        apart = v[start] - v[end] - 2 * (r * p + x * q) + (r * r + x * x) * current
         model.addConss([closed <= 1, p * p + q * q <= current * v[start], current <= most**2 * closed])
         for sign in (-1, 1):
-            model.addConss([sign * own <= most * closed for own in (p, q)])
+            model.addConss([sign * flow <= most * closed for flow in (p, q)])
             model.addCons(sign * apart <= (_HIGHEST - _LOWEST) * (1 - closed))
         for into, sent, lost in ((real, p, r * current), (reactive, q, x * current)):
             into[start].append(-sent)
@@ -33,8 +42,8 @@ def textbook_gap(net: pp.pandapowerNet, known_kw: float, seconds: float) -> tupl
         parents[start].append(backwards)
         losses.append(1e3 * r * current)
     for bus in v:
-        model.addCons(quicksum(parents[bus]) == int(bus not in held))
-        if bus not in held:
+        model.addCons(quicksum(parents[bus]) == int(bus not in source_v))
+        if bus not in source_v:
             model.addCons(quicksum(real[bus]) == drawn["p_mw"].get(bus, 0.0))
             model.addCons(quicksum(reactive[bus]) == drawn["q_mvar"].get(bus, 0.0))
     model.setObjective(quicksum(losses))

@@ -1,4 +1,4 @@
-"""OpenDSS feeders: the answer beside the best known, the screen beside OpenDSS, and whole commands."""
+"""OpenDSS feeders: the answer beside the best known, the estimate beside OpenDSS, and whole commands."""
 
 import argparse
 import csv
@@ -14,7 +14,7 @@ from experiments.commands import installed
 from experiments.measuring import OUTPUT, markdown, medians, publish
 
 NO_RATINGS = 1e6
-SCREENED = 2000
+N_ESTIMATES = 2000
 
 
 def replayed(master: Path, switching: Path) -> tuple[float, float]:
@@ -34,11 +34,11 @@ def replayed(master: Path, switching: Path) -> tuple[float, float]:
     return loss_kw, medians(solve_anew)[0]
 
 
-def screen_seconds(master: Path, switchable: str) -> float:
-    """To decode and screen a random configuration, without the cache."""
+def estimate_seconds(master: Path, switchable: str) -> float:
+    """To decode a random configuration and estimate its loss, without the cache."""
     problem = DNRProblem(read_network(master), switchable=switchable, cache_mb=0)
-    keys = np.random.default_rng(0).random((SCREENED, problem.n_var))
-    return medians(partial(problem.evaluate, keys))[0] / SCREENED
+    keys = np.random.default_rng(0).random((N_ESTIMATES, problem.n_var))
+    return medians(partial(problem.evaluate, keys))[0] / N_ESTIMATES
 
 
 def main() -> None:
@@ -46,7 +46,8 @@ def main() -> None:
     parser.add_argument("folder", type=Path, help="with best_known.csv: network, master, may_switch and best_kw")
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--out", type=Path, default=OUTPUT)
-    arguments, rows = parser.parse_args(), []
+    arguments = parser.parse_args()
+    rows = []
     with installed() as install, (arguments.folder / "best_known.csv").open(encoding="utf-8") as file:
         for known in csv.DictReader(file):
             master = (arguments.folder / known["master"]).resolve()
@@ -54,13 +55,13 @@ def main() -> None:
             settings = f"network={master}", f"switchable={switchable}", f"limits.loading_percent={NO_RATINGS}"
             importing = partial(install.python, "-c", "import pandapower")
             unit, took = medians(importing, partial(install.run, *settings), rounds=arguments.rounds)
-            result, screened = install.result(), screen_seconds(master, switchable)
+            result = install.result()
+            estimated = estimate_seconds(master, switchable)
             loss_kw, solved = replayed(master, install.folder / "last/switching.dss")
-            losses = (f"{float(own):,.3f}" for own in (known["best_kw"], result["best"]["loss_kw"], loss_kw))
-            speed = f"{1e3 * solved:.1f}", f"{1e6 * screened:.0f}", f"{solved / screened:,.0f}"
-            rows.append(
-                [known["network"], *losses, "yes" * result["proven"], *speed, f"{took:.1f}", f"{took / unit:.1f}"]
-            )
+            losses = (f"{float(kw):,.3f}" for kw in (known["best_kw"], result["best"]["loss_kw"], loss_kw))
+            speed = f"{1e3 * solved:.1f}", f"{1e6 * estimated:.0f}", f"{solved / estimated:,.0f}"
+            proven = "yes" if result["proven"] else ""
+            rows.append([known["network"], *losses, proven, *speed, f"{took:.1f}", f"{took / unit:.1f}"])
     losses_heading = ["best known (kW)", "ours", "plain OpenDSS", "proven"]
     heading = ["feeder", *losses_heading, "a solution (ms)", "the screen (µs)", "ratio", "command (s)", "imports"]
     publish(arguments.out / "unbalanced.md", markdown(heading, rows))
