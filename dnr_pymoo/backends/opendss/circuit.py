@@ -14,7 +14,9 @@ from dnr_pymoo.common.errors import InputError, first_line
 # Beside a switch of a microohm, rounding alone can exceed a tolerance. The last of these is OpenDSS's default.
 _TOLERANCES = (1e-8, 1e-6, 1e-4)
 # Some models need nearly a thousand. Any state gets a few times as many as the model took, so that it fails soon.
-ITERATIONS, _LEAST_ITERATIONS, CONTROL_ITERATIONS = 5000, 200, 100
+ITERATIONS = 5000
+_LEAST_ITERATIONS = 200
+CONTROL_ITERATIONS = 100
 DIVERGES = "the power flow does not converge"
 _OFF, _STATIC = -1, 0  # control modes
 _REDEFINED, _UNSETTLED = 266, 485  # warnings, which dss-python raises
@@ -40,34 +42,49 @@ class Circuit:
     """With `controls` off, the first solution is the model's own, and taps and capacitors then stay where they are."""
 
     def __init__(self, dss: Any, model: Model, controls: bool) -> None:
-        self.dss, self.model, self.controls, self.notes = dss, model, controls, list[str]()
+        self.dss = dss
+        self.model = model
+        self.controls = controls
+        self.notes: list[str] = []
         self._compile()
-        self._tolerances, self._iterations = list(_TOLERANCES), ITERATIONS
-        self.api, self.element = api, _ = dss.ActiveCircuit, dss.ActiveCircuit.ActiveCktElement
+        self._tolerances = list(_TOLERANCES)
+        self._iterations = ITERATIONS
+        self.api = api = dss.ActiveCircuit
+        self.element = api.ActiveCktElement
         if controls and api.Solution.ControlMode == _OFF:
             self.notes.append("The model turns its controls off, but they act here. controls=false leaves them off.")
-        self._regulated = sorted({(own.Transformer, own.TapWinding) for own in api.RegControls})
-        self._switched = {own.Capacitor.lower() for own in api.CapControls}
-        self._reversible = [own.Transformer for own in api.RegControls if own.IsReversible or self._is_cogen()]
-        self._guarded = sorted({own.SwitchedObj for kind in (api.Fuses, api.Relays, api.Reclosers) for own in kind})
+        self._regulated = sorted({(regulator.Transformer, regulator.TapWinding) for regulator in api.RegControls})
+        self._switched = {control.Capacitor.lower() for control in api.CapControls}
+        self._reversible = [
+            regulator.Transformer for regulator in api.RegControls if regulator.IsReversible or self._is_cogen()
+        ]
+        protection = (api.Fuses, api.Relays, api.Reclosers)
+        self._guarded = sorted({device.SwitchedObj for devices in protection for device in devices})
         if trouble := self._solve(controls or api.Solution.ControlMode != _OFF):
             raise InputError(
                 f"{model.path} does not solve as it is: {trouble}. Solve it in OpenDSS, and check the units of "
                 "lengths and loads, the loads' kV, and the bands of the regulators."
             )
-        self.found, self._found_directions = self._positions(), self._directions()
+        self.found = self._positions()
+        self._found_directions = self._directions()
         self._tolerances = [api.Solution.Tolerance]
         self._iterations = min(max(4 * api.Solution.MostIterationsDone, _LEAST_ITERATIONS), ITERATIONS)
         self.bases = {name: api.Buses(number).kVBase for number, name in enumerate(api.AllBusNames)}
-        self.controlled = {own.SwitchedObj.lower().removeprefix("line."): own.SwitchedTerm for own in api.SwtControls}
-        self.switch_controls = [own for own in self.names("swtcontrol") if self.select(f"swtcontrol.{own}").Enabled]
+        self.controlled = {
+            control.SwitchedObj.lower().removeprefix("line."): control.SwitchedTerm for control in api.SwtControls
+        }
+        self.switch_controls = [name for name in self.names("swtcontrol") if self.select(f"swtcontrol.{name}").Enabled]
         for name in self.switch_controls:
             self.select(f"swtcontrol.{name}").Enabled = False
         self._has_memory = controls and any(self.names(kind) for kind in _WITH_MEMORY)
         self.disabled: set[str] = set()
         # A disabled line becomes an open one, so that the nodes keep their numbers in every state.
-        self.open_conductors = {name: own for name in self.names("line") if (own := self._open_as_found(name))}
-        self._moved, self.is_spent = set[str](), False
+        self.open_conductors: dict[str, set[tuple[int, int]]] = {}
+        for name in self.names("line"):
+            if conductors := self._open_as_found(name):
+                self.open_conductors[name] = conductors
+        self._moved: set[str] = set()
+        self.is_spent = False
 
     def names(self, kind: str) -> list[str]:
         self.api.SetActiveClass(kind)
@@ -85,7 +102,10 @@ class Circuit:
                 for conductor in range(1, line.NumConductors + 1):
                     was_open = (terminal, conductor) in self.open_conductors.get(name, ())
                     is_open = terminal in open_at[name] if name in open_at else was_open
-                    (line.Open if is_open else line.Close)(terminal, conductor)
+                    if is_open:
+                        line.Open(terminal, conductor)
+                    else:
+                        line.Close(terminal, conductor)
         self._moved = set(open_at)
         for name in sources_off:  # disabling one would renumber the nodes
             self.select(name).Open(1, 0)
@@ -98,17 +118,19 @@ class Circuit:
         trouble = self._solve(controls and self.controls)
         if tripped := [name for name, old, new in zip(self._guarded, before, self._protection()) if old != new]:
             trouble = f"the protection of {tripped[0]} trips"
-        self.is_spent |= (
-            bool(trouble) or controls and (self._has_memory or self._directions() != self._found_directions)
-        )
         if trouble:
+            self.is_spent = True
             return trouble
-        voltages, currents = np.append(0, _complex(self.api.YNodeVarray)), _complex(self.api.PDElements.AllCurrents)
+        if controls and (self._has_memory or self._directions() != self._found_directions):
+            self.is_spent = True
+        voltages = np.append(0, _complex(self.api.YNodeVarray))
+        currents = _complex(self.api.PDElements.AllCurrents)
         return Flow(voltages, currents, float(self.api.Losses[0]) / 1e3, self._positions(), self.api.Solution.Tolerance)
 
     def _compile(self) -> None:
         self.dss.Text.Commands(["clear", "set defaultbasefrequency=60"])  # which outlives a circuit
-        text, failure = self.dss.Text, library().DSSException
+        text = self.dss.Text
+        failure = library().DSSException
         for command in self.model.commands:
             try:
                 text.Command = command.text
@@ -121,9 +143,12 @@ class Circuit:
 
     def _solve(self, controls: bool) -> str | None:
         solution = self.api.Solution
-        solution.MaxIterations, solution.MaxControlIterations = self._iterations, CONTROL_ITERATIONS
-        solution.ControlMode, self.dss.YMatrix.SolutionInitialized = _STATIC if controls else _OFF, False
-        for solution.Tolerance in self._tolerances:
+        solution.MaxIterations = self._iterations
+        solution.MaxControlIterations = CONTROL_ITERATIONS
+        solution.ControlMode = _STATIC if controls else _OFF
+        self.dss.YMatrix.SolutionInitialized = False
+        for tolerance in self._tolerances:
+            solution.Tolerance = tolerance
             try:
                 solution.Solve()
             except library().DSSException as error:
@@ -139,10 +164,10 @@ class Circuit:
             return set()
         every = {(terminal, number + 1) for terminal in (1, 2) for number in range(line.NumConductors)}
         if line.Enabled:
-            return {own for own in every if line.IsOpen(*own)}
+            return {conductor for conductor in every if line.IsOpen(*conductor)}
         line.Enabled = True
-        for own in every:
-            line.Open(*own)
+        for conductor in every:
+            line.Open(*conductor)
         self.disabled.add(name)
         return every
 
@@ -160,21 +185,31 @@ class Circuit:
         ]
 
     def _positions(self) -> Positions:
-        transformers, taps = self.api.Transformers, {}
+        transformers = self.api.Transformers
+        taps = {}
         for name, winding in self._regulated:
             transformers.Name, transformers.Wdg = name, winding
             taps[name, winding] = transformers.Tap
-        switched = (own for own in self.api.Capacitors if own.Name in self._switched)
-        capacitors = {own.Name: (tuple(own.States.tolist()), self.element.IsOpen(1, 0)) for own in switched}
+        switched = (capacitor for capacitor in self.api.Capacitors if capacitor.Name in self._switched)
+        capacitors = {
+            capacitor.Name: (tuple(capacitor.States.tolist()), self.element.IsOpen(1, 0)) for capacitor in switched
+        }
         return Positions(taps, capacitors)
 
     def _restore(self, wanted: Positions) -> None:
-        transformers, capacitors, now = self.api.Transformers, self.api.Capacitors, self._positions()
+        transformers = self.api.Transformers
+        capacitors = self.api.Capacitors
+        now = self._positions()
         for (name, winding), tap in wanted.taps.items() - now.taps.items():
-            transformers.Name, transformers.Wdg, transformers.Tap = name, winding, tap
+            transformers.Name, transformers.Wdg = name, winding  # selects the winding
+            transformers.Tap = tap
         for name, (steps, is_open) in wanted.capacitors.items() - now.capacitors.items():
-            capacitors.Name, capacitors.States = name, list(steps)
-            (self.element.Open if is_open else self.element.Close)(1, 0)
+            capacitors.Name = name  # selects it, also as `self.element`
+            capacitors.States = list(steps)
+            if is_open:
+                self.element.Open(1, 0)
+            else:
+                self.element.Close(1, 0)
 
 
 _loaded: Circuit | None = None
@@ -185,11 +220,12 @@ def loaded(model: Model, controls: bool) -> Iterator[Circuit]:
     """The circuit, for this thread alone. It is compiled only if the context holds another."""
     global _loaded
     with context() as dss:
-        own, _loaded = _loaded, None
-        if own is None or own.is_spent or (own.model.digest, own.controls) != (model.digest, controls):
-            own = Circuit(dss, model, controls)
-        yield own
-        _loaded = own
+        circuit = _loaded
+        _loaded = None  # and it stays so after an error, which may leave the circuit in any state
+        if circuit is None or circuit.is_spent or (circuit.model.digest, circuit.controls) != (model.digest, controls):
+            circuit = Circuit(dss, model, controls)
+        yield circuit
+        _loaded = circuit
 
 
 def _complex(pairs: Array) -> Array:

@@ -36,23 +36,24 @@ def context(purpose: str = "circuit") -> Iterator[Any]:
         try:
             for name in given:
                 setattr(shared, name, False)
-            yield _own(purpose)
+            yield _context_for(purpose)
         finally:
             for name in given:
                 setattr(shared, name, True)
 
 
 @cache
-def _own(purpose: str) -> Any:
+def _context_for(purpose: str) -> Any:
     return library().DSS.NewContext()
 
 
 @cache
 def vocabulary() -> Vocabulary:
     with context() as dss:
-        own = dss.Executive
-        commands = [own.Command(number + 1).lower() for number in range(own.NumCommands)]
-        return Vocabulary(commands, [own.Option(number + 1).lower() for number in range(own.NumOptions)])
+        executive = dss.Executive
+        commands = [executive.Command(number + 1).lower() for number in range(executive.NumCommands)]
+        options = [executive.Option(number + 1).lower() for number in range(executive.NumOptions)]
+        return Vocabulary(commands, options)
 
 
 @cache
@@ -64,4 +65,4 @@ def properties(kind: str) -> list[str]:
             scratch.Text.Command = f"new {kind}.scratch"
         scratch.ActiveCircuit.SetActiveClass(kind)
         scratch.ActiveClass.Name = "scratch"
-        return [own.lower() for own in scratch.ActiveCircuit.ActiveDSSElement.AllPropertyNames]
+        return [name.lower() for name in scratch.ActiveCircuit.ActiveDSSElement.AllPropertyNames]

@@ -31,7 +31,8 @@ class Model:
 
     @cached_property
     def digest(self) -> str:
-        return hashlib.sha256("\n".join(own.text for own in self.commands).encode(errors="replace")).hexdigest()
+        script = "\n".join(command.text for command in self.commands)
+        return hashlib.sha256(script.encode(errors="replace")).hexdigest()
 
     def place(self, target: str) -> str:
-        return next((own.place for own in self.commands if own.target == target), self.path)
+        return next((command.place for command in self.commands if command.target == target), self.path)

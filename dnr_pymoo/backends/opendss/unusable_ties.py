@@ -16,9 +16,10 @@ _EDIT = "Set the bus of that end to the bus and nodes that the tie really meets,
 
 def held_lines(survey: Survey, wired: Wired) -> Iterator[tuple[list[str], str]]:
     """Lines that must stay as they are, with the reason."""
-    wiring, own = wired.wiring, wired.wiring.conductors
-    assert own is not None
-    lines, names = wired.branches[: wiring.n_lines], wiring.elements
+    wiring = wired.wiring
+    conductors = wiring.conductors
+    assert conductors is not None
+    lines = wired.branches[: wiring.n_lines]
     yield sorted(survey.open_conductors.keys() - survey.open_lines), "only some of its phases are open"
     ties = (line for line in lines if line.name in survey.open_lines)
     crossed = [line.name for line in ties if _turns_unequally(across(survey, line))]
@@ -29,10 +30,11 @@ def held_lines(survey: Survey, wired: Wired) -> Iterator[tuple[list[str], str]]:
     spans, span = np.unique(spans[~wiring.open_lines], axis=0, return_inverse=True)
     others = wiring.joints[2 * wiring.n_lines :]
     on_loop = on_loops(wiring.n_vertices, np.vstack([spans, others]), wiring.sources)[span.ravel()]
-    closed = wiring.in_service[own.branch]
-    real = own.branch[closed][on_loops(len(own.bus), own.links[closed], own.fed)] - wiring.n_buses
+    closed = wiring.in_service[conductors.branch]
+    on_conductor_loop = on_loops(len(conductors.bus), conductors.links[closed], conductors.fed)
+    real = conductors.branch[closed][on_conductor_loop] - wiring.n_buses
     rows = np.setdiff1d(np.flatnonzero(~wiring.open_lines)[on_loop], real)
-    yield names[rows].tolist(), "it carries a phase that the branches beside it lack"
+    yield wiring.elements[rows].tolist(), "it carries a phase that the branches beside it lack"
 
 
 def _turns_unequally(degrees: Array) -> bool:
@@ -41,21 +43,24 @@ def _turns_unequally(degrees: Array) -> bool:
 
 def check_ties(survey: Survey, wired: Wired, has_outage: bool, notes: list[str]) -> None:
     """Refuse a model in which no operable line lies on a loop, even with every line closed."""
-    wiring, model = wired.wiring, survey.model
+    wiring = wired.wiring
+    model = survey.model
     ends = wiring.joints[: 2 * wiring.n_lines, 0].reshape(-1, 2)
     on_loop = on_loops(wiring.n_vertices, wiring.joints, wiring.sources)[: 2 * wiring.n_lines : 2]
     operable = np.ones(wiring.n_lines, bool) if wiring.operable is None else wiring.operable
     is_stub = (np.bincount(wiring.joints[:, 0], minlength=wiring.n_vertices) == 1) & ~wiring.powered & ~wiring.shunted
     is_stub[wiring.sources] = False
-    is_odd = np.array(["open" in own or "." in own for own in wiring.index.tolist()])  # as 300_open, or 13.4.5.6
-    is_switch = np.array([own.is_switch for own in wired.branches[: wiring.n_lines]], bool)
-    is_tie = is_odd[ends] | (wiring.open_lines | is_switch & ~(on_loop & operable).any())[:, None]
+    is_odd = np.array(["open" in name or "." in name for name in wiring.index.tolist()])  # as 300_open, or 13.4.5.6
+    is_switch = np.array([line.is_switch for line in wired.branches[: wiring.n_lines]], bool)
+    has_choice = (on_loop & operable).any()
+    is_tie = is_odd[ends] | (wiring.open_lines | (is_switch & ~has_choice))[:, None]
     rows, sides = np.nonzero(is_stub[ends] & is_tie)
     stubs = zip(wiring.elements[rows[:6]], wiring.index[ends[rows, sides]])
     loose = [f"{line} ends at {bus} ({model.place(f'line.{line}')})" for line, bus in stubs]
     advice = f"Line {'; line '.join(loose)}, where nothing else is connected. {_EDIT}" if loose else ""
-    if (on_loop & operable).any() or has_outage:
-        notes += [f"Some ties form no loop. {advice}"] * bool(loose)
+    if has_choice or has_outage:
+        if loose:
+            notes.append(f"Some ties form no loop. {advice}")
     elif (on_loop & wiring.open_lines).any():
         ties = some(wiring.elements[on_loop & wiring.open_lines])
         raise InputError(

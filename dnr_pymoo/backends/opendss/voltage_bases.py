@@ -1,4 +1,4 @@
-"""The nominal voltage of each bus, and the nodes whose voltage can be held against it."""
+"""The nominal voltage of each bus, and the nodes whose voltage can be compared with it."""
 
 import numpy as np
 import pandas as pd
@@ -19,22 +19,26 @@ def levels(survey: Survey, is_live: Array, notes: list[str]) -> tuple[Array, Arr
 
     `is_live` is by node, as found.
     """
-    size, bus = len(survey.buses), survey.bus[1:]
-    volts, highest = np.where(is_live, abs(survey.found.voltages), abs(survey.reference))[1:], np.zeros(size)
+    size = len(survey.buses)
+    bus = survey.bus[1:]
+    volts = np.where(is_live, abs(survey.found.voltages), abs(survey.reference))[1:]
+    highest = np.zeros(size)
     np.fmax.at(highest, bus, volts)
     # Buses that closed lines join are of one level, however far the voltage falls along them.
     opened = survey.open_lines.difference(survey.picked_up)
-    spans = [own.nodes.max(axis=1) for own in survey.parts if own.kind == "line" and own.name not in opened]
+    spans = [part.nodes.max(axis=1) for part in survey.parts if part.kind == "line" and part.name not in opened]
     zone = components(size, survey.bus[np.array(spans, np.int64).reshape(-1, 2)].clip(0))
     measured = np.sqrt(3) * pd.Series(highest).groupby(zone).transform("max").to_numpy().clip(1e-9) / 1e3
-    known, was_live = _distinct([*survey.declared_kv, *survey.rated_kv]), np.bincount(bus, is_live[1:], size) > 0
+    known = _distinct([*survey.declared_kv, *survey.rated_kv])
+    was_live = np.bincount(bus, is_live[1:], size) > 0
     base = np.where(was_live & (survey.base_kv > 0), survey.base_kv, _nearest(survey.declared_kv or known, measured))
     fits = (measured > _FITS[0] * base) & (measured < _FITS[1] * base)
     kv = _nearest(known, pd.Series(np.where(fits, base, measured)).groupby(zone).transform("median").to_numpy())
     if not survey.declared_kv:
         notes.append("The model sets no voltage bases, so they are taken from its sources and transformers.")
-    if (unknown := ~fits & (highest > 1)).any():
-        wanted = some(f"{own:.3g}" for own in np.unique(kv[unknown]))
+    unknown = ~fits & (highest > 1)
+    if unknown.any():
+        wanted = some(f"{level:.3g}" for level in np.unique(kv[unknown]))
         notes.append(
             f"No voltage base fits bus {some(survey.buses[unknown], 3)}, so their voltages are NOT checked. "
             f"To check them, add {wanted} to Set VoltageBases."
@@ -47,7 +51,8 @@ def levels(survey: Survey, is_live: Array, notes: list[str]) -> tuple[Array, Arr
 def _distinct(values: list[float]) -> list[float]:
     kept: list[float] = []
     for value in values:
-        kept += [value] * all(abs(value / own - 1) > _SAME for own in kept)
+        if all(abs(value / earlier - 1) > _SAME for earlier in kept):
+            kept.append(value)
     return kept
 
 

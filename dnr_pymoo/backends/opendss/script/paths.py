@@ -17,8 +17,11 @@ def located(folder: Path, name: str) -> Path | None:
 def moved(folder: Path, name: str) -> Path | None:
     """A full path from another machine, by as much of its end as lies in `folder`."""
     written = PureWindowsPath(name.strip())
-    ends = (written.parts[start:] for start in range(1, len(written.parts))) if written.anchor else ()
-    return next(filter(None, (_descended(folder, own) for own in ends)), None)
+    if written.anchor:
+        for start in range(1, len(written.parts)):
+            if path := _descended(folder, written.parts[start:]):
+                return path
+    return None
 
 
 def _descended(path: Path, parts: tuple[str, ...]) -> Path | None:
@@ -26,10 +29,12 @@ def _descended(path: Path, parts: tuple[str, ...]) -> Path | None:
         if os.path.exists(path / part):
             path /= part
             continue
-        others = sorted(path.iterdir()) if os.path.isdir(path) else []
-        if not (alike := [own for own in others if plain(own.name).casefold() == plain(part).casefold()]):
+        entries = sorted(path.iterdir()) if os.path.isdir(path) else []
+        alike = [entry for entry in entries if plain(entry.name).casefold() == plain(part).casefold()]
+        if not alike:
             return None
         if len(alike) > 1:
-            raise ValueError(f"{part} may mean {' or '.join(own.name for own in alike)}. Write it as the file is named")
+            names = " or ".join(entry.name for entry in alike)
+            raise ValueError(f"{part} may mean {names}. Write it as the file is named")
         path = alike[0]
     return Path(os.path.normpath(path))

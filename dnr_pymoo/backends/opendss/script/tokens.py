@@ -22,9 +22,12 @@ class Parameter(NamedTuple):
 def parameters(text: str) -> Iterator[Parameter]:
     """Up to a comment."""
     at = 0
-    while (found := _PARAMETER.match(text, at)) and (found[1] or found[2] or found[0].endswith(",")):
-        at = found.end()
-        yield Parameter(unquoted(found[1]).lower(), found[3], at) if found[2] else Parameter("", found[1], at)
+    while (match := _PARAMETER.match(text, at)) and (match[1] or match[2] or match[0].endswith(",")):
+        at = match.end()
+        if match[2]:  # key=value
+            yield Parameter(unquoted(match[1]).lower(), match[3], at)
+        else:
+            yield Parameter("", match[1], at)
 
 
 def unquoted(word: str) -> str:
@@ -42,16 +45,21 @@ def quoted(text: str) -> str:
 def in_full(word: str, known: Sequence[str]) -> str | None:
     """A word may be cut short. The first that starts so is meant."""
     word = word.lower()
-    return word if word in known else next((own for own in known if word and own.startswith(word)), None)
+    return word if word in known else next((name for name in known if word and name.startswith(word)), None)
 
 
 def keyed(given: Iterator[Parameter], known: Sequence[str]) -> Iterator[Parameter]:
     """Each with its full key. A value without one belongs to the key after the last."""
     place = -1
-    for own in given:
-        key = in_full(own.key, known) if own.key else known[place + 1] if place + 1 < len(known) else None
-        if key is None:
-            raise ValueError(f"OpenDSS knows no {own.key!r} here" if own.key else f"{own.raw} is one value too many")
+    for parameter in given:
+        if parameter.key:
+            key = in_full(parameter.key, known)
+            if key is None:
+                raise ValueError(f"OpenDSS knows no {parameter.key!r} here")
+        elif place + 1 < len(known):
+            key = known[place + 1]
+        else:
+            raise ValueError(f"{parameter.raw} is one value too many")
         place = known.index(key)
-        if own.raw:
-            yield own._replace(key=key)
+        if parameter.raw:
+            yield parameter._replace(key=key)
