@@ -24,9 +24,13 @@ from dnr_pymoo.result import Result
 
 
 def draw_network(result: Result, geography: Geography, ax: Axes) -> None:
-    layout, buses = lay_out(result.wiring, result.best.open, geography), result.buses.index
-    (of_bus, of_branch), width, (x, y) = colours(layout), line_width(layout), layout.places.T
-    closed, ties = np.flatnonzero(layout.branches.closed), np.flatnonzero(~layout.branches.closed)
+    layout = lay_out(result.wiring, result.best.open, geography)
+    buses = result.buses.index
+    of_bus, of_branch = colours(layout)
+    width = line_width(layout)
+    x, y = layout.places.T
+    closed = np.flatnonzero(layout.branches.closed)
+    ties = np.flatnonzero(~layout.branches.closed)
     ax.add_collection(LineCollection([layout.paths[n] for n in closed], colors=list(of_branch[closed]), lw=width))
     if layout.shows_ties and len(ties):
         ax.add_collection(LineCollection([layout.paths[n] for n in ties], colors=GREY, lw=0.6 * width, ls="--"))
@@ -36,12 +40,13 @@ def draw_network(result: Result, geography: Geography, ax: Axes) -> None:
     if layout.kind == "rows" and len(buses) <= MOST_NUMBERED_BUSES:
         for index, place in zip(buses, layout.places):
             ax.annotate(index, place, (3, -9), textcoords="offset points", size=6.5, color="#666666", parse_math=False)
-    sources, dead = layout.sources, buses.get_indexer(result.best.unsupplied_buses)
+    sources = layout.sources
+    dead = buses.get_indexer(result.best.unsupplied_buses)
     ax.scatter(x[sources], y[sources], 55 if len(sources) < 20 else 6, "#222222", marker="s", zorder=4, label="source")
     if len(dead):
         ax.scatter(x[dead], y[dead], 12 * width, "white", edgecolors=GREY, zorder=4, label="unsupplied")
-    for own in marks(result, layout):
-        _mark(ax, own, few=result.best.operations <= MOST_LABELS)
+    for group in marks(result, layout):
+        _mark(ax, group, few=result.best.operations <= MOST_LABELS)
     ax.autoscale_view()
     ax.set_axis_off()
     if layout.kind != "rows":
@@ -49,16 +54,18 @@ def draw_network(result: Result, geography: Geography, ax: Axes) -> None:
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=6, frameon=False)
 
 
-def _mark(ax: Axes, own: Marks, few: bool) -> None:
-    style: dict[str, Any] = {"marker": own.marker, "edgecolors": "white", "lw": 0.6, "label": own.legend}
-    ax.scatter(own.points[:, 0], own.points[:, 1], 85 if few else 20, own.colour, zorder=5, **style)
-    offset, side = ((5, 6), "left") if own.marker == "o" else ((-5, 6), "right")
+def _mark(ax: Axes, group: Marks, few: bool) -> None:
+    style: dict[str, Any] = {"marker": group.marker, "edgecolors": "white", "lw": 0.6, "label": group.legend}
+    ax.scatter(group.points[:, 0], group.points[:, 1], 85 if few else 20, group.colour, zorder=5, **style)
+    if not few:
+        return
+    offset, side = ((5, 6), "left") if group.marker == "o" else ((-5, 6), "right")
     style = {
         "ha": side,
-        "color": own.colour,
+        "color": group.colour,
         "weight": "bold",
         "parse_math": False,
         "path_effects": [withStroke(linewidth=3, foreground="w")],
     }
-    for text, point in zip(own.labels, own.points) if few else ():
+    for text, point in zip(group.labels, group.points):
         ax.annotate(text, point, offset, textcoords="offset points", zorder=6, **style)

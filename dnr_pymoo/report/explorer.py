@@ -42,7 +42,7 @@ def _data(result: Result, layout: Layout) -> dict[str, Any]:
     wiring, buses, branches = result.wiring, result.buses, layout.branches
     keys = pd.MultiIndex.from_frame(branches[["table", "element"]])
     rated = result.branches.set_index(["element", "index"]).reindex(keys)
-    switches, stepped = wiring.switches["index"].tolist(), [step.index for step in result.steps]
+    switches = wiring.switches["index"].tolist()
     on_branch, share = layout.locate(wiring, "switch", switches)
     closed = [wiring.positions(state.open)[1] for state in (result.initial, result.best)]
 
@@ -63,7 +63,7 @@ def _data(result: Result, layout: Layout) -> dict[str, Any]:
         "showsTies": bool(layout.shows_ties),
         "dottedBuses": marks.MOST_DOTTED_BUSES,
         "sources": layout.sources.tolist(),
-        "steps": [f"{result.element} {index}" for index in stepped],
+        "steps": [f"{result.element} {step.index}" for step in result.steps],
         "buses": {
             **named(["bus"] * len(buses), buses.index.tolist()),
             "points": layout.places.tolist(),
@@ -74,9 +74,9 @@ def _data(result: Result, layout: Layout) -> dict[str, Any]:
         },
         "branches": {
             **named(branches.table, branches.element.tolist()),
-            "points": [own.ravel().tolist() for own in layout.paths],
+            "points": [path.ravel().tolist() for path in layout.paths],
             "ends": branches[["start", "end"]].to_numpy().tolist(),
-            "closed": (1 * branches.closed).tolist(),
+            "closed": branches.closed.astype(int).tolist(),
             "changesAt": _changes(result, layout).tolist(),
             "loading": _rounded(rated[["initial_percent", "best_percent"]], 1),
             "limit": _rounded(rated["limit_percent"], 1),
@@ -85,26 +85,30 @@ def _data(result: Result, layout: Layout) -> dict[str, Any]:
             **named(["switch"] * len(switches), switches),
             "branch": on_branch.tolist(),
             "share": share.tolist(),
-            "closed": (1 * np.column_stack(closed)).tolist(),
+            "closed": np.column_stack(closed).astype(int).tolist(),
         },
     }
 
 
 def _changes(result: Result, layout: Layout) -> Array:
     """By branch, the step from which it is as it ends: the first that opens it, or the last that closes it."""
-    wiring, ends_closed = result.wiring, layout.branches.closed.to_numpy()
+    wiring = result.wiring
+    ends_closed = layout.branches.closed.to_numpy()
     differs = drawn_branches(wiring, result.initial.open).closed.to_numpy() != ends_closed
     rows, _ = layout.locate(wiring, result.element, [step.index for step in result.steps])
-    at = np.zeros(len(differs), np.int64)
+    changes_at = np.zeros(len(differs), np.int64)
     for number, row in enumerate(rows.tolist(), 1):
-        at[row] = number if ends_closed[row] or not at[row] else at[row]
+        if ends_closed[row] or not changes_at[row]:
+            changes_at[row] = number
     if result.element == "line":  # a line takes its own couplers along
-        own = wiring.switches[wiring.is_coupler[wiring.switches["joint"]] & (wiring.line_of_switch >= 0)]
-        lines = wiring.index[wiring.lines][own["strand"] // 2].tolist()
-        at[layout.locate(wiring, "switch", own["index"].tolist())[0]] = at[layout.locate(wiring, "line", lines)[0]]
-    return np.where(differs, at.clip(1), 0)
+        couplers = wiring.switches[wiring.is_coupler[wiring.switches["joint"]] & (wiring.line_of_switch >= 0)]
+        lines = wiring.index[wiring.lines][couplers["strand"] // 2].tolist()
+        line_rows, _ = layout.locate(wiring, "line", lines)
+        coupler_rows, _ = layout.locate(wiring, "switch", couplers["index"].tolist())
+        changes_at[coupler_rows] = changes_at[line_rows]
+    return np.where(differs, changes_at.clip(1), 0)
 
 
 def _rounded(values: Any, digits: int) -> list[Any]:
-    found = values.to_numpy(float).round(digits)
-    return np.where(np.isfinite(found), found, np.array(None)).tolist()
+    rounded = values.to_numpy(float).round(digits)
+    return np.where(np.isfinite(rounded), rounded, np.array(None)).tolist()

@@ -28,7 +28,9 @@ class Layout:
 
     @property
     def shows_ties(self) -> bool:
-        return self.kind == "geographic" or self.kind == "rows" and (~self.branches.closed).sum() <= _MOST_TIES_DRAWN
+        if self.kind == "rows":
+            return (~self.branches.closed).sum() <= _MOST_TIES_DRAWN
+        return self.kind == "geographic"
 
     @property
     def aspect(self) -> float:
@@ -42,7 +44,8 @@ class Layout:
         if table != "switch":
             return np.array([row_of[table, index] for index in indices], np.int64), np.full(len(indices), 0.5)
         joints = wiring.switches["joint"][pd.Index(wiring.switches["index"]).get_indexer(indices)]
-        (bus, other), is_coupler = wiring.joints[joints].T, wiring.is_coupler[joints]
+        bus, other = wiring.joints[joints].T
+        is_coupler = wiring.is_coupler[joints]
         keys = zip(np.where(is_coupler, table, wiring.table[other]), np.where(is_coupler, indices, wiring.index[other]))
         rows = np.array([row_of[key] for key in keys], np.int64)
         return rows, np.where(is_coupler, 0.5, np.where(bus == self.branches.start.to_numpy()[rows], 0.2, 0.8))
@@ -55,7 +58,9 @@ class Layout:
 
 
 def lay_out(wiring: Wiring, open_elements: list[int], geography: Geography) -> Layout:
-    branches, sources, size = drawn_branches(wiring, open_elements), np.unique(wiring.sources), wiring.n_buses
+    branches = drawn_branches(wiring, open_elements)
+    sources = np.unique(wiring.sources)
+    size = wiring.n_buses
     closed = branches[branches.closed]
     ends = closed[["start", "end"]].to_numpy(dtype=np.int64)
     # Every connected part hangs on one further node, by its sources or else by its first bus.
@@ -66,13 +71,17 @@ def lay_out(wiring: Wiring, open_elements: list[int], geography: Geography) -> L
     feeder = _feeders(order, parent, np.isin(station, station[sources]))
     feeder[~np.isin(part, part[sources])] = UNSUPPLIED
     places = _coordinates(wiring.index[:size], geography, order, parent)
-    kind, places = ("geographic", places) if places is not None else _schematic(order, parent)
+    if places is None:
+        kind, places = _schematic(order, parent)
+    else:
+        kind = "geographic"
     return Layout(kind, places, feeder, sources, branches, _paths(geography, kind, places, parent, branches))
 
 
 def drawn_branches(wiring: Wiring, open_elements: list[int]) -> pd.DataFrame:
     """Each branch from its first bus to each of its others, and then the couplers."""
-    joints, closed = wiring.joints, wiring.closed_joints(open_elements) & wiring.in_service[wiring.joints[:, 0]]
+    joints = wiring.joints
+    closed = wiring.closed_joints(open_elements) & wiring.in_service[joints[:, 0]]
     ends = np.flatnonzero(~wiring.is_coupler)
     first = ends[np.searchsorted(joints[ends, 1], joints[ends, 1])]
     first, later = first[first != ends], ends[first != ends]
@@ -96,14 +105,16 @@ def _feeders(order: list[int], parent: Array, in_station: Array) -> Array:
     size = len(order)
     children = np.bincount(parent[:size], minlength=size + 1)
     lone = sum(not in_station[bus] and in_station[parent[bus]] for bus in order if parent[bus] < size) == 1
-    feeder, count = np.full(size + 1, STATION), 0
+    feeder = np.full(size + 1, STATION)
+    count = 0
     for bus in order:
         if feeder[parent[bus]] != STATION:
             feeder[bus] = feeder[parent[bus]]
         elif parent[bus] < size and not in_station[bus]:
             on_trunk = lone and (in_station[parent[bus]] or children[parent[bus]] == 1)
             if not on_trunk:
-                feeder[bus], count = count, count + 1
+                feeder[bus] = count
+                count += 1
     return feeder[:size] if count else np.where(in_station, STATION, 0)
 
 
@@ -127,8 +138,12 @@ def _coordinates(buses: Array, geography: Geography, order: list[int], parent: A
 
 def _schematic(order: list[int], parent: Array) -> tuple[str, Array]:
     """A single-line diagram: the longest path runs straight on, and each lateral gets rows of its own below it."""
-    size, above = len(order), parent.tolist()
-    reach, rows, depth, row = ([0] * (size + 1) for _ in range(4))
+    size = len(order)
+    above = parent.tolist()
+    reach = [0] * (size + 1)  # the length of the longest path below each bus
+    rows = [0] * (size + 1)  # how many a bus takes, with all that is below it
+    depth = [0] * (size + 1)
+    row = [0] * (size + 1)
     below: list[list[int]] = [[] for _ in range(size + 1)]
     for bus in reversed(order):
         rows[bus] = max(rows[bus], 1)
@@ -137,8 +152,9 @@ def _schematic(order: list[int], parent: Array) -> tuple[str, Array]:
         below[above[bus]].append(bus)
     for bus in (size, *order):
         first = row[bus]
-        for child in sorted(below[bus], key=lambda own: -reach[own]):
-            depth[child], row[child] = depth[bus] + 1, first
+        for child in sorted(below[bus], key=lambda node: -reach[node]):
+            depth[child] = depth[bus] + 1
+            row[child] = first
             first += rows[child]
     along, across = np.array(depth[:size], float), np.array(row[:size], float)
     if rows[size] <= _MOST_ROWS:
@@ -160,7 +176,8 @@ def _paths(geography: Geography, kind: str, places: Array, parent: Array, branch
             upper, lower = path if parent[end] == start else path[::-1]
             path = np.array([path[0], (upper[0], lower[1]), path[1]])
         elif kind == "rows":
-            share, span = np.linspace(0, 1, 15)[:, None], path[1] - path[0]
+            share = np.linspace(0, 1, 15)[:, None]
+            span = path[1] - path[0]
             path = path[0] + share * span + share * (1 - share) * (0, 1.4)
         paths.append(path)
     return paths

@@ -12,8 +12,12 @@ from dnr_pymoo.result import Result
 
 # No red or green, which mark the operations.
 FEEDER_COLOURS = ["#3b75af", "#e69f00", "#8d69b8", "#45b0c4", "#8c613c", "#d684bd", "#27456b", "#b5a642"]
-STATION_COLOUR, DEAD_COLOUR, GREY = "#333333", "#cfd2d6", "#9aa0a6"
-MOST_LABELS, MOST_NUMBERED_BUSES, MOST_DOTTED_BUSES = 30, 75, 1500
+STATION_COLOUR = "#333333"
+DEAD_COLOUR = "#cfd2d6"
+GREY = "#9aa0a6"
+MOST_LABELS = 30
+MOST_NUMBERED_BUSES = 75
+MOST_DOTTED_BUSES = 1500
 _LONGEST_LABEL = 12
 
 
@@ -34,7 +38,7 @@ def marks(result: Result, layout: Layout) -> Iterator[Marks]:
         ("line", result.outage, "*", "#222222", "line out"),
     ):
         if indices:
-            labels = [str(own) if len(str(own)) <= _LONGEST_LABEL else steps.get(own, "") for own in indices]
+            labels = [str(index) if len(str(index)) <= _LONGEST_LABEL else steps.get(index, "") for index in indices]
             yield Marks(legend, colour, marker, labels, layout.points(result.wiring, table, indices))
 
 

@@ -12,11 +12,11 @@ _FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[-=+@])")
 
 
 def aligned(rows: Sequence[Sequence[str]], text_columns: Collection[int] = (0,)) -> str:
-    widths = [max(len(cell) for cell in column) for column in zip(*rows)]
+    widths = [max(len(cell) for cell in cells) for cells in zip(*rows)]
     padded = (
         [
-            cell.ljust(width) if at in text_columns else cell.rjust(width)
-            for at, (cell, width) in enumerate(zip(row, widths))
+            cell.ljust(width) if column in text_columns else cell.rjust(width)
+            for column, (cell, width) in enumerate(zip(row, widths))
         ]
         for row in rows
     )

@@ -18,19 +18,20 @@ BAY_FIELDS = {
 
 def find_bays(wiring: Wiring) -> None:
     """Fill in the `BAY_FIELDS` of the switches."""
-    switches, n_line_joints = wiring.switches, 2 * wiring.n_lines
+    switches = wiring.switches
+    n_line_joints = 2 * wiring.n_lines
     joint = switches["joint"]
     couplers = wiring.is_coupler[joint]
     switches["series"] = np.where(couplers, -1, joint)
     switches["strand"] = np.where(joint < n_line_joints, joint, -1)
-    switches["may_move"] = (joint < n_line_joints) | couplers & ~switches["closed"]
+    switches["may_move"] = (joint < n_line_joints) | (couplers & ~switches["closed"])
     if not couplers.any():
         return
     fusing = couplers & switches["closed"]
     switches["series"][couplers] = _lone_branch(wiring, joint[couplers])
-    own = _lone_branch(wiring, joint[fusing])
-    switches["series"][fusing] = np.where(own >= 0, own, switches["series"][fusing])
-    switches["may_move"][fusing] = (own >= 0) & (own < n_line_joints)
+    branch_end = _lone_branch(wiring, joint[fusing])
+    switches["series"][fusing] = np.where(branch_end >= 0, branch_end, switches["series"][fusing])
+    switches["may_move"][fusing] = (branch_end >= 0) & (branch_end < n_line_joints)
     switches["strand"][couplers] = strands(wiring)[0][joint[couplers]]
 
 
@@ -61,21 +62,26 @@ def strands(wiring: Wiring) -> tuple[Array, Array, Array]:
     Returns the line end that each joint belongs to or -1, the bus at which each line end arrives,
     and by vertex whether it was passed. Where two bays meet, each keeps its nearer half.
     """
-    joints, n_ends = wiring.joints, 2 * wiring.n_lines
+    joints = wiring.joints
+    n_ends = 2 * wiring.n_lines
     numbers = np.arange(len(joints))
     degree = np.bincount(joints.ravel(), minlength=wiring.n_vertices)
-    both = np.bincount(joints.ravel(), numbers.repeat(2), wiring.n_vertices).astype(np.int64)
+    # Where a vertex has two joints, the sum of their numbers less one of them is the other.
+    joint_sum = np.bincount(joints.ravel(), numbers.repeat(2), wiring.n_vertices).astype(np.int64)
     passable = (degree == 2) & ~wiring.powered & ~wiring.shunted & wiring.in_service
     passable[wiring.sources] = False
-    owner, terminal = np.where(numbers < n_ends, numbers, -1), joints[:n_ends, 0].copy()
+    owner = np.where(numbers < n_ends, numbers, -1)
+    terminal = joints[:n_ends, 0].copy()
     passed = np.zeros(wiring.n_vertices, bool)
     ends = arrival = numbers[:n_ends]
     while len(ends):
         going = passable[terminal[ends]]
-        ends, onward = ends[going], (both[terminal[ends]] - arrival)[going]
+        onward = (joint_sum[terminal[ends]] - arrival)[going]
+        ends = ends[going]
         first = np.unique(onward, return_index=True)[1]
         first = first[wiring.is_coupler[onward[first]] & (owner[onward[first]] < 0)]
         ends, arrival = ends[first], onward[first]
-        owner[arrival], passed[terminal[ends]] = ends, True
+        owner[arrival] = ends
+        passed[terminal[ends]] = True
         terminal[ends] = joints[arrival].sum(axis=1) - terminal[ends]
     return owner, terminal, passed

@@ -20,9 +20,12 @@ class DoubleCable(NamedTuple):
 
 def find_phase_sets(board: Board, candidates: Array) -> list[DoubleCable]:
     """Open lines side by side that each have other phases, and so are one tie."""
-    wiring, groups = board.wiring, defaultdict(list)
+    wiring = board.wiring
+    if wiring.conductors is None:
+        return []
+    groups = defaultdict(list)
     is_tie = candidates[wiring.lines] & (board.free & ~board.closed)[: 2 * wiring.n_lines : 2]
-    for row in np.flatnonzero(is_tie).tolist() if wiring.conductors is not None else ():
+    for row in np.flatnonzero(is_tie).tolist():
         groups[frozenset(board.ends[2 * row : 2 * row + 2, 0].tolist())].append(row)
     sets = (lines for lines in groups.values() if len(lines) > 1 and is_by_phase(wiring, lines))
     return [DoubleCable(lines, [2 * row for row in lines], [[2 * row for row in lines]]) for lines in sets]
@@ -30,9 +33,10 @@ def find_phase_sets(board: Board, candidates: Array) -> list[DoubleCable]:
 
 def is_by_phase(wiring: Wiring, lines: list[int]) -> bool:
     """No two of these rows share a conductor's end."""
-    if (own := wiring.conductors) is None:
+    conductors = wiring.conductors
+    if conductors is None:
         return False
-    nodes = own.links[np.isin(own.branch - wiring.n_buses, lines)]
+    nodes = conductors.links[np.isin(conductors.branch - wiring.n_buses, lines)]
     return len(np.unique(nodes)) == nodes.size
 
 
@@ -48,23 +52,27 @@ def find_double_cables(board: Board, candidates: Array) -> list[DoubleCable]:
     _, group, size = np.unique(pair, return_inverse=True, return_counts=True)
     if size.max(initial=0) < 2:
         return []
-    groups, joints_of = defaultdict(list), defaultdict(list)
+    groups = defaultdict(list)
     for number, row in zip(group[size[group] > 1].tolist(), rows[size[group] > 1].tolist()):
         groups[number].append(row)
+    joints_of = defaultdict(list)  # by line end
     for joint in np.flatnonzero(np.isin(owner // 2, rows[size[group] > 1])).tolist():
         joints_of[int(owner[joint])].append(joint)
     busbars = nx.Graph((*ends[joint].tolist(), {"joint": joint}) for joint in np.flatnonzero(fusing).tolist())
     has_impedance = wiring.any_switch(~wiring.switches["ideal"]) & wiring.is_coupler
 
-    found = []
+    cables = []
     for lines in groups.values():
         sides = [[2 * row + int(span[row, 0] != busbar) for row in lines] for busbar in span[lines[0]]]
         joints = [joint for side in sides for end in side for joint in joints_of[end]]
         for first, *others in (terminal[side].tolist() for side in sides):
             paths = (nx.shortest_path(busbars, first, other) for other in others if other != first)
             joints += [busbars.edges[step]["joint"] for path in paths for step in nx.utils.pairwise(path)]
-        free = [[next((own for own in joints_of[end] if board.free[own]), -1) for end in side] for side in sides]
-        mixed = [max(options) for options in zip(*free)]
-        cuts = [cut for cut in free if min(cut) >= 0] or [cut for cut in [mixed] if min(cut) >= 0]
-        found.append(DoubleCable(lines, joints, [] if has_impedance[joints].any() else cuts))
-    return found
+        free = [[next((joint for joint in joints_of[end] if board.free[joint]), -1) for end in side] for side in sides]
+        cuts = [cut for cut in free if min(cut) >= 0]
+        if not cuts:  # neither side can open every line, but the two together may
+            mixed = [max(options) for options in zip(*free)]
+            if min(mixed) >= 0:
+                cuts = [mixed]
+        cables.append(DoubleCable(lines, joints, [] if has_impedance[joints].any() else cuts))
+    return cables

@@ -12,7 +12,8 @@ from dnr_pymoo.grid.switching.graph import WHOLE, Cut, Edge
 
 class EdgeMaker:
     def __init__(self, board: Board) -> None:
-        self.board, self.wiring = board, board.wiring
+        self.board = board
+        self.wiring = board.wiring
         switches = self.wiring.switches
         self._switch_row = dict(zip(switches["joint"].tolist(), range(len(switches))))
         self._disconnectors = set(switches["index"][switches["disconnector"]].tolist())
@@ -22,8 +23,13 @@ class EdgeMaker:
 
     def single(self, joint: int) -> Edge:
         board = self.board
-        joints, cut = self._of_line(joint // 2) if self.wiring.element == "line" else ((joint,), self._cut(joint))
-        closed, breaks = bool(board.closed[joint]), bool(board.breaks[joint])
+        if self.wiring.element == "line":
+            joints, cut = self._of_line(joint // 2)
+        else:
+            joints = (joint,)
+            cut = self._cut(joint)
+        closed = bool(board.closed[joint])
+        breaks = bool(board.breaks[joint])
         return Edge(closed, self._in_order(board.elements(joint)), joints, (cut,), breaks)
 
     def chain(self, joints: Sequence[int], between: Array) -> Edge:
@@ -35,15 +41,17 @@ class EdgeMaker:
         return Edge(False, elements, tuple(joints), cuts, any(part.breaks for part in parts))
 
     def double_cable(self, joints: Sequence[int]) -> Edge:
-        parts, switches = [self.single(joint) for joint in joints], self.wiring.switches
-        cuts = [cut for part in parts for cut in part.cuts]
-        cuts = [
-            own if own.table == "line" else Cut("line", *divmod(int(switches["strand"][own.row]), 2)) for own in cuts
-        ]
+        parts = [self.single(joint) for joint in joints]
+        cuts = tuple(self._on_line(cut) for part in parts for cut in part.cuts)
         elements = tuple(index for part in parts for index in part.elements)
-        return Edge(
-            parts[0].closed, elements, tuple(joint for part in parts for joint in part.joints), tuple(cuts), True
-        )
+        all_joints = tuple(joint for part in parts for joint in part.joints)
+        return Edge(parts[0].closed, elements, all_joints, cuts, True)
+
+    def _on_line(self, cut: Cut) -> Cut:
+        """A cut at a switch, moved to the end of the line in whose bay the switch lies."""
+        if cut.table == "line":
+            return cut
+        return Cut("line", *divmod(int(self.wiring.switches["strand"][cut.row]), 2))
 
     def _in_order(self, elements: Sequence[int]) -> tuple[int, ...]:
         """Disconnectors close first, so that another switch makes the current."""
@@ -61,7 +69,8 @@ class EdgeMaker:
         opened = self._open_switches.get(row)
         if not opened:
             return (2 * row, 2 * row + 1), Cut("line", row, WHOLE)
-        joints, sides = (sorted({int(switch[key]) for switch in opened}) for key in ("joint", "strand"))
+        joints = sorted({int(switch["joint"]) for switch in opened})
+        sides = sorted({int(switch["strand"]) for switch in opened})
         cut = self._cut(joints[0] if len(joints) == 1 else sides[0])
         is_charged = len(sides) == 1 and self.wiring.in_service[self.wiring.n_buses + row]
         return (2 * row, 2 * row + 1, *joints), cut if is_charged else Cut("line", row, WHOLE)

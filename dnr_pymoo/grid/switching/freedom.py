@@ -20,7 +20,8 @@ class Board:
 
     def __init__(self, wiring: Wiring, allowed: Array) -> None:
         """`allowed` says of each element whether the settings let it move."""
-        self.wiring, self.ends = wiring, wiring.joints
+        self.wiring = wiring
+        self.ends = wiring.joints
         self.closed = wiring.closed_joints(wiring.present)
         self.notes: list[str] = []
         self.reasons: dict[int, str] = {}  # why an element may not move
@@ -35,8 +36,10 @@ class Board:
         else:
             heads = 2 * np.arange(wiring.n_lines)
             self.closed |= wiring.any_switch(switches["strand"] >= 0)
-            self.closed[heads], self.closed[heads + 1] = ~wiring.open_lines, True
-            self.free, self.breaks = np.zeros_like(self.closed), np.ones_like(self.closed)
+            self.closed[heads] = ~wiring.open_lines
+            self.closed[heads + 1] = True
+            self.free = np.zeros_like(self.closed)
+            self.breaks = np.ones_like(self.closed)
             self.free[heads] = allowed
             breakers = wiring.line_of_switch[~switches["closed"] & ~switches["disconnector"]]
             by_switches = wiring.open_lines & wiring.in_service[wiring.lines]
@@ -55,10 +58,10 @@ class Board:
         """What to operate to change a joint's state: one switch to open it, or all its open ones to close it."""
         if self.wiring.element == "line":
             return (self.wiring.elements[joint // 2].item(),)
-        own = self._switches_at[joint]
+        switches = self._switches_at[joint]
         if self.closed[joint]:
-            return tuple(index for index, _, usable in own if usable)[:1]
-        return tuple(index for index, closed, _ in own if not closed)
+            return tuple(index for index, _, usable in switches if usable)[:1]
+        return tuple(index for index, closed, _ in switches if not closed)
 
     def hold(self, joints: Array, reason: str) -> None:
         """Take the freedom of these joints. `reason` completes "Left alone: switch 3, because"."""
@@ -86,7 +89,9 @@ class Board:
     def _switches_at(self) -> dict[int, list[tuple[int, bool, bool]]]:
         """By joint: index, closed and usable, with the disconnectors last."""
         order = np.argsort(self.wiring.switches["disconnector"], kind="stable")
-        switches, found = self.wiring.switches[order], defaultdict(list)
-        for joint, *own in zip(*(switches[key].tolist() for key in ("joint", "index", "closed")), self._usable[order]):
-            found[joint].append(tuple(own))
-        return found
+        switches = self.wiring.switches[order]
+        columns = [switches[key].tolist() for key in ("joint", "index", "closed")]
+        at_joint = defaultdict(list)
+        for joint, index, closed, usable in zip(*columns, self._usable[order]):
+            at_joint[joint].append((index, closed, usable))
+        return at_joint

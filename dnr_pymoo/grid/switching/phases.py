@@ -12,7 +12,7 @@ _REASON = f"there is more than {MOST_DEGREES:g}° across it"
 
 
 def keep_phases_apart(board: Board) -> Array:
-    """Hold the ties between live parts that are out of phase.
+    """Keep the ties open that lie between live parts that are out of phase.
 
     Returns, by vertex, the dead areas that border on such parts. Their phase depends on who picks them up, so they
     must not pass supply on to anything that is live now.
@@ -31,11 +31,12 @@ def keep_phases_apart(board: Board) -> Array:
     # Load that moves across a tie takes on the other side's angle, so small differences add up along a row of ties.
     differs = usable & (abs(across) > 1e-9)
     system = board.parts(usable & ~differs & (wiring.shift_degree == 0))
-    groups, angles = DisjointSet(np.unique(system[ends[differs]]).tolist()), dict[int, Array]()
+    groups = DisjointSet(np.unique(system[ends[differs]]).tolist())
+    angles: dict[int, Array] = {}  # by group
     refused = np.zeros(len(ends), bool)
     ties = np.flatnonzero(differs & ~(board.closed & live.all(axis=1)))
     for tie in ties[np.argsort(abs(across[ties]), kind="stable")].tolist():
-        start, end = (groups[own] for own in system[ends[tie]].tolist())
+        start, end = (groups[part] for part in system[ends[tie]].tolist())
         seen = np.concatenate([angles.get(start, []), angles.get(end, []), angle[ends[tie]]])
         refused[tie] = np.ptp(_wrapped(seen - seen[0])) > MOST_DEGREES + 1e-9 or abs(across[tie]) > MOST_DEGREES + 1e-9
         if not refused[tie]:

@@ -23,7 +23,8 @@ def find_spares(board: Board, was_live: Array, reachable: Array) -> tuple[Array,
     def count(vertices: Array) -> Array:
         return np.bincount(part, vertices)[part]
 
-    is_line, in_bay = wiring.table == "line", np.zeros(wiring.n_vertices, bool)
+    is_line = wiring.table == "line"
+    in_bay = np.zeros(wiring.n_vertices, bool)
     in_bay[ends[wiring.is_coupler]] = True
     is_bare = (count(is_line) <= 1) & (count(~is_line & ~in_bay) == 0)
     spare = dead & (count(wiring.powered) == 0) & (is_bare | ~was_live)
@@ -44,30 +45,32 @@ def chains(board: Board, spare: Array, reachable: Array) -> list[tuple[list[int]
     used = board.usable & reachable[ends].all(axis=1)
     degree = np.bincount(ends[used].ravel(), minlength=wiring.n_vertices)
     is_plain = (degree == 2) & ~wiring.shunted & np.isin(wiring.table, ("bus", "line"))
-    vertices, ties = defaultdict(list), defaultdict(list)
+    vertices = defaultdict(list)  # by spare part
     for vertex in np.flatnonzero(spare >= 0).tolist():
         vertices[int(spare[vertex])].append(vertex)
+    ties = defaultdict(list)  # by spare part
     for joint in np.flatnonzero(used & ~board.closed & (spare[ends] >= 0).any(axis=1)).tolist():
         for part in spare[ends[joint]].tolist():
             ties[part].append(joint)
 
-    n_lines = {part: int((wiring.table[own] == "line").sum()) for part, own in vertices.items() if is_plain[own].all()}
+    n_lines = {
+        part: int((wiring.table[inside] == "line").sum()) for part, inside in vertices.items() if is_plain[inside].all()
+    }
     n_lines = {part: count for part, count in n_lines.items() if count <= 1}
     groups = DisjointSet(n_lines)
     for joint in sorted({joint for part in n_lines for joint in ties[part]}):
         start, end = spare[ends[joint]].tolist()
-        if (
-            start in groups
-            and end in groups
-            and sum(n_lines[own] for own in groups.subset(start) | groups.subset(end)) <= 1
-        ):
-            groups.merge(start, end)
+        if start in groups and end in groups:
+            together = groups.subset(start) | groups.subset(end)
+            if sum(n_lines[part] for part in together) <= 1:
+                groups.merge(start, end)
 
     # Two chains cannot share the joint between them, so one of the two is left as it is.
-    found, taken = [], set[int]()
+    series = []
+    taken: set[int] = set()
     for parts in groups.subsets():
         joints = {joint for part in parts for joint in ties[part]}
         if taken.isdisjoint(joints) and len(joints) > len(parts):
             taken |= joints
-            found.append((sorted(joints), np.array([vertex for part in parts for vertex in vertices[part]])))
-    return found
+            series.append((sorted(joints), np.array([vertex for part in parts for vertex in vertices[part]])))
+    return series

@@ -16,7 +16,8 @@ def at_levels(kv: Array, levels: Sequence[float]) -> Array:
 
 
 def hold_other_levels(board: Board, levels: Sequence[float], reason: str) -> None:
-    if (outside := board.free & ~at_levels(board.wiring.kv[board.ends[:, 0]], levels)).any():
+    outside = board.free & ~at_levels(board.wiring.kv[board.ends[:, 0]], levels)
+    if outside.any():
         board.hold(outside & board.matters, reason)
         board.free &= ~outside
 
@@ -33,15 +34,17 @@ def hold_odd_joints(board: Board) -> None:
     start_kv, end_kv = wiring.kv[across].T
     unequal = ~np.isclose(start_kv, end_kv, rtol=SAME_KV, atol=0).all(axis=1)
     lines = np.unique(wiring.index[wiring.lines][line[unequal & board.free & (line >= 0)]])
-    board.hold(unequal, f"{f'line {some(lines)}' if len(lines) else 'it'} lies between two nominal voltages")
+    subject = f"line {some(lines)}" if len(lines) else "it"
+    board.hold(unequal, f"{subject} lies between two nominal voltages")
     board.hold(span[:, 0] == span[:, 1], "both ends are on one bus")
 
     ideal = wiring.is_coupler & wiring.any_switch(wiring.switches["ideal"])
-    if (ties := ideal & board.free & ~board.closed).any():
+    ties = ideal & board.free & ~board.closed
+    if ties.any():
         busbar = board.parts(ideal & board.closed & ~board.free)
-        held = np.full(wiring.n_vertices, np.nan)
-        np.fmax.at(held, busbar, wiring.set_point)
-        start, end = held[busbar[ends]].T
+        set_point = np.full(wiring.n_vertices, np.nan)
+        np.fmax.at(set_point, busbar, wiring.set_point)
+        start, end = set_point[busbar[ends]].T
         board.hold(ties & (abs(start - end) > 1e-8), "it would put two voltage set points on one busbar")
 
 
@@ -60,7 +63,8 @@ def hold_disconnectors(board: Board) -> None:
     The plan closes those before anything else reaches the dead side. So all that disconnectors join there must be
     empty, and only one of them may lead to a live part.
     """
-    if not (weak := board.free & ~board.breaks).any():
+    weak = board.free & ~board.breaks
+    if not weak.any():
         return
     live = board.live[board.ends]
     opened = weak & ~board.closed
