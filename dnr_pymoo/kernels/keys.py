@@ -103,13 +103,16 @@ def _seat_branch(layout: Layout, memory: EncoderMemory, branch: int, stamp: int)
     """Give `branch` a loop of its own, moving others along the shortest augmenting path."""
     loops, queue = memory.loops, memory.queue
     head = tail = 0
-    moving, vacated = signed(branch), signed(-1)
+    moving = signed(branch)
+    vacated = signed(-1)
     while True:
         for at in range(layout.first_place[moving], layout.first_place[moving + 1]):
             loop = signed(layout.places[at].loop)
             if loops[loop].seen == stamp:
                 continue
-            loops[loop].seen, loops[loop].came_from, loops[loop].offered = stamp, vacated, layout.places[at].position
+            loops[loop].seen = stamp
+            loops[loop].came_from = vacated
+            loops[loop].offered = layout.places[at].position
             if loops[loop].holder < 0:
                 while loop >= 0:
                     before = signed(loops[loop].came_from)
@@ -137,7 +140,8 @@ def encode(layout: Layout, opened: Array, memory: EncoderMemory, keys: Array) ->
         for index in range(len(loops)):
             position = picked_position(keys[row, index], layout.loops[index].length)
             branch = layout.seats[layout.loops[index].first_seat + position]
-            loops[index].holder, loops[index].position = signed(branch) if waiting[branch] else -1, position
+            loops[index].holder = signed(branch) if waiting[branch] else -1
+            loops[index].position = position
             waiting[branch] = False
         for branch in opened[row]:
             if waiting[branch]:

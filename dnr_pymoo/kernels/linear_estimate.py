@@ -1,4 +1,4 @@
-"""The screen's work for one configuration: a check of the phases, and one small dense solve."""
+"""The estimate's work for one configuration: a check of the phases, and one small dense solve."""
 
 from typing import NamedTuple
 
@@ -27,10 +27,17 @@ class Scratch(NamedTuple):
 
 def new_scratch(cuts: Cuts, size: int) -> Scratch:
     """For at most this many open conductors."""
-    groups = 1 + max(own.max(initial=0) for own in (cuts.needed, cuts.links["start"], cuts.links["end"]))
+    groups = 1 + max(numbers.max(initial=0) for numbers in (cuts.needed, cuts.links["start"], cuts.links["end"]))
     scaled, forward, series = np.empty((3, size), complex)
-    factors = np.empty(size, np.int64), np.empty((size, size), complex), scaled, forward, series
-    return Scratch(*factors, np.empty(groups, np.int64), np.zeros(len(cuts.first), bool))
+    return Scratch(
+        conductor=np.empty(size, np.int64),
+        lower=np.empty((size, size), complex),
+        scaled=scaled,
+        forward=forward,
+        series=series,
+        leader=np.empty(groups, np.int64),
+        is_open=np.zeros(len(cuts.first), bool),
+    )
 
 
 @inlined
@@ -42,57 +49,64 @@ def _root(leader: Array, group: int) -> int:
 
 
 @kernel
-def _unsupplied(cuts: Cuts, own: Scratch) -> int:
-    for group in range(len(own.leader)):
-        own.leader[group] = group
+def _unsupplied(cuts: Cuts, scratch: Scratch) -> int:
+    for group in range(len(scratch.leader)):
+        scratch.leader[group] = group
     for link in cuts.links:
-        if not own.is_open[link.edge]:
-            start, end = _root(own.leader, link.start), _root(own.leader, link.end)
-            own.leader[max(start, end)] = min(start, end)
+        if not scratch.is_open[link.edge]:
+            start, end = _root(scratch.leader, link.start), _root(scratch.leader, link.end)
+            scratch.leader[max(start, end)] = min(start, end)
     count = 0
     for group in cuts.needed:
-        count += _root(own.leader, group) != 0
+        count += _root(scratch.leader, group) != 0
     return count
 
 
 @kernel
-def _add_row(cuts: Cuts, current: Array, own: Scratch, row: int, conductor: int) -> None:
-    own.conductor[row] = conductor
-    pivot, forward = cuts.coupling[conductor, conductor], current[conductor]
+def _add_row(cuts: Cuts, current: Array, scratch: Scratch, row: int, conductor: int) -> None:
+    scratch.conductor[row] = conductor
+    pivot = cuts.coupling[conductor, conductor]
+    forward = current[conductor]
     for column in range(row):
-        value = cuts.coupling[conductor, own.conductor[column]]
+        value = cuts.coupling[conductor, scratch.conductor[column]]
         for inner in range(column):
-            value -= own.scaled[inner] * own.lower[column, inner]
-        factor = value * own.lower[column, column]
-        own.scaled[column], own.lower[row, column] = value, factor
-        pivot, forward = pivot - value * factor, forward - factor * own.forward[column]
+            value -= scratch.scaled[inner] * scratch.lower[column, inner]
+        factor = value * scratch.lower[column, column]
+        scratch.scaled[column] = value
+        scratch.lower[row, column] = factor
+        pivot = pivot - value * factor
+        forward = forward - factor * scratch.forward[column]
     # A phase that is dead and empty has no current to cancel.
     square = pivot.real**2 + pivot.imag**2
-    own.lower[row, row], own.forward[row] = pivot.conjugate() / square if square > 1e-14 else 0j, forward
+    scratch.lower[row, row] = pivot.conjugate() / square if square > 1e-14 else 0j
+    scratch.forward[row] = forward
 
 
 @entry
-def respond(cuts: Cuts, current: Array, gains: Array, opened: Array, own: Scratch, found: Array, lost: Array) -> None:
+def respond(
+    cuts: Cuts, current: Array, gains: Array, opened: Array, scratch: Scratch, found: Array, lost: Array
+) -> None:
     """Add `gains`·e to each row of `found`. A row that starts as the one before keeps that part of the factors."""
     known = 0
     for number in range(len(opened)):
         for edge in opened[number]:
-            own.is_open[edge] = True
-        lost[number] = _unsupplied(cuts, own)
+            scratch.is_open[edge] = True
+        lost[number] = _unsupplied(cuts, scratch)
         for edge in opened[number]:
-            own.is_open[edge] = False
+            scratch.is_open[edge] = False
         size = 0
         for edge in opened[number]:
             for conductor in range(cuts.first[edge], cuts.first[edge + 1]):
-                if size >= known or own.conductor[size] != conductor:
-                    _add_row(cuts, current, own, size, conductor)
+                if size >= known or scratch.conductor[size] != conductor:
+                    _add_row(cuts, current, scratch, size, conductor)
                     known = size + 1
                 size += 1
         for row in range(size):
-            own.series[row] = own.forward[row] * own.lower[row, row]
+            scratch.series[row] = scratch.forward[row] * scratch.lower[row, row]
         for row in range(size - 1, -1, -1):
-            series, conductor = own.series[row], own.conductor[row]
+            series = scratch.series[row]
+            conductor = scratch.conductor[row]
             for column in range(row):
-                own.series[column] -= own.lower[row, column] * series
+                scratch.series[column] -= scratch.lower[row, column] * series
             for output in range(gains.shape[1]):
                 found[number, output] += gains[conductor, output] * series

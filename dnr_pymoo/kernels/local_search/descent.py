@@ -7,7 +7,8 @@ from dnr_pymoo.kernels.local_search.queue import dequeue, enqueue, enqueue_all, 
 from dnr_pymoo.kernels.local_search.tree import Tree, branch_at, exchange, may_open, price, random_below
 from dnr_pymoo.kernels.sweep.arrays import Grid
 
-# A cap is compared with `state.operations`, the sum of the tolls of the open branches.
+# A cap is compared with `state.operations`: the sum, over the open branches, of the operations that opening each one
+# adds (its `toll`).
 NO_CAP = 2**40
 
 # A gain counts if it exceeds this share of the terms that it is the difference of. Rounding cannot cycle then.
@@ -26,7 +27,8 @@ def further_operations(tree: Tree, tie: int, position: int) -> int:
 def _best_position(tree: Tree, tie: int, least: int, most: int, fee: float, bar: float) -> tuple[int, float]:
     """The move on the tie's loop that costs least, below `bar`, among those that add `least` to `most` operations."""
     price(tree, tie)
-    best, fee = -1, fee + tree.state[0].fee
+    best = -1
+    fee = fee + tree.state[0].fee
     for position in range(tree.state[0].length):
         cost = tree.loop[position].change
         if cost < bar or fee > 0.0:
@@ -72,7 +74,8 @@ def _make_best_move(grid: Grid, tree: Tree, least: int, most: int, bar: float, s
 @kernel
 def shed(grid: Grid, tree: Tree, cap: int, spared: int) -> None:
     """Undo the least valuable operations until the cap holds: many by a rising fee, the last few one by one."""
-    state, fee = tree.state[0], 0.0
+    state = tree.state[0]
+    fee = 0.0
     if state.operations > cap + _FEW_OPERATIONS:
         for tie in range(len(tree.ties)):
             price(tree, tie)
@@ -92,7 +95,8 @@ def shed(grid: Grid, tree: Tree, cap: int, spared: int) -> None:
 @kernel
 def shed_blindly(grid: Grid, tree: Tree, cap: int) -> None:
     """Undo random operations. Undoing always the cheapest would never lead to some of what a cap and limits allow."""
-    state, n_ties = tree.state[0], len(tree.ties)
+    state = tree.state[0]
+    n_ties = len(tree.ties)
     for _ in range(4 * n_ties):
         if state.operations <= cap:
             return

@@ -16,5 +16,6 @@ def new_jobs(size: int, random: np.random.Generator) -> Array:
     """
     integers = dict.fromkeys(("kind", "cap", "goal", "kicks", "work"), np.int64)
     jobs = records(size, seed=np.uint64, **integers, fee=float, violation=float, peak=float, loss=float)
-    jobs["seed"], jobs["cap"] = random.bit_generator.random_raw(size), NO_CAP
+    jobs["seed"] = random.bit_generator.random_raw(size)
+    jobs["cap"] = NO_CAP
     return jobs

@@ -10,7 +10,8 @@ def enqueue(tree: Tree, tie: int) -> None:
     state = tree.state[0]
     if not tree.ties[tie].queued:
         at = state.head + state.waiting
-        tree.ties[tie].queued, tree.ties[at - len(tree.ties) if at >= len(tree.ties) else at].queue = True, tie
+        tree.ties[tie].queued = True
+        tree.ties[at - len(tree.ties) if at >= len(tree.ties) else at].queue = tie  # the queue is a ring
         state.waiting += 1
 
 
@@ -19,7 +20,8 @@ def dequeue(tree: Tree) -> int:
     state = tree.state[0]
     tie = signed(tree.ties[state.head].queue)
     tree.ties[tie].queued = False
-    state.head, state.waiting = state.head + 1 if state.head + 1 < len(tree.ties) else 0, state.waiting - 1
+    state.head = state.head + 1 if state.head + 1 < len(tree.ties) else 0
+    state.waiting -= 1
     return tie
 
 
@@ -31,7 +33,8 @@ def enqueue_all(tree: Tree) -> None:
     for tie in range(len(ties)):
         other = random_below(tree, tie + 1)
         ties[tie].queue = ties[other].queue
-        ties[other].queue, ties[tie].queued = tie, True
+        ties[other].queue = tie
+        ties[tie].queued = True
 
 
 @kernel
@@ -51,6 +54,7 @@ def wake(grid: Grid, tree: Tree, tie: int) -> None:
         arrival = tree.nodes[node].branch
         for at in range(grid.nodes[node].first_arc, grid.nodes[node].end_core):
             branch = grid.arcs[at].branch
+            # Written in any case and kept by counting, which spares the processor a guess.
             stack[count] = grid.arcs[at].node
             count += tree.closed[branch] & (branch != arrival)
             if not tree.closed[branch] and tree.branches[branch].tie != tie:

@@ -4,7 +4,7 @@ An open branch is a *tie*. Closing one forms a loop, whose two *sides* climb fro
 With the load currents held fixed, opening the branch that carries J on one side moves J to the other, and the
 loss changes by
 
-    R |J|² + 2 Re(conj(J) (D_other - D_own)),
+    R |J|² + 2 Re(conj(J) (D_other - D_this)),
 
 where R is the loop's resistance and D the sum of r J along a side (Civanlar's estimate).
 """
@@ -72,16 +72,21 @@ def random_below(tree: Any, bound: int) -> int:
 def plant(grid: Grid, tree: Tree, opened: Array, drawn: Array) -> None:
     """Build the tree with these edges open, carrying the currents `drawn`. Dead ends are lumped into the core."""
     state, nodes, stack = tree.state[0], tree.nodes, tree.stack
-    for own in tree.ties:
-        tree.closed[own.branch], tree.branches[own.kept].was_open = True, False
+    for record in tree.ties:
+        tree.closed[record.branch] = True
+        tree.branches[record.kept].was_open = False
     state.operations = state.n_moved = state.head = state.waiting = 0
     for tie in range(len(opened)):
         branch = grid.branch_of_edge[opened[tie]]
-        own = tree.ties[tie]
-        own.branch, own.kept, own.queued, own.moved = branch, branch, False, False
-        tree.closed[branch], tree.branches[branch].was_open, tree.branches[branch].tie = False, True, tie
+        record = tree.ties[tie]
+        record.branch = record.kept = branch
+        record.queued = record.moved = False
+        tree.closed[branch] = False
+        tree.branches[branch].was_open = True
+        tree.branches[branch].tie = tie
         state.operations += tree.branches[branch].toll
-    stack[0], nodes[0].branch = 0, len(tree.branches)
+    stack[0] = 0
+    nodes[0].branch = len(tree.branches)  # none
     done, count = 0, 1
     while done < count:
         node = stack[done]
@@ -113,21 +118,31 @@ def trace(tree: Tree, tie: int) -> None:
     state, nodes, loop = tree.state[0], tree.nodes, tree.loop
     branch = tree.branches[tree.ties[tie].branch]
     mark = state.mark + 1
-    node, top, count = branch.start, INDEX(0), unsigned(0)
+    node = branch.start
+    top = INDEX(0)
+    count = unsigned(0)
     while node != 0:
-        nodes[node].mark, nodes[node].place, loop[count].node = mark, count, node
-        top, node, count = node, nodes[node].parent, count + unsigned(1)
+        nodes[node].mark, nodes[node].place = mark, count
+        loop[count].node = node
+        top, node = node, nodes[node].parent
+        count += unsigned(1)
     nodes[0].mark, nodes[0].place = mark, count
-    state.mark, state.top_a = mark, top
+    state.mark = mark
+    state.top_a = top
 
-    node, top, climbed = branch.end, INDEX(0), unsigned(0)
+    node = branch.end
+    top = INDEX(0)
+    climbed = unsigned(0)
     while nodes[node].mark != mark:
         tree.stack[climbed] = node
-        top, node, climbed = node, nodes[node].parent, climbed + unsigned(1)
+        top, node = node, nodes[node].parent
+        climbed += unsigned(1)
     first_side = unsigned(nodes[node].place)
     for at in range(climbed):
         loop[first_side + at].node = tree.stack[at]
-    state.first_side, state.length, state.top_b = first_side, first_side + climbed, top if node == 0 else 0
+    state.first_side = first_side
+    state.length = first_side + climbed
+    state.top_b = top if node == 0 else 0
     state.work += signed(count + climbed)
 
 
@@ -139,18 +154,22 @@ def price(tree: Tree, tie: int) -> None:
     first_side, length = unsigned(state.first_side), unsigned(state.length)
     for pattern in range(len(tree.current)):
         current = tree.current[pattern]
-        resistance, a_real, a_imag, b_real, b_imag = tree.branches[tree.ties[tie].branch].r, 0.0, 0.0, 0.0, 0.0
+        resistance = tree.branches[tree.ties[tie].branch].r
+        a_real = a_imag = b_real = b_imag = 0.0  # D of the first side, and of the second
         for at in range(first_side):
             r, flow = nodes[loop[at].node].r, current[loop[at].node]
-            resistance, a_real, a_imag = resistance + r, a_real + r * flow.real, a_imag + r * flow.imag
+            resistance += r
+            a_real, a_imag = a_real + r * flow.real, a_imag + r * flow.imag
         for at in range(first_side, length):
             r, flow = nodes[loop[at].node].r, current[loop[at].node]
-            resistance, b_real, b_imag = resistance + r, b_real + r * flow.real, b_imag + r * flow.imag
+            resistance += r
+            b_real, b_imag = b_real + r * flow.real, b_imag + r * flow.imag
         d_real, d_imag = 2 * (b_real - a_real), 2 * (b_imag - a_imag)
         drops = 2 * (a_real * a_real + a_imag * a_imag + b_real * b_real + b_imag * b_imag)
         for at in range(length):
             flow = current[loop[at].node]
-            square, cross = flow.real * flow.real + flow.imag * flow.imag, flow.real * d_real + flow.imag * d_imag
+            square = flow.real * flow.real + flow.imag * flow.imag
+            cross = flow.real * d_real + flow.imag * d_imag
             change = resistance * square + (cross if at < first_side else -cross)
             loop[at].change = change + (loop[at].change if pattern else 0.0)
             loop[at].doubt = square * drops + (loop[at].doubt if pattern else 0.0)
@@ -170,7 +189,8 @@ def may_open(tree: Tree, tie: int, position: int) -> bool:
 @inlined
 def touch(tree: Tree, feeder: int) -> None:
     if feeder >= 0 and not tree.feeders[feeder].touched:
-        tree.feeders[feeder].touched, tree.feeders[tree.state[0].n_touched].touches = True, feeder
+        tree.feeders[feeder].touched = True
+        tree.feeders[tree.state[0].n_touched].touches = feeder
         tree.state[0].n_touched += 1
 
 
@@ -202,17 +222,21 @@ def exchange(tree: Tree, tie: int, position: int) -> None:
 
     # Between the tie and the opened branch, the power now flows the other way.
     for at in range(position, begin, -1):
-        own, below = nodes[loop[at].node], nodes[loop[at - 1].node]
-        own.parent, own.branch, own.r = loop[at - 1].node, below.branch, below.r
-    own, link = nodes[loop[begin].node], tree.branches[closing]
-    own.parent, own.branch, own.r = link.end if on_first else link.start, closing, link.r
+        node, below = nodes[loop[at].node], nodes[loop[at - 1].node]
+        node.parent, node.branch, node.r = loop[at - 1].node, below.branch, below.r
+    node = nodes[loop[begin].node]
+    link = tree.branches[closing]
+    node.parent = link.end if on_first else link.start
+    node.branch, node.r = closing, link.r
 
     tree.closed[closing], tree.closed[opening] = True, False
-    tree.ties[tie].branch, tree.branches[opening].tie = opening, tie
+    tree.ties[tie].branch = opening
+    tree.branches[opening].tie = tie
     state.operations += tree.branches[opening].toll - link.toll
     state.change += loop[position].change + state.fee * (tree.branches[opening].toll - link.toll)
     if not tree.ties[tie].moved:
-        tree.ties[tie].moved, tree.ties[state.n_moved].moves = True, tie
+        tree.ties[tie].moved = True
+        tree.ties[state.n_moved].moves = tie
         state.n_moved += 1
 
 
@@ -223,8 +247,12 @@ def keep(tree: Tree) -> None:
     for at in range(state.n_moved):
         tree.branches[tree.ties[tree.ties[at].moves].kept].was_open = False
     for at in range(state.n_moved):
-        own = tree.ties[tree.ties[at].moves]
-        own.moved, own.kept, tree.branches[own.branch].was_open = False, own.branch, True
+        tie = tree.ties[tree.ties[at].moves]
+        tie.moved = False
+        tie.kept = tie.branch
+        tree.branches[tie.branch].was_open = True
     for at in range(state.n_touched):
         tree.feeders[tree.feeders[at].touches].touched = False
-    state.n_moved, state.n_touched, state.change, state.kept_operations = 0, 0, 0.0, state.operations
+    state.n_moved = state.n_touched = 0
+    state.change = 0.0
+    state.kept_operations = state.operations

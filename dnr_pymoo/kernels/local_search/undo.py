@@ -30,10 +30,11 @@ def take_back(tree: Tree) -> None:
 @kernel
 def save(tree: Tree) -> None:
     """Remember the configuration for `restore`, across any number of `keep`s."""
-    for own in tree.ties:
-        tree.branches[own.saved].wanted = False
-    for own in tree.ties:
-        own.saved, tree.branches[own.branch].wanted = own.branch, True
+    for tie in tree.ties:
+        tree.branches[tie.saved].wanted = False
+    for tie in tree.ties:
+        tie.saved = tie.branch
+        tree.branches[tie.branch].wanted = True
 
 
 @kernel

@@ -32,10 +32,8 @@ class Grid(NamedTuple):
 
 def new_nodes(size: int) -> Array:
     """`lossy` is the part of a node's conductance that belongs to lines, and so counts as loss."""
-    arcs, reals = (
-        dict.fromkeys(("first_arc", "end_core", "end_arc"), INDEX),
-        dict.fromkeys(("low", "high", "lossy"), float),
-    )
+    arcs = dict.fromkeys(("first_arc", "end_core", "end_arc"), INDEX)
+    reals = dict.fromkeys(("low", "high", "lossy"), float)
     return records(size, **arcs, is_bus=bool, **reals, shunt=complex)
 
 
@@ -73,6 +71,21 @@ def new_taps(size: int) -> Array:
 
 def empty_grid() -> Grid:
     """Nothing but the sources. Its types are those of every grid."""
-    tables = new_nodes(1), new_arcs(0), new_branches(0), new_members(0)
-    further = new_arcs(0), np.zeros(1, np.int64), new_unknowns(0), np.zeros((0, 4)), new_taps(0), np.ones((0, 1))
-    return Grid(*tables, np.zeros((2, 1, 1)), np.ones(1), np.zeros(1), np.empty(0, INDEX), *further, True, False)
+    return Grid(
+        nodes=new_nodes(1),
+        arcs=new_arcs(0),
+        branches=new_branches(0),
+        members=new_members(0),
+        power=np.zeros((2, 1, 1)),
+        weights=np.ones(1),
+        at_sources=np.zeros(1),
+        branch_of_edge=np.empty(0, INDEX),
+        heads=new_arcs(0),
+        first_head=np.zeros(1, np.int64),
+        unknowns=new_unknowns(0),
+        shares=np.zeros((0, 4)),
+        taps=new_taps(0),
+        swing=np.ones((0, 1)),
+        plain=True,
+        one_by_one=False,
+    )

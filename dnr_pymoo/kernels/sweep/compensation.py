@@ -43,7 +43,9 @@ def find_unknowns(grid: Grid, slots: Slots, system: System, count: int) -> int:
         unknown = grid.unknowns[row]
         if slot_of(slots, count, signed(unknown.node[0])):
             term = system.terms[size]
-            term.row, term.value, term.held = row, 0.0, np.nan
+            term.row = row
+            term.value = 0.0
+            term.held = np.nan
             for side in range(2):
                 slot = term.slot[side] = slot_of(slots, count, signed(unknown.node[side]))
                 term.weight[side] = unknown.weight[side] * (slots.tree[slot].scale if slot else 0.0)
@@ -54,7 +56,8 @@ def find_unknowns(grid: Grid, slots: Slots, system: System, count: int) -> int:
 @kernel
 def prepare(grid: Grid, slots: Slots, system: System, size: int) -> None:
     """Invert the matrix, unless it is the last one, as it always is for a meshed core."""
-    tree, terms, path, changed = slots.tree, system.terms, system.path, False
+    tree, terms, path = slots.tree, system.terms, system.path
+    changed = False
     for column in range(size):
         for side in range(2):
             slot = terms[column].slot[side]
@@ -63,9 +66,11 @@ def prepare(grid: Grid, slots: Slots, system: System, size: int) -> None:
                 path[slot] += weight
                 slot = signed(tree[slot].parent)
         for row in range(size):
-            entry, unknown = 0.0, grid.unknowns[terms[row].row]
+            entry = 0.0
+            unknown = grid.unknowns[terms[row].row]
             for side in range(2):
-                slot, drop = terms[row].slot[side], 0j
+                slot = terms[row].slot[side]
+                drop = 0j
                 probe = (1.0 + 0j if unknown.is_generator else unknown.weight[side]) * tree[slot].scale
                 while slot:
                     drop += complex(tree[slot].r, tree[slot].x) * path[slot]
@@ -102,15 +107,17 @@ def _invert(system: System, size: int) -> None:
                 best = row
         usable = abs(inverse[best, column]) > _SINGULAR
         best = best if usable else column
-        terms[column].gap, factor = best, 1.0 / inverse[best, column] if usable else 0.0
+        terms[column].gap = best  # `gap` is free here, and keeps the pivot's row until the swap back below
+        factor = 1.0 / inverse[best, column] if usable else 0.0
         inverse[best, column] = 1.0
         for at in range(size):
-            own = inverse[best, at] * factor
+            scaled = inverse[best, at] * factor
             inverse[best, at] = inverse[column, at]
-            inverse[column, at] = own
+            inverse[column, at] = scaled
         for row in range(size):
             if row != column:
-                factor, inverse[row, column] = inverse[row, column], 0.0
+                factor = inverse[row, column]
+                inverse[row, column] = 0.0
                 for at in range(size):
                     inverse[row, at] -= factor * inverse[column, at]
     for column in range(size - 1, -1, -1):
@@ -143,7 +150,8 @@ def add_currents(slots: Slots, system: System, size: int) -> None:
 def correct(grid: Grid, slots: Slots, system: System, size: int) -> None:
     terms = system.terms
     for at in range(size):
-        term, unknown = terms[at], grid.unknowns[terms[at].row]
+        term = terms[at]
+        unknown = grid.unknowns[term.row]
         term.gap = -unknown.target
         for side in range(2):
             e, f = slots.e[term.slot[side]], slots.f[term.slot[side]]
@@ -159,11 +167,14 @@ def correct(grid: Grid, slots: Slots, system: System, size: int) -> None:
 @kernel
 def hold_at_limits(grid: Grid, slots: Slots, system: System, size: int) -> bool:
     """As pandapower does, hold every generator that is beyond a reactive limit there for good. Was there any?"""
-    found = False
+    any_held = False
     for at in range(size):
-        term, unknown = system.terms[at], grid.unknowns[system.terms[at].row]
+        term = system.terms[at]
+        unknown = grid.unknowns[term.row]
         scale = slots.tree[term.slot[0]].scale
         allowed = min(max(term.value * scale, unknown.least), unknown.most)
         if math.isnan(term.held) and allowed != term.value * scale:
-            term.held, term.value, found = allowed, allowed / scale, True
-    return found
+            term.held = allowed
+            term.value = allowed / scale
+            any_held = True
+    return any_held

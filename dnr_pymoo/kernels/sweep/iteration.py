@@ -37,9 +37,9 @@ def sweep_one_case(slots: Slots, count: int) -> float:
         b[parent] += b[slot]
     change = 0.0
     for slot in range(unsigned(1), unsigned(count)):
-        own = tree[slot]
-        new_e = e[own.parent] - (own.r * a[slot] - own.x * b[slot])
-        new_f = f[own.parent] - (own.r * b[slot] + own.x * a[slot])
+        link = tree[slot]
+        new_e = e[link.parent] - (link.r * a[slot] - link.x * b[slot])
+        new_f = f[link.parent] - (link.r * b[slot] + link.x * a[slot])
         change = max(change, (new_e - e[slot]) ** 2 + (new_f - f[slot]) ** 2)
         e[slot], f[slot] = new_e, new_f
     return change

@@ -35,7 +35,8 @@ def square(value: complex) -> float:
 def _beyond(node: Any, lowest: float, highest: float) -> tuple[float, float]:
     """The under- and overvoltage, from squared voltages."""
     under = _excess(1.0 - math.sqrt(lowest) / node.low) if lowest < node.low * node.low else 0.0
-    return under, _excess(math.sqrt(highest) / node.high - 1.0) if highest > node.high * node.high else 0.0
+    over = _excess(math.sqrt(highest) / node.high - 1.0) if highest > node.high * node.high else 0.0
+    return under, over
 
 
 @inlined
@@ -44,40 +45,54 @@ def measure_plain(grid: Grid, slots: Slots, count: int, cases: int, figures: Arr
     loss = vm_max = loading = under = over = overload = 0.0
     vm_min = np.inf
     for slot in range(1, count):
-        lowest, highest, largest, mean = np.inf, 0.0, 0.0, 0.0
+        lowest, highest = np.inf, 0.0  # of the squared voltage
+        largest = mean = 0.0  # of the squared current
         for case in range(cases):
             at = unsigned(slot * cases + case)
-            voltage, current = e[at] * e[at] + f[at] * f[at], a[at] * a[at] + b[at] * b[at]
-            lowest, highest, largest = min(lowest, voltage), max(highest, voltage), max(largest, current)
+            voltage = e[at] * e[at] + f[at] * f[at]
+            current = a[at] * a[at] + b[at] * b[at]
+            lowest, highest = min(lowest, voltage), max(highest, voltage)
+            largest = max(largest, current)
             mean += grid.weights[case] * current
         loss += tree[slot].r * mean
         node, branch = grid.nodes[tree[slot].node], grid.branches[tree[slot].branch]
         if branch.loading > 0.0:
-            own = math.sqrt(largest) * branch.loading
-            loading, overload = max(loading, own), overload + _excess(own * branch.per_limit - 1.0)
+            percent = math.sqrt(largest) * branch.loading
+            loading = max(loading, percent)
+            overload += _excess(percent * branch.per_limit - 1.0)
         if node.is_bus:
-            beyond = _beyond(node, lowest, highest)
-            vm_min, vm_max, under, over = min(vm_min, lowest), max(vm_max, highest), under + beyond[0], over + beyond[1]
-    figures[LOSS_KW], figures[VM_MIN_PU], figures[VM_MAX_PU] = loss, math.sqrt(vm_min), math.sqrt(vm_max)
-    figures[LOADING_PERCENT], figures[UNDERVOLTAGE], figures[OVERVOLTAGE] = loading, under, over
+            node_under, node_over = _beyond(node, lowest, highest)
+            vm_min, vm_max = min(vm_min, lowest), max(vm_max, highest)
+            under += node_under
+            over += node_over
+    figures[LOSS_KW] = loss
+    figures[VM_MIN_PU], figures[VM_MAX_PU] = math.sqrt(vm_min), math.sqrt(vm_max)
+    figures[LOADING_PERCENT] = loading
+    figures[UNDERVOLTAGE], figures[OVERVOLTAGE] = under, over
     figures[OVERLOAD] = overload
 
 
 @kernel
 def gather(grid: Grid, slots: Slots, count: int, first: int, cases: int) -> float:
     """Note the extremes of the load cases in the slots, which start with case `first`, and return their loss."""
-    tree, e, f, loss = slots.tree, slots.e, slots.f, 0.0
+    tree, e, f = slots.tree, slots.e, slots.f
+    loss = 0.0
     for slot in range(1, count):
-        own, worst, branch = tree[slot], slots.worst[slot], grid.branches[tree[slot].branch]
-        forwards, above = branch.end == own.node, scale_above(grid, tree, slot)
+        link = tree[slot]
+        worst = slots.worst[slot]
+        branch = grid.branches[link.branch]
+        forwards = branch.end == link.node
+        above = scale_above(grid, tree, slot)
         if first == 0:
             worst.lowest, worst.highest, worst.p = np.inf, 0.0, -np.inf
         for case in range(cases):
-            here, there = unsigned(slot * cases + case), unsigned(signed(own.parent) * cases + case)
-            near, far = complex(e[here] * own.scale, f[here] * own.scale), complex(e[there] * above, f[there] * above)
+            here = unsigned(slot * cases + case)
+            there = unsigned(signed(link.parent) * cases + case)
+            near = complex(e[here] * link.scale, f[here] * link.scale)
+            far = complex(e[there] * above, f[there] * above)
             at_start, at_end = (far, near) if forwards else (near, far)
             a, b = slots.a[here], slots.b[here]
-            lost = own.r * (a * a + b * b) + grid.nodes[own.node].lossy * square(near)
+            lost = link.r * (a * a + b * b) + grid.nodes[link.node].lossy * square(near)
             lost += branch.start_shunt.real * square(at_start) + branch.end_shunt.real * square(at_end)
             loss += grid.weights[first + case] * lost
             worst.lowest, worst.highest = min(worst.lowest, square(near)), max(worst.highest, square(near))
@@ -94,18 +109,17 @@ def gather(grid: Grid, slots: Slots, count: int, first: int, cases: int) -> floa
 
 @kernel
 def conclude(grid: Grid, slots: Slots, count: int, figures: Array) -> None:
-    """Hold what `gather` has noted against the limits, and clear the loadings."""
+    """Compare what `gather` has noted with the limits, and clear the loadings."""
     vm_min, vm_max = np.inf, 0.0
     for slot in range(1, count):
-        worst, node, branch = (
-            slots.worst[slot],
-            grid.nodes[slots.tree[slot].node],
-            grid.branches[slots.tree[slot].branch],
-        )
+        worst = slots.worst[slot]
+        node = grid.nodes[slots.tree[slot].node]
+        branch = grid.branches[slots.tree[slot].branch]
         for index in range(branch.first_member, branch.end_member):
             member = grid.members[index]
             # The windings of a transformer share one rating, which thus counts once.
-            loading, slots.loading[member.rated] = math.sqrt(slots.loading[member.rated]), 0.0
+            loading = math.sqrt(slots.loading[member.rated])
+            slots.loading[member.rated] = 0.0
             if member.is_branch:
                 figures[LOADING_PERCENT] = max(figures[LOADING_PERCENT], loading)
             figures[OVERLOAD] += _excess(loading * member.per_limit - 1.0)

@@ -27,19 +27,23 @@ _MOST_TAP_STEPS = 30  # pandapower's
 def _draw(grid: Grid, slots: Slots, system: System, count: int, case: int) -> None:
     """I = conj(S / V) + y V, where S has shares that follow |V| and |V|²."""
     for slot in range(1, count):
-        own, voltage = slots.tree[slot], complex(slots.e[slot], slots.f[slot])
-        p, q, size = grid.power[0, own.node, case], grid.power[1, own.node, case], square(voltage)
+        link = slots.tree[slot]
+        voltage = complex(slots.e[slot], slots.f[slot])
+        p, q = grid.power[0, link.node, case], grid.power[1, link.node, case]
+        vm_squared = square(voltage)
         if len(grid.shares):
-            vm, shares = own.scale * math.sqrt(size), grid.shares[own.node]
+            vm = link.scale * math.sqrt(vm_squared)
+            shares = grid.shares[link.node]
             p *= 1.0 + shares[0] * (vm - 1.0) + shares[1] * (vm * vm - 1.0)
             q *= 1.0 + shares[2] * (vm - 1.0) + shares[3] * (vm * vm - 1.0)
-        system.drawn[slot] = (complex(p / size, -q / size) + own.shunt) * voltage
+        system.drawn[slot] = (complex(p / vm_squared, -q / vm_squared) + link.shunt) * voltage
 
 
 @kernel
 def _iterate(grid: Grid, slots: Slots, system: System, count: int, case: int, size: int) -> bool:
     """Each correction is swept with the same load currents, so that the loads never see the loops cut."""
-    least, waited = np.inf, 0
+    least = np.inf
+    waited = 0
     for _ in range(MOST_SWEEPS):
         _draw(grid, slots, system, count, case)
         turn_generators(grid, slots, system, size)
@@ -67,9 +71,10 @@ def _move_taps(grid: Grid, slots: Slots, count: int, reset: bool) -> bool:
     """
     moved = False
     for tap in grid.taps:
-        watched, ends = slot_of(slots, count, signed(tap.node)), grid.branches[tap.branch]
+        watched = slot_of(slots, count, signed(tap.node))
+        ends = grid.branches[tap.branch]
         vm = slots.tree[watched].scale * math.sqrt(slots.e[watched] ** 2 + slots.f[watched] ** 2)
-        step = signed(vm < tap.low) - signed(vm > tap.high) if watched else 0
+        step = signed(vm < tap.low) - signed(vm > tap.high) if watched else 0  # 1, -1, or 0 within the band
         for node in (ends.start, ends.end):
             slot = slot_of(slots, count, signed(node))
             now = signed(slots.tree[slot].branch)
@@ -87,7 +92,8 @@ def _solve_case(grid: Grid, slots: Slots, system: System, count: int, case: int,
         if not _move_taps(grid, slots, count, step == 0) and step:
             return True
         refer_to_source(grid, slots.tree, count)
-        size, is_changed = find_unknowns(grid, slots, system, count), True
+        size = find_unknowns(grid, slots, system, count)
+        is_changed = True
         while is_changed:
             if size:
                 prepare(grid, slots, system, size)
@@ -100,7 +106,8 @@ def _solve_case(grid: Grid, slots: Slots, system: System, count: int, case: int,
 @kernel
 def solve_one_by_one(grid: Grid, slots: Slots, system: System, feeder: int, count: int) -> float:
     """The loss, or NaN. The currents are left where a sweep of all cases at once would leave them."""
-    cases, loss = len(grid.weights), 0.0
+    cases = len(grid.weights)
+    loss = 0.0
     for slot in range(count):
         slots.worst[slots.tree[slot].node].slot = slot
     for case in range(cases):

@@ -34,7 +34,7 @@ def new_slots(grid: Grid) -> Slots:
     tree = records(size, node=INDEX, branch=INDEX, parent=INDEX, r=float, x=float, scale=float, shunt=complex)
     worst = records(size, lowest=float, highest=float, p=float, slot=INDEX)
     # Each array starts on a cache line, or every vector instruction would straddle two.
-    length = -(-size * len(grid.weights) // _PER_LINE) * _PER_LINE
+    length = -(-size * len(grid.weights) // _PER_LINE) * _PER_LINE  # rounded up to whole lines
     memory = np.zeros(8 * length + _PER_LINE)
     first = -(memory.ctypes.data // memory.itemsize) % _PER_LINE
     loading = np.zeros(grid.members["rated"].max(initial=0) + 1)
@@ -45,13 +45,16 @@ def new_slots(grid: Grid) -> Slots:
 @inlined
 def lay_out(grid: Grid, closed: Array, feeder: int, tree: Array) -> int:
     """Walk the closed branches from the feeder's heads, and return the number of slots."""
-    tree[0].node, count = 0, 1
+    tree[0].node = 0
+    count = 1
     for at in range(grid.first_head[feeder], grid.first_head[feeder + 1]):
         tree[count].node, tree[count].branch, tree[count].parent = grid.heads[at].node, grid.heads[at].branch, 0
-        count += closed[grid.heads[at].branch]
-    slot, last = 1, len(tree) - 1
+        count += closed[grid.heads[at].branch]  # the slot is kept only if the branch is closed
+    slot = 1
+    last = len(tree) - 1
     while slot < count:
-        node, arrival = grid.nodes[tree[slot].node], tree[slot].branch
+        node = grid.nodes[tree[slot].node]
+        arrival = tree[slot].branch
         tree[slot].r, tree[slot].x = grid.branches[arrival].r, grid.branches[arrival].x
         for at in range(node.first_arc, node.end_arc):
             # Written in any case and kept by counting, which spares the processor a guess.
@@ -77,14 +80,16 @@ def refer_to_source(grid: Grid, tree: Array, count: int) -> None:
     """A slot's true voltage is `scale` times the referred one: impedances divide by its square, shunts multiply."""
     tree[0].shunt = 0.0
     for slot in range(1, count):
-        own, above, branch = tree[slot], scale_above(grid, tree, slot), grid.branches[tree[slot].branch]
-        forwards = branch.end == own.node
-        own.scale = above / branch.ratio if forwards else above * branch.ratio
-        at_end = own.scale if forwards else above
-        own.r, own.x = branch.r / (at_end * at_end), branch.x / (at_end * at_end)
-        shunt = grid.nodes[own.node].shunt + (branch.end_shunt if forwards else branch.start_shunt)
-        own.shunt = shunt * (own.scale * own.scale)
-        tree[own.parent].shunt += (branch.start_shunt if forwards else branch.end_shunt) * (above * above)
+        link = tree[slot]
+        above = scale_above(grid, tree, slot)
+        branch = grid.branches[link.branch]
+        forwards = branch.end == link.node
+        link.scale = above / branch.ratio if forwards else above * branch.ratio
+        at_end = link.scale if forwards else above
+        link.r, link.x = branch.r / (at_end * at_end), branch.x / (at_end * at_end)
+        shunt = grid.nodes[link.node].shunt + (branch.end_shunt if forwards else branch.start_shunt)
+        link.shunt = shunt * (link.scale * link.scale)
+        tree[link.parent].shunt += (branch.start_shunt if forwards else branch.end_shunt) * (above * above)
 
 
 @inlined
