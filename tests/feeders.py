@@ -20,28 +20,34 @@ TAIL = "Set VoltageBases=[12.47]\nCalcVoltageBases\n"
 
 def random_feeder(seed, size=11, ties=3):
     """A trunk with single-phase laterals, a regulator and a switched capacitor. Every line is a switch."""
-    random, phases, text = np.random.default_rng(seed), {"sub": "123"}, [HEAD]
+    random = np.random.default_rng(seed)
+    phases = {"sub": "123"}  # by bus
+    text = [HEAD]
 
-    def line(name, start, end, own):
-        nodes, code = ".".join(own), "three" if len(own) == 3 else "one"
-        ends = f"bus1={start}.{nodes} bus2={end}.{nodes} phases={len(own)}"
+    def line(name, start, end, line_phases):
+        nodes = ".".join(line_phases)
+        code = "three" if len(line_phases) == 3 else "one"
+        ends = f"bus1={start}.{nodes} bus2={end}.{nodes} phases={len(line_phases)}"
         text.append(f"New Line.{name} {ends} switch=y linecode={code} length={random.uniform(0.5, 3):.2f} units=km")
 
     for number in range(size):
         start = "sub" if number < 2 else list(phases)[-1 - random.integers(min(len(phases) - 1, 3))]
         is_lateral = number > 2 and random.random() < 0.3
-        phases[bus := f"b{number}"] = own = str(random.choice(list(phases[start]))) if is_lateral else phases[start]
+        bus = f"b{number}"
+        phases[bus] = str(random.choice(list(phases[start]))) if is_lateral else phases[start]
         if number == 2:
             text.append(f"New Transformer.reg buses=[{start} b2] kvs=[12.47 12.47] kvas=[20000 20000] xhl=.01")
             text.append("New RegControl.reg transformer=reg winding=2 vreg=122 band=2 ptratio=60")
         else:
-            line(f"l{number}", start, bus, own)
-        for phase in own if random.random() < 0.8 else own[:1]:
+            line(f"l{number}", start, bus, phases[bus])
+        loaded_phases = phases[bus] if random.random() < 0.8 else phases[bus][:1]
+        for phase in loaded_phases:
             power = f"kw={random.uniform(20, 260):.0f} pf=.9 vminpu=.7"
             text.append(f"New Load.{bus}_{phase} bus1={bus}.{phase} phases=1 kv=7.2 {power}")
     text.append("New Capacitor.c bus1=b1 kv=12.47 kvar=600")
     text.append("New CapControl.c capacitor=c element=line.l1 type=voltage ptratio=60 on=121.5 off=126")
-    pairs = [own for own in itertools.combinations(list(phases)[1:], 2) if set(phases[own[0]]) & set(phases[own[1]])]
+    candidates = itertools.combinations(list(phases)[1:], 2)
+    pairs = [(start, end) for start, end in candidates if set(phases[start]) & set(phases[end])]
     for number, row in enumerate(random.choice(len(pairs), ties, replace=False)):
         start, end = pairs[row]
         shared = min(phases[start], phases[end], key=len)
@@ -52,9 +58,9 @@ def random_feeder(seed, size=11, ties=3):
 
 @cache
 def _context():
-    own = dss.DSS.NewContext()
+    context = dss.DSS.NewContext()
     dss.DSS.AllowChangeDir = False
-    return own
+    return context
 
 
 def run(*scripts):
@@ -71,27 +77,28 @@ def load_voltages(circuit):
 def judged(text, opened):
     """Loss and lowest voltage of a fresh compilation with these lines open. None if a load has no supply."""
     circuit = run(text, "set tolerance=1e-9 maxiterations=300 maxcontroliter=100", "solve")
-    moves = (f"open line.{own} 1" if own in opened else f"close line.{own} 1" for own in circuit.Lines.AllNames)
+    moves = (f"open line.{name} 1" if name in opened else f"close line.{name} 1" for name in circuit.Lines.AllNames)
     try:
         run(*moves, "solve")
     except dss.DSSException:  # the controls hunt
         return None
     if not circuit.Solution.Converged or min(load_voltages(circuit)) < 4000:
         return None
-    return circuit.Losses[0] / 1e3, min(own for own in circuit.AllBusVmagPu if own > 0.6)
+    return circuit.Losses[0] / 1e3, min(vm_pu for vm_pu in circuit.AllBusVmagPu if vm_pu > 0.6)
 
 
 def radial_states(text):
     circuit = run(text)
-    ends = {own.Name: [bus.split(".")[0] for bus in (own.Bus1, own.Bus2)] for own in circuit.Lines}
+    ends = {line.Name: [bus.split(".")[0] for bus in (line.Bus1, line.Bus2)] for line in circuit.Lines}
     fixed = [[bus.split(".")[0] for bus in circuit.ActiveCktElement.BusNames] for _ in circuit.Transformers]
     size = circuit.NumBuses
     for opened in itertools.combinations(ends, len(ends) + len(fixed) - size + 1):
-        graph = nx.MultiGraph([*fixed, *(own for name, own in ends.items() if name not in opened)])
+        graph = nx.MultiGraph([*fixed, *(pair for name, pair in ends.items() if name not in opened)])
         if len(graph) == size and nx.is_tree(graph):
             yield set(opened)
 
 
 def enumerated(text):
     """The loss and lowest voltage of every radial state that supplies every load."""
-    return [own for opened in list(radial_states(text)) if (own := judged(text, opened))]
+    solutions = [judged(text, opened) for opened in list(radial_states(text))]
+    return [solution for solution in solutions if solution is not None]

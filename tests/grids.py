@@ -20,7 +20,8 @@ def empty_net():
 
 def random_feeders(seed, n_buses=14, n_ties=3, generation=False):
     """Lines and loads on one or two sources, with ratings that often bind. Switched by lines."""
-    random, net = np.random.default_rng(seed), empty_net()
+    random = np.random.default_rng(seed)
+    net = empty_net()
     pp.create_buses(net, n_buses, 10.0)
     n_sources = int(random.integers(1, 3))
     for bus in range(n_sources):
@@ -47,23 +48,25 @@ def utility_grid(seed):
 
 @functools.cache
 def _utility_grid(seed):
-    random, net = np.random.default_rng(seed), empty_net()
+    random = np.random.default_rng(seed)
+    net = empty_net()
     net.sn_mva = float(random.choice([1, 10, 100]))
     numbers = iter(random.permutation(500).tolist())
 
     def line(start, end, closed=True, ideal=False):
         r, x = (0, 0) if ideal else random.uniform(0.1, 0.5, 2)
-        own = {
+        options = {
             "index": next(numbers),
             "parallel": int(random.integers(1, 3)),
             "df": 0.9,
             "g_us_per_km": random.random(),
         }
         start, end = random.permutation([start, end]).tolist()
-        index = pp.create_line_from_parameters(net, start, end, random.uniform(0.5, 3), r, x, 250, 0.3, **own)
+        index = pp.create_line_from_parameters(net, start, end, random.uniform(0.5, 3), r, x, 250, 0.3, **options)
         ends = [[start], [start, end], [end], []][random.integers(4 if closed else 3)]
         for at, bus in enumerate(ends):
-            pp.create_switch(net, bus, index, "l", closed or at > 0 and random.random() < 0.6, index=next(numbers))
+            is_closed = closed or (at > 0 and random.random() < 0.6)
+            pp.create_switch(net, bus, index, "l", is_closed, index=next(numbers))
         return index
 
     buses = []
@@ -77,14 +80,15 @@ def _utility_grid(seed):
             pp.create_transformer_from_parameters(
                 net, high, bar, 25 + 15 * parallel, 110, 20.5, 0.3, 12, 20, 0.1, 150, **taps
             )
-        own = [bar, coupled]
+        station_buses = [bar, coupled]
         for number in range(7):
-            own.append(pp.create_bus(net, 20, index=next(numbers)))
-            line(own[random.integers(max(len(own) - 4, 0), len(own) - 1)], own[-1], ideal=number == 3)
+            station_buses.append(pp.create_bus(net, 20, index=next(numbers)))
+            start = station_buses[random.integers(max(len(station_buses) - 4, 0), len(station_buses) - 1)]
+            line(start, station_buses[-1], ideal=number == 3)
             pp.create_load(
-                net, own[-1], random.uniform(0.2, 1.5), random.uniform(0, 0.4), scaling=random.uniform(0.5, 1)
+                net, station_buses[-1], random.uniform(0.2, 1.5), random.uniform(0, 0.4), scaling=random.uniform(0.5, 1)
             )
-        buses.append(own[2:])
+        buses.append(station_buses[2:])
 
     west, east = buses
     for start, end in [(west[6], east[6]), (west[4], east[2]), (west[0], west[5])]:
@@ -99,7 +103,8 @@ def _utility_grid(seed):
     pp.create_storage(net, west[3], 0.4, 1.0, q_mvar=0.1)
     pp.create_shunt(net, east[5], -0.5, 0.01, step=2, max_step=2)
     pp.create_load(net, west[2], 50, in_service=False)
-    net.line.loc[line(west[1], east[0]), "in_service"] = False
+    retired = line(west[1], east[0])
+    net.line.loc[retired, "in_service"] = False
     pp.create_load(net, pp.create_bus(net, 20, index=next(numbers), in_service=False), 1.0)
     return net
 
@@ -121,7 +126,9 @@ def solved(net, **options):
         return None
     loss = 1e3 * (net.res_line.pl_mw.sum() + net.res_trafo.pl_mw.sum() + net.res_trafo3w.pl_mw.sum())
     loss += 1e3 * net.res_impedance.pl_mw.sum()
-    loadings = [own for table in ("line", "trafo", "trafo3w") for own in net[f"res_{table}"].loading_percent.dropna()]
+    loadings = [
+        percent for table in ("line", "trafo", "trafo3w") for percent in net[f"res_{table}"].loading_percent.dropna()
+    ]
     return loss, net.res_bus.vm_pu.min(), net.res_bus.vm_pu.max(), max(loadings, default=0.0)
 
 

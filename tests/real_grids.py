@@ -16,7 +16,8 @@ def with_taps(net, low=1.01, high=1.03):
 
 def real_grid(seed, features=FEATURES):
     """The net, and the settings that go with it."""
-    random, net = np.random.default_rng(seed), utility_grid(seed)
+    random = np.random.default_rng(seed)
+    net = utility_grid(seed)
     net.line.loc[net.line.x_ohm_per_km == 0, "x_ohm_per_km"] = 0.01  # or pandapower cannot meet a tight tolerance
     high = net.ext_grid.bus.tolist()
     loaded = random.permutation(net.load.bus[net.load.p_mw.between(0.2, 1.5) & (net.load.q_mvar > 0)].unique())
@@ -26,7 +27,8 @@ def real_grid(seed, features=FEATURES):
         pp.create_lines(net, ring, np.roll(ring, 1), random.uniform(5, 30, 5), "149-AL1/24-ST1A 110.0")
         pp.create_line(net, ring[0], ring[3], 20, "149-AL1/24-ST1A 110.0")
         pp.create_loads(net, ring[2:], random.uniform(5, 20, 3), 2.0)
-        net.ext_grid["bus"], net.ext_grid["va_degree"] = [ring[2], high[1]], [0.0, random.uniform(-2, 2)]
+        net.ext_grid["bus"] = [ring[2], high[1]]
+        net.ext_grid["va_degree"] = [0.0, random.uniform(-2, 2)]
     if "kept loop" in features:
         ring = [loaded[0], *pp.create_buses(net, 2, 20)]
         pp.create_lines(net, ring, np.roll(ring, 1), random.uniform(1, 3, 3), "NA2XS2Y 1x95 RM/25 12/20 kV")
@@ -42,7 +44,8 @@ def real_grid(seed, features=FEATURES):
         if "taps" in features:
             DiscreteTapControl(net, index, 1.0, 1.02, side="mv", element="trafo3w")
     if "impedance" in features:
-        pp.create_impedance(net, loaded[1], behind := pp.create_bus(net, 20), 0.01, 0.03, 10.0)
+        behind = pp.create_bus(net, 20)
+        pp.create_impedance(net, loaded[1], behind, 0.01, 0.03, 10.0)
         pp.create_load(net, behind, 0.5, 0.1)
     if "generators" in features:
         buses = [*loaded[2:4], loaded[3]]
@@ -50,9 +53,10 @@ def real_grid(seed, features=FEATURES):
         net.user_pf_options["enforce_q_lims"] = "limits" in features
     if "varying loads" in features:
         # pandapower lets a generator at its limit vary with the loads beside it, and a source's own loads not at all.
-        own = ~net.load.bus.isin([*(net.gen.bus if "limits" in features else []), *net.ext_grid.bus, *_coupled(net)])
+        at_limits = net.gen.bus if "limits" in features else []
+        varies = ~net.load.bus.isin([*at_limits, *net.ext_grid.bus, *_coupled(net)])
         for column in ("const_z_p_percent", "const_i_p_percent", "const_z_q_percent", "const_i_q_percent"):
-            net.load[column] = random.uniform(0, 50, len(net.load)) * own
+            net.load[column] = random.uniform(0, 50, len(net.load)) * varies
     if "size" in features:
         source = net.ext_grid.iloc[0]
         pp.create_gen(net, source.bus, 0.0, source.vm_pu, slack=True, max_p_mw=5.0)

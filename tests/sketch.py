@@ -15,10 +15,8 @@ def sketch(lines, loads=(), kv=10.0, sources=(0,)):
     d and D are disconnectors, and `0=s1` is a bus-bus switch. Lines and switches count from 0 as they are written.
     `loads` maps buses to MW, and `kv` is one voltage or a list.
     """
-    net, words = (
-        empty_net(),
-        [re.fullmatch(r"(\d+)([sSdD]*)([-=])([sSdD]*)(\d+)", own).groups() for own in lines.split()],
-    )
+    net = empty_net()
+    words = [re.fullmatch(r"(\d+)([sSdD]*)([-=])([sSdD]*)(\d+)", word).groups() for word in lines.split()]
     size = len(kv) if isinstance(kv, list) else 1 + max(int(word[at]) for word in words for at in (0, 4))
     pp.create_buses(net, size, kv)
     for bus in sources:
@@ -28,16 +26,18 @@ def sketch(lines, loads=(), kv=10.0, sources=(0,)):
         if kind == "=":
             switches.append((int(start), int(end), "b", far))
         else:
-            switches += [(int(bus), len(spans), "l", own) for bus, side in ((start, near), (end, far)) for own in side]
+            for bus, side in ((start, near), (end, far)):
+                switches += [(int(bus), len(spans), "l", mark) for mark in side]
             spans.append((int(start), int(end)))
     lengths = [1 + 0.1 * row for row in range(len(spans))]
     pp.create_lines_from_parameters(net, *zip(*spans), lengths, 0.4, 0.3, 300.0, 0.3)
     if switches:
         buses, elements, kinds, marks = map(list, zip(*switches))
-        states = {"closed": [own.islower() for own in marks], "type": [_TYPES[own.lower()] for own in marks]}
-        pp.create_switches(net, buses, elements, kinds, **states)
+        closed = [mark.islower() for mark in marks]
+        types = [_TYPES[mark.lower()] for mark in marks]
+        pp.create_switches(net, buses, elements, kinds, closed=closed, type=types)
     if loads:
-        pp.create_loads(net, list(loads), list(loads.values()), [0.3 * own for own in loads.values()])
+        pp.create_loads(net, list(loads), list(loads.values()), [0.3 * p_mw for p_mw in loads.values()])
     return net
 
 
@@ -53,7 +53,7 @@ def transformer(net, high, low, mva=10.0, **more):
 
 def least_loss(net, switches, count=1):
     """The least loss in kW with `count` of these switches open and all others closed, radial and supplied."""
-    states = (configured(net, "switch", own) for own in itertools.combinations(switches, count))
+    states = (configured(net, "switch", opened) for opened in itertools.combinations(switches, count))
     return min(solved(state)[0] for state in states if is_radial(state))
 
 

@@ -22,8 +22,14 @@ class Drawing:
 
     def __init__(self, seed):
         self.random = np.random.default_rng(seed)
-        self.kv, self.lines, self.switches, self.trafos, self.loads = [], [], [], [], []
-        self.sources, self.retired, self.other_busbar = [], [], {}
+        self.kv = []
+        self.lines = []
+        self.switches = []
+        self.trafos = []
+        self.loads = []
+        self.sources = []
+        self.retired = []
+        self.other_busbar = {}
         self.styles = self.pick(STYLES)
         self.by_lines = self.chance(0.15)
         self.disconnectors = self.pick((0, 0, 0.25))
@@ -62,7 +68,8 @@ class Drawing:
 
     def end(self, bus, closed, style, breaks):
         """Draw one end of the next line, and return the bus that the line is to end on."""
-        style = style or self.pick([own for own in self.styles if own != "none" or closed and not breaks])
+        if not style:
+            style = self.pick([option for option in self.styles if option != "none" or (closed and not breaks)])
         kind = "DS" if not breaks and self.chance(self.disconnectors) else self.pick(("LBS", "CB", None))
         if style == "line":
             self.switch(bus, len(self.lines), "l", closed, kind)
@@ -127,7 +134,8 @@ def draw_transformer(drawing, high, low, mva, shift):
 def draw_substation(drawing, high, shift):
     """A substation and its feeders. Returns their 20 kV buses, busbars first."""
     buses = [drawing.bus(20.0)]
-    for _ in range(1 + drawing.chance(0.15)):
+    n_transformers = 2 if drawing.chance(0.15) else 1
+    for _ in range(n_transformers):
         draw_transformer(drawing, high, buses[0], 25.0, shift)
     if drawing.chance(0.4):
         buses.append(drawing.bus(20.0))
@@ -137,8 +145,12 @@ def draw_substation(drawing, high, shift):
         if not coupled:
             draw_transformer(drawing, high, buses[1], 25.0, shift)
     for _ in range(drawing.random.integers(3, 7)):
-        start, end = drawing.pick(buses[-3:]), drawing.bus(20.0, 0.7 * drawing.chance(0.85))
-        draw_double_cable(drawing, start, end) if drawing.chance(0.07) else drawing.line(start, end)
+        start = drawing.pick(buses[-3:])
+        end = drawing.bus(20.0, 0.7 if drawing.chance(0.85) else 0.0)
+        if drawing.chance(0.07):
+            draw_double_cable(drawing, start, end)
+        else:
+            drawing.line(start, end)
         buses.append(end)
     return buses
 
@@ -232,12 +244,12 @@ def mixed_grid(seed):
 def as_node_breaker(net):
     """A copy in which every line switch joins two buses instead, under the same index."""
     net = copy.deepcopy(net)
-    own = net.switch[net.switch.et == "l"]
-    if own.empty:
+    switches = net.switch[net.switch.et == "l"]
+    if switches.empty:
         return net
-    stations = net.bus.loc[own.bus]
-    bays = pp.create_buses(net, len(own), stations.vn_kv.values, name="bay")
-    for index, bus, line, bay in zip(own.index, own.bus, own.element, bays):
+    stations = net.bus.loc[switches.bus]
+    bays = pp.create_buses(net, len(switches), stations.vn_kv.values, name="bay")
+    for index, bus, line, bay in zip(switches.index, switches.bus, switches.element, bays):
         net.line.at[line, "from_bus" if net.line.from_bus[line] == bus else "to_bus"] = bay
         net.switch.loc[index, ["et", "element", "name"]] = "b", bay, f"Q{index % 3}"
     return net

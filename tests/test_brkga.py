@@ -33,8 +33,9 @@ def test_a_generation_is_the_elite_then_biased_children_and_mutants():
 
 
 def test_ask_and_tell_equals_minimize_and_callbacks_see_every_generation():
-    problem, seen = get_problem("rastrigin", n_var=4), []
-    result = minimize(problem, BRKGA(), ("n_gen", 12), seed=3, callback=lambda own: seen.append(own.opt[0].F[0]))
+    problem = get_problem("rastrigin", n_var=4)
+    seen = []
+    result = minimize(problem, BRKGA(), ("n_gen", 12), seed=3, callback=lambda state: seen.append(state.opt[0].F[0]))
     algorithm = BRKGA().setup(problem, termination=("n_gen", 12), seed=3)
     while algorithm.has_next():
         algorithm.tell(infills=algorithm.evaluator.eval(problem, algorithm.ask()))
@@ -80,7 +81,8 @@ def test_bad_parameters_are_refused(arguments, message):
     [("ieee33", 139.56, 1, 34.42), ("ieee69", 99.62, 1, 41.7), ("ieee33", 139.56, 4, 8.76), ("ieee69", 99.62, 4, 9.56)],
 )
 def test_the_papers_method_needs_about_the_papers_generations(case, optimum, islands, in_the_paper):
-    problem, generations = DNRProblem(load_case(case), "sweep"), []
+    problem = DNRProblem(load_case(case), "sweep")
+    generations = []
     for seed in range(1, 51):
         algorithm = Islands(BRKGA(), islands).setup(problem, termination=("n_gen", 1000), seed=seed)
         algorithm.next()
@@ -104,7 +106,9 @@ PLUS = {key: value for key, value in algorithm_group("brkga_plus").items() if ke
 
 def tried_by(algorithm, problem, generations):
     tried = []
-    result = minimize(problem, algorithm, ("n_gen", generations), seed=1, callback=lambda own: tried.extend(own.off))
+    result = minimize(
+        problem, algorithm, ("n_gen", generations), seed=1, callback=lambda state: tried.extend(state.off)
+    )
     assert len(tried) == result.algorithm.evaluator.n_eval
     return result, tried
 
@@ -112,21 +116,22 @@ def tried_by(algorithm, problem, generations):
 def test_no_configuration_is_tried_twice_until_none_is_left(ieee33):
     problem = DNRProblem(ieee33, "sweep")
     _, tried = tried_by(BRKGA(**PLUS), problem, 100)
-    assert len({tuple(problem.decode(own.X)) for own in tried}) == len(tried) > 800
+    assert len({tuple(problem.decode(individual.X)) for individual in tried}) == len(tried) > 800
     small = DNRProblem(random_feeders(5, n_buses=8, n_ties=2), "sweep")
     _, tried = tried_by(BRKGA(**PLUS), small, 30)
-    assert len({tuple(small.decode(own.X)) for own in tried}) == len(list(radial_configurations(small.network.net)))
+    assert len({tuple(small.decode(individual.X)) for individual in tried}) == len(
+        list(radial_configurations(small.network.net))
+    )
 
 
 def test_a_shake_drops_the_elite_but_the_best_is_still_the_answer():
     result, tried = tried_by(BRKGA(**PLUS | {"shake_after": 1, "shake_fraction": 1}), get_problem("rastrigin"), 200)
-    assert result.F[0] == min(own.F[0] for own in tried) < result.pop.get("F").min()
+    assert result.F[0] == min(individual.F[0] for individual in tried) < result.pop.get("F").min()
 
 
 def test_the_options_beat_the_papers_method_on_a_problem_of_pymoos():
     problem = get_problem("rastrigin", n_var=10)
-    plain, plus = (
-        [minimize(problem, own, ("n_eval", 3000), seed=n) for n in range(3)] for own in (BRKGA(), BRKGA(**PLUS))
-    )
-    assert max(own.F[0] for own in plus) < min(own.F[0] for own in plain)
-    assert all((abs(own.pop.get("X")) <= 5).all() for own in plus)
+    plain = [minimize(problem, BRKGA(), ("n_eval", 3000), seed=seed) for seed in range(3)]
+    plus = [minimize(problem, BRKGA(**PLUS), ("n_eval", 3000), seed=seed) for seed in range(3)]
+    assert max(result.F[0] for result in plus) < min(result.F[0] for result in plain)
+    assert all((abs(result.pop.get("X")) <= 5).all() for result in plus)

@@ -45,7 +45,9 @@ def test_any_keys_give_a_spanning_tree_which_encodes_back(seed):
     n_nodes, ends = random_multigraph(seed)
     codification = Codification(n_nodes, ends)
     keys = np.random.default_rng(seed).random((30, codification.n_loops))
-    keys[0], keys[1], keys[2:8] = 0.0, 1.0, keys[2:8].round()
+    keys[0] = 0.0
+    keys[1] = 1.0
+    keys[2:8] = keys[2:8].round()
     opened = codification.decode(keys)
     assert all(leaves_a_tree(n_nodes, ends, set(row.tolist())) for row in opened)
     assert (codification.decode(codification.encode(opened)) == opened).all()
@@ -71,7 +73,8 @@ def test_the_loop_vectors_are_as_short_as_a_minimum_cycle_basis(seed):
 
 def test_picks_that_obey_the_three_rules_are_kept_and_no_others(ieee33):
     problem = DNRProblem(ieee33, "sweep")
-    loops, vectors = problem.loop_vectors(), problem.common_branch_vectors()
+    loops = problem.loop_vectors()
+    vectors = problem.common_branch_vectors()
     groups = problem.prohibited_groups()
     for keys in np.random.default_rng(0).random((500, 5)):
         picks = [loop[int(key * len(loop))] for key, loop in zip(keys, loops)]

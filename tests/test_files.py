@@ -139,7 +139,9 @@ def damaged(data, random):
 @pytest.mark.parametrize("kind", ["csv", "m", "json", "xlsx"])
 def test_a_damaged_file_ends_in_a_network_or_a_clear_error(kind, tmp_path):
     file, path = sample(kind, tmp_path)
-    clean, random, refused = file.read_bytes(), np.random.default_rng(0), 0
+    clean = file.read_bytes()
+    random = np.random.default_rng(0)
+    refused = 0
     for _ in range(60):
         file.write_bytes(damaged(clean, random))
         try:

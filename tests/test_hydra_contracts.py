@@ -16,7 +16,7 @@ def config_in(folder):
 def test_the_jobs_folders_may_depend_on_their_settings(cli, tmp_path, folder, shared):
     assert cli("-m", "case=ieee33,ieee69", "seed=1,2", f"hydra.sweep.dir={folder}", *QUICK)[0] == 0
     jobs = pd.read_csv(tmp_path / shared / "summary.csv")
-    assert [config_in(tmp_path / shared / own)["seed"] for own in jobs.folder] == [1, 2, 1, 2]
+    assert [config_in(tmp_path / shared / job_folder)["seed"] for job_folder in jobs.folder] == [1, 2, 1, 2]
 
 
 def test_a_sweep_from_a_stored_config_is_a_sweep_like_any_other(cli, tmp_path):
@@ -29,7 +29,7 @@ def test_a_sweep_from_a_stored_config_is_a_sweep_like_any_other(cli, tmp_path):
 
 
 def test_a_target_is_found_in_the_working_folder(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr(sys, "path", [own for own in sys.path if own])
+    monkeypatch.setattr(sys, "path", [entry for entry in sys.path if entry])
     (tmp_path / "my_algo.py").write_text("from pymoo.algorithms.soo.nonconvex.ga import GA\nclass MyGA(GA): pass")
     assert cli("case=ieee33", "algorithm._target_=my_algo.MyGA", *QUICK)[0] == 0
 

@@ -39,7 +39,8 @@ def test_the_documented_pymoo_call_finds_the_optimum(ieee69):
     ids=str,
 )
 def test_one_seed_gives_one_result_on_every_back_end(settings):
-    net, settings = load_case("zhang118"), PAPER | {"stop": {"generations": 7}} | settings
+    net = load_case("zhang118")
+    settings = PAPER | {"stop": {"generations": 7}} | settings
     alone = trace(solve(net, n_jobs=1, **settings))
     for backend, n_jobs in (("threading", 3), ("loky", 2), ("auto", 2)):
         assert trace(solve(net, backend=backend, n_jobs=n_jobs, **settings)) == alone
@@ -58,7 +59,8 @@ def test_a_dask_cluster_gives_the_same_result(ieee69):
 
 @pytest.mark.parametrize("backend", ["loky", "dask"])
 def test_a_killed_worker_changes_nothing(backend, tmp_path):
-    parent, killed = os.getpid(), tmp_path / "killed"
+    parent = os.getpid()
+    killed = tmp_path / "killed"
 
     def die_once(algorithm):
         if os.getpid() != parent and algorithm.n_gen == 5 and not killed.exists():
@@ -74,15 +76,17 @@ def test_a_killed_worker_changes_nothing(backend, tmp_path):
     assert killed.exists()
 
 
-@pytest.mark.parametrize("algorithm", [BRKGA(20), GA(20), DE(20), PSO(20)], ids=lambda own: type(own).__name__)
+@pytest.mark.parametrize(
+    "algorithm", [BRKGA(20), GA(20), DE(20), PSO(20)], ids=lambda algorithm: type(algorithm).__name__
+)
 def test_the_overall_best_enters_every_population_at_the_exchange(algorithm):
     islands = Islands(algorithm, 3, period=4).setup(get_problem("sphere", n_var=30), termination=("n_gen", 99), seed=1)
     for _ in range(5):
         islands.next()
     best = islands.opt[0].F[0]
-    assert sum(own.best.F[0, 0] <= best for own in islands.latest) == 1
+    assert sum(island.best.F[0, 0] <= best for island in islands.latest) == 1
     islands.next()
-    assert all(own.best.F[0, 0] <= best for own in islands.latest)
+    assert all(island.best.F[0, 0] <= best for island in islands.latest)
 
 
 def test_migrants_become_parents():
@@ -90,7 +94,7 @@ def test_migrants_become_parents():
     for _ in range(3):
         islands.next()
     best = islands.opt[0].X
-    stranger = next(at for at, own in enumerate(islands.latest) if not (best == own.rows.X).any())
+    stranger = next(at for at, island in enumerate(islands.latest) if not (best == island.rows.X).any())
     islands.next()
     shares = (best == islands.latest[stranger].rows.X).mean(axis=1)
     assert ((shares > 0.4) & (shares < 1)).any()

@@ -16,12 +16,14 @@ def contents(folder):
 
 @pytest.fixture(scope="module")
 def plain(tmp_path_factory):
-    (path := tmp_path_factory.mktemp("plain") / "Master.dss").write_text(VILLAGE)
+    path = tmp_path_factory.mktemp("plain") / "Master.dss"
+    path.write_text(VILLAGE)
     return solve(read_network(path)).best
 
 
 def test_commands_that_write_or_run_anything_are_skipped(tmp_path, monkeypatch, plain):
-    (folder := tmp_path / "Netz (Süd)").mkdir()
+    folder = tmp_path / "Netz (Süd)"
+    folder.mkdir()
     (folder / "day.csv").write_text("1\n0.5\n")
     ending = """New Loadshape.day npts=2 mult=(file=DAY.CSV) action=dblsave
 New Loadshape.night npts=2 csvfile=day.csv
@@ -45,7 +47,8 @@ Save Circuit dir=saved
 """
     (folder / "Master.dss").write_text(VILLAGE + ending, encoding="utf-8")
     monkeypatch.chdir(tmp_path)
-    before, result = contents(tmp_path), solve(read_network(folder / "Master.dss"))
+    before = contents(tmp_path)
+    result = solve(read_network(folder / "Master.dss"))
     assert contents(tmp_path) == before and os.getcwd() == str(tmp_path) and os.listdir(tmp_path) == [folder.name]
     assert (result.best.open, result.best.loss_kw) == (plain.open, pytest.approx(plain.loss_kw))
     for word in (
@@ -77,7 +80,8 @@ Buscoords XY.csv
     files = {"MASTER.DSS": master, "Data Files/lines.dss": lines, "Data Files/loads.dss": loads}
     for name, text in (files | {"Data Files/xy.csv": "bus,x,y\nSüd, 1, 2\n"}).items():
         (tmp_path / name).write_bytes(text.replace("\n", "\r\n").encode("cp1252"))
-    result = solve(model := read_network(tmp_path / "MASTER.DSS"))
+    model = read_network(tmp_path / "MASTER.DSS")
+    result = solve(model)
     assert (result.best.open, result.best.loss_kw) == (plain.open, pytest.approx(plain.loss_kw))
     assert "süd" in result.buses.index and model.coordinates == {"süd": (1, 2)}
     assert "missing.csv" in notes(result) and "in its place" in notes(result)

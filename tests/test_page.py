@@ -16,7 +16,8 @@ NAME = "</script><img src=x onerror=alert(1)> Süd"
 
 @pytest.fixture(scope="module")
 def browser():
-    program, driver = shutil.which("chromium") or shutil.which("google-chrome"), shutil.which("chromedriver")
+    program = shutil.which("chromium") or shutil.which("google-chrome")
+    driver = shutil.which("chromedriver")
     if not (program and driver):
         pytest.skip("needs chromium or google-chrome, and chromedriver, on the PATH")
     options = webdriver.ChromeOptions()
@@ -24,8 +25,8 @@ def browser():
     for argument in ("--headless=new", "--no-sandbox", "--window-size=1100,1400"):
         options.add_argument(argument)
     options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
-    with webdriver.Chrome(options, Service(driver)) as own:
-        yield own
+    with webdriver.Chrome(options, Service(driver)) as chrome:
+        yield chrome
 
 
 @pytest.fixture
@@ -40,20 +41,22 @@ def report(cli, tmp_path):
 
 
 def strokes(browser, kind):
-    return {own.get_attribute("stroke"): own.get_attribute("d") for own in browser.find_elements("class name", kind)}
+    paths = browser.find_elements("class name", kind)
+    return {path.get_attribute("stroke"): path.get_attribute("d") for path in paths}
 
 
 def test_the_drawing_can_be_explored(browser, report):
     address, before = report
     browser.get(address)
-    drawing, tip, caption = (browser.find_element("id", own) for own in ("network", "tip", "caption"))
+    drawing, tip, caption = (browser.find_element("id", name) for name in ("network", "tip", "caption"))
 
     def view():
-        return [float(own) for own in drawing.get_dom_attribute("viewBox").split()]
+        return [float(number) for number in drawing.get_dom_attribute("viewBox").split()]
 
     whole = view()
     ActionChains(browser).scroll_from_origin(ScrollOrigin.from_element(drawing), 0, -100).pause(0.3).perform()
-    assert (zoomed := view())[2] < whole[2]
+    zoomed = view()
+    assert zoomed[2] < whole[2]
     ActionChains(browser).drag_and_drop_by_offset(drawing, 50, 0).perform()
     assert view()[0] < zoomed[0] and view()[2] == zoomed[2]
 

@@ -35,12 +35,12 @@ from dnr_pymoo import BRKGA, DNRProblem, Exhaustive, InputError, Islands, load_c
 SPHERE = get_problem("sphere", n_var=6)
 QUICK = {"engine": "sweep", "plan": False, "stop": {"generations": 2}}
 both = pytest.mark.parametrize("kind", [GA, BRKGA])
-with_islands = pytest.mark.parametrize("make", [GA, BRKGA, lambda **own: Islands(BRKGA(), 2, 2, **own)])
+with_islands = pytest.mark.parametrize("make", [GA, BRKGA, lambda **options: Islands(BRKGA(), 2, 2, **options)])
 
 
 @both
 def test_a_subclass_gets_its_hooks_called_and_keeps_its_marks(kind):
-    class Own(kind):
+    class Subclass(kind):
         advanced = 0
 
         def _infill(self):
@@ -52,7 +52,7 @@ def test_a_subclass_gets_its_hooks_called_and_keeps_its_marks(kind):
             self.advanced += 1
             return super()._advance(infills=infills, **kwargs)
 
-    result = minimize(SPHERE, Own(pop_size=20), ("n_gen", 4), seed=1)
+    result = minimize(SPHERE, Subclass(pop_size=20), ("n_gen", 4), seed=1)
     assert (result.F[0], result.algorithm.advanced, result.opt[0].get("mark")) == (0, 3, "mine")
 
 
@@ -71,10 +71,12 @@ def test_what_a_callback_puts_into_the_population_stays(kind):
 def test_callbacks_and_archives_see_all_offspring(make):
     seen = []
     algorithm = make(archive=SingleObjectiveArchive(max_size=10_000))
-    result = minimize(SPHERE, algorithm, ("n_gen", 5), seed=1, callback=lambda own: seen.extend(own.off.get("F")[:, 0]))
+    result = minimize(
+        SPHERE, algorithm, ("n_gen", 5), seed=1, callback=lambda state: seen.extend(state.off.get("F")[:, 0])
+    )
     assert len(seen) == result.algorithm.evaluator.n_eval
     assert min(seen) == result.F[0] == result.algorithm.archive.get("F").min()
-    minimize(SPHERE, make(), ("n_gen", 2), seed=1, callback=lambda own: seen.append(len(own.off)))
+    minimize(SPHERE, make(), ("n_gen", 2), seed=1, callback=lambda state: seen.append(len(state.off)))
     assert seen[-1] > 40
 
 
@@ -155,7 +157,9 @@ def test_solve_honours_an_algorithms_own_elite_and_repair(ieee33):
             return X
 
     repaired, distinct = [], []
-    algorithm = BRKGA(distinct_elite=False, repair=Counting(), callback=lambda own: distinct.append(own.distinct_elite))
+    algorithm = BRKGA(
+        distinct_elite=False, repair=Counting(), callback=lambda state: distinct.append(state.distinct_elite)
+    )
     assert round(solve(ieee33, algorithm=algorithm, **QUICK).history.loss_kw[0], 2) == 139.55
     assert (repaired, distinct) == ([50, 43, 43], [False] * 3)
 

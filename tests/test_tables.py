@@ -23,6 +23,13 @@ def as_words(yes, no):
 
 
 UNITS = {"kv": "kV", "kw": "[kW]", "kvar": "(kVAr)", "ohm": "Ω"}
+
+
+def with_units(rows):
+    units = [UNITS.get(header.split("_")[-1], "") for header in rows[0]]
+    return [rows[0], units, *rows[1:]]
+
+
 FORMS = {
     "utf-8 with a mark": (list, {"encoding": "utf-8-sig", "newline": "\r\n"}),
     "utf-16 with tabs": (list, {"encoding": "utf-16", "separator": "\t"}),
@@ -35,7 +42,7 @@ FORMS = {
     "an extra column": (lambda rows: [["Straße", *row] for row in rows], {"encoding": "cp1252"}),
     "a title and empty rows": (lambda rows: [["Feeder 7, winter"], [], *rows[:5], [""] * 5, *rows[5:], []], {}),
     "a row of totals": (lambda rows: [*rows, ["Total", 12.66, 3715, 2300, 0]], {}),
-    "a row of units": (lambda rows: [rows[0], [UNITS.get(own.split("_")[-1], "") for own in rows[0]], *rows[1:]], {}),
+    "a row of units": (with_units, {}),
     "yes and no": (as_words("Yes", "no"), {}),
     "true and false": (as_words("TRUE", "FALSE"), {"separator": "|"}),
 }
@@ -80,12 +87,19 @@ def test_optional_columns_take_effect(tmp_path):
     result = solve(net)
     assert (result.element, result.search.configurations, net.sgen.p_mw[3]) == ("switch", 2, 0.1)
     assert result.initial.vm_max_pu == pytest.approx(1.03) and solved(net)[0] == pytest.approx(result.initial.loss_kw)
-    assert {(own.limit, own.index) for own in result.initial.violations} == {("vm_min_pu", 2), ("loading_percent", 5)}
+    assert {(violation.limit, violation.index) for violation in result.initial.violations} == {
+        ("vm_min_pu", 2),
+        ("loading_percent", 5),
+    }
 
 
 def test_all_faults_are_listed_with_table_row_and_value(tmp_path):
     buses, branches = tables()
-    buses[3][2], branches[4][2], branches[6][3], branches[8][0], branches[9][5] = "abc", 99, -1, 7, "maybe"
+    buses[3][2] = "abc"
+    branches[4][2] = 99
+    branches[6][3] = -1
+    branches[8][0] = 7
+    branches[9][5] = "maybe"
     with pytest.raises(InputError) as error:
         read_network(write_tables(tmp_path / "net", buses, branches))
     for fault in (
