@@ -1,9 +1,9 @@
 """The report's pictures. Each function draws on the given axes, or on new ones, and returns them."""
 
-from matplotlib.axes import Axes
-from pandapower import pandapowerNet
+from typing import Any
 
-from dnr_pymoo.backends.pandapower.net.geography import geography
+from matplotlib.axes import Axes
+
 from dnr_pymoo.report.charts import (
     axes_or_new,
     plot_convergence,
@@ -27,9 +27,9 @@ __all__ = [
 ]
 
 
-def plot_network(net: pandapowerNet, result: Result, ax: Axes | None = None) -> Axes:
+def plot_network(net: Any, result: Result, ax: Axes | None = None) -> Axes:
     """The best configuration with one colour per feeder, and the elements that change marked."""
-    result.check_belongs(net)
+    geography = result.export.geography(net, result)
     ax = axes_or_new(ax)
-    draw_network(result, geography(net), ax)
+    draw_network(result, geography, ax)
     return ax

@@ -1,31 +1,29 @@
 """Distribution network reconfiguration as a pymoo problem."""
 
 import copy
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
-from pandapower import pandapowerNet
 from pymoo.core.problem import Problem
 
-from dnr_pymoo.backends.opendss.feeder import prepare_feeder
-from dnr_pymoo.backends.opendss.model import Model
-from dnr_pymoo.backends.opendss.physics import ScreenSolver, UnbalancedPhysics
-from dnr_pymoo.backends.pandapower.checked_net import Network, prepare
-from dnr_pymoo.backends.pandapower.net.limits import Limits
-from dnr_pymoo.backends.pandapower.physics import Physics
-from dnr_pymoo.backends.pandapower.solver import News, Solver
-from dnr_pymoo.backends.pandapower.sweep.engine import SweepEngine
-from dnr_pymoo.backends.pandapower.sweep.upstream import guide_grid
+from dnr_pymoo.backends.choice import backend_for
+from dnr_pymoo.backends.fast_model import FastModel
+from dnr_pymoo.backends.spot_checks import SpotChecks
 from dnr_pymoo.codification.codification import Codification
 from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.common.errors import InputError
-from dnr_pymoo.common.figures import LOADING_PERCENT, LOSS_KW, UNDERVOLTAGE, VM_MAX_PU, VM_MIN_PU
-from dnr_pymoo.kernels.local_search.searcher import Searcher
+from dnr_pymoo.common.figure_cache import Cache, Entries
 from dnr_pymoo.settings import ProblemSettings, checked, merged
 
-# Each operation adds this share to the loss, so that among equal losses the fewest operations rank first.
-_TIE_BREAK = 1e-11
+Observer = Callable[[Array, Array], None]  # gets rows of open edges, and their figures
+
+
+class News(NamedTuple):
+    """What a copy of the problem in another process has solved."""
+
+    power_flows: int
+    entries: Entries
 
 
 class DNRProblem(Problem):
@@ -37,43 +35,63 @@ class DNRProblem(Problem):
     `settings` are those of the command line that define the problem, such as `limits`, `locked` and `outage`.
     """
 
-    def __init__(self, net: pandapowerNet | Model, engine: str = "screened", **settings: Any) -> None:
-        self._set_up(net, merged({"engine": engine}, settings), condense=False)
+    _spot_checks: SpotChecks | None = None
+
+    def __init__(self, net: Any, engine: str = "screened", **settings: Any) -> None:
+        given = checked(ProblemSettings, merged({"engine": engine}, settings))
+        backend = backend_for(net, given)
+        self._set_up(backend.fast_model(backend.question, condensed=False), given.cache_mb)
+        if self.model.engine == "screened":
+            self._spot_checks = SpotChecks()
 
     @classmethod
-    def condensed(cls, net: pandapowerNet | Model, settings: dict[str, Any]) -> "DNRProblem":
-        """With a working set in place of a long series. Whoever searches it must check the other steps."""
+    def on(cls, model: FastModel, cache_mb: float) -> "DNRProblem":
+        """For `solve`, which lets the reference solver check the outcome itself."""
         problem = cls.__new__(cls)
-        problem._set_up(net, settings, condense=True)
+        problem._set_up(model, cache_mb)
         return problem
 
-    def _set_up(self, net: pandapowerNet | Model, settings: dict[str, Any], condense: bool) -> None:
-        self.settings = own = checked(ProblemSettings, settings)
-        self.network: Network
-        self.solver: Solver
-        if isinstance(net, Model):
-            self.network = network = prepare_feeder(net, own)
-            self.solver = ScreenSolver(network, UnbalancedPhysics(network), network.limits, own.engine, own.cache_mb)
-            is_rated = any(part.amps > 0 for part in network.wired.branches)
-        else:
-            self.network = prepare(net, own, condense)
-            self.solver = Solver(self.network, Physics(self.network), self.network.limits, own.engine, own.cache_mb)
-            is_rated = bool(self.solver.grid.members["is_branch"].any())
-        if "balance" in own.objectives and not is_rated:
-            raise InputError("The objective balance needs ratings, and this network has none. Give its branches some.")
-        if not self.solver.has_sweep and {"voltage", "balance"}.intersection(own.objectives):
-            self.solver.fall_back("the screen ranks only by the loss")
-        graph, n_limits = self.network.graph, 3 if own.limits.operations is None else 4
-        bounds = {"xl": np.zeros(graph.n_loops), "xu": np.ones(graph.n_loops)}
+    def _set_up(self, model: FastModel, cache_mb: float) -> None:
+        self.model = model
+        self.question = question = model.question
+        self.power_flows = 0
+        self._cache = Cache(question.graph.n_loops, cache_mb)
+        self.observer: Observer | None = None
+        self._news: Entries | None = None
+        n_loops = question.graph.n_loops
         super().__init__(
-            n_var=graph.n_loops, n_obj=len(own.objectives), n_ieq_constr=n_limits, requires_kwargs=True, **bounds
+            n_var=n_loops,
+            n_obj=len(question.objectives),
+            n_ieq_constr=3 if question.most_operations is None else 4,
+            xl=np.zeros(n_loops),
+            xu=np.ones(n_loops),
+            requires_kwargs=True,
         )
 
     def _evaluate(self, X: Array, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
         if not self.n_var and type(kwargs.get("algorithm")).__module__.startswith("pymoo."):
             raise InputError("This network has no loop, and so no key for pymoo to vary. `solve` gives its one answer.")
         opened = self.codification.decode(X)
-        out["F"], out["G"] = self.fitness(opened, self.solver.solve(opened))
+        out["F"], out["G"] = self.question.fitness(opened, self.figures(opened))
+
+    def figures(self, opened: Array) -> Array:
+        """The power flow of each row of open edges. Those that recur come from the cache."""
+        figures, solved, count = self._cache.solve(self.model.evaluate, opened)
+        self.power_flows += count
+        if self._news is not None and not self.model.releases_gil:
+            self._news |= solved  # a sweep is quicker to repeat than to send
+        if self.observer is not None:
+            self.observer(opened, figures)
+        if self._spot_checks and (better := self._spot_checks.correction(self.model, opened, figures)):
+            self.model = better
+            self._spot_checks = None
+            self._cache = self._cache.emptied()
+            return self.figures(opened)
+        return figures
+
+    @property
+    def codification(self) -> Codification:
+        return self.question.graph.codification
 
     def canonical(self, keys: Array) -> Array:
         """Equal rows for key vectors that mean the same, which `BRKGA(no_repeats=True)` asks for."""
@@ -84,7 +102,7 @@ class DNRProblem(Problem):
         if keys is None:
             raise ValueError("There are no keys: pymoo's res.X is None when no feasible configuration was found.")
         rows = self.codification.decode(np.atleast_2d(keys))
-        opened = [sorted(self.network.graph.open_elements(edges)) for edges in rows]
+        opened = [sorted(self.question.graph.open_elements(edges)) for edges in rows]
         return opened if np.ndim(keys) == 2 else opened[0]
 
     def loop_vectors(self) -> list[list[int]]:
@@ -99,79 +117,23 @@ class DNRProblem(Problem):
         """Sets of positions in `common_branch_vectors()` that are never all open at once (rule 3)."""
         return self.codification.prohibited_groups()
 
-    def fitness(self, opened: Array, figures: Array) -> tuple[Array, Array]:
-        operations = self.network.graph.operations(opened)
-        cost = self.settings.operation_cost_kw + self.solver.physics.least_gain_kw
-        values = {
-            "loss": figures[:, LOSS_KW] * (1 + _TIE_BREAK * operations) + cost * operations,
-            "operations": operations,
-            "voltage": np.maximum(1 - figures[:, VM_MIN_PU], figures[:, VM_MAX_PU] - 1),
-            "balance": figures[:, LOADING_PERCENT],
-        }
-        objectives = np.empty((len(opened), self.n_obj))
-        for column, name in enumerate(self.settings.objectives):
-            objectives[:, column] = values[name]
-        constraints = figures[:, UNDERVOLTAGE:].copy()
-        if (cap := self.settings.limits.operations) is not None:
-            constraints = np.column_stack([constraints, operations - cap])
-        return objectives, constraints
-
-    def anew(self, limits: Limits | None = None, network: Network | None = None) -> "DNRProblem":
-        """The same problem with an empty cache, or one with other limits or another network. It shares what it can."""
-        _ = self.codification  # made here, so that the copies share it
-        other, solver, own = copy.copy(self), self.solver, self.settings
-        other.network, physics = (self.network, solver.physics) if network is None else (network, Physics(network))
-        other.solver = type(solver)(other.network, physics, limits or solver.limits, own.engine, own.cache_mb)
-        is_same = other.network.graph is self.network.graph
-        other.n_var = other.network.graph.n_loops
-        for name in ("searcher",) if is_same else ("searcher", "present", "codification"):
-            other.__dict__.pop(name, None)
-        other.solver.add_news(News(solver.power_flows, {}, solver.fallback), counted=bool(limits or network))
-        return other
-
-    @property
-    def is_textbook(self) -> bool:
-        """Least loss by any number of operations, which has fewer local optima than the other questions."""
-        own = self.settings
-        return own.objectives == ["loss"] and own.limits.operations is None and not own.operation_cost_kw
-
-    @cached_property
-    def codification(self) -> Codification:
-        return Codification(self.network.graph.n_nodes, self.network.graph.ends)
-
-    @cached_property
-    def present(self) -> Array:
-        """The present configuration if it is radial, or else one that the fewest operations reach."""
-        return self.network.graph.nearest_tree(self.network.graph.closed)
-
-    @cached_property
-    def searcher(self) -> Searcher:
-        solver, network = self.solver, self.network
-        return Searcher(
-            guide_grid(network, solver.physics, solver.limits, solver.grid, self.present), network.graph.toll
-        )
-
-    @property
-    def is_guided(self) -> bool:
-        """The local search holds the upstream voltages, and so sees the feeders apart."""
-        return self.solver.has_sweep and self.searcher.grid is not self.solver.grid
-
-    @property
-    def guide(self) -> Any:
-        """The quickest engine that tells what an exchange changes."""
-        return SweepEngine(self.searcher.grid, self.network.graph) if self.solver.has_sweep else self.solver.sweep
-
-    # `Islands` asks for these three, to choose a back end and to share work between processes.
+    # `Islands` asks for these three, to choose where they run and to share work between processes.
 
     @property
     def releases_gil(self) -> bool:
-        return not self.solver.is_judged
+        return self.model.releases_gil
 
     def take_news(self) -> News:
-        return self.solver.take_news()
+        """What was solved since the last call. The first call starts the record."""
+        news = News(self.power_flows, self._news or {})
+        self.power_flows = 0
+        self._news = {}
+        return news
 
     def add_news(self, news: News, counted: bool) -> None:
-        self.solver.add_news(news, counted)
+        self._cache.remember(news.entries)
+        if counted:
+            self.power_flows += news.power_flows
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "DNRProblem":
         """pymoo copies a problem with every generation that it saves. The copy shares the model and the cache."""
@@ -180,4 +142,4 @@ class DNRProblem(Problem):
         return other
 
     def _elements(self, edges: list[int]) -> list[int]:
-        return [self.network.graph.edges[edge].elements[0] for edge in edges]
+        return [self.question.graph.edges[edge].elements[0] for edge in edges]

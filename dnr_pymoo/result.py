@@ -1,25 +1,16 @@
 """The answer, as plain data. Unknown figures are None."""
 
-import math
-from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
 import pandas as pd
-from pandapower import pandapowerNet
 
-from dnr_pymoo.backends.opendss.model import Model
-from dnr_pymoo.backends.pandapower.net.states import reconfigured
 from dnr_pymoo.common.errors import InputError
+from dnr_pymoo.grid.geography import Geography
+from dnr_pymoo.grid.question import Question
 from dnr_pymoo.grid.switching.wiring import Id, Wiring
 
 FORMAT = 1
-OBJECTIVE_COLUMNS = {
-    "loss": "loss_kw",
-    "operations": "operations",
-    "voltage": "deviation_pu",
-    "balance": "loading_percent",
-}
 
 
 @dataclass(frozen=True)
@@ -49,7 +40,7 @@ class Violation:
 
 @dataclass(frozen=True)
 class State:
-    """A configuration as the judge finds it. With scenarios the loss is the mean over time, the rest the worst."""
+    """A configuration by the reference solver. With scenarios the loss is the mean over time, the rest the worst."""
 
     open: list[Id]
     loss_kw: float | None
@@ -61,14 +52,7 @@ class State:
     unsupplied_buses: list[Id]
     unsupplied_kw: float
     energy_kwh: float | None
-
-
-def objective_value(state: State, objective: str) -> float:
-    """NaN if it is unknown."""
-    if objective == "voltage":
-        return max(1 - (state.vm_min_pu or math.nan), (state.vm_max_pu or math.nan) - 1)
-    value = getattr(state, OBJECTIVE_COLUMNS[objective])
-    return math.nan if value is None else float(value)
+    objectives: dict[str, float | None] = field(default_factory=dict, compare=False)  # its value in each, by name
 
 
 @dataclass(frozen=True)
@@ -113,6 +97,24 @@ class Bound:
     nodes: int
 
 
+class Export(Protocol):
+    """How a result goes back into the library that its network came from."""
+
+    file_name: str
+    assumption: str  # what its figures rest on, for the report
+    has_bound: bool = False  # whether `prove` is worth suggesting
+    script: str | None = None  # the file's text, if it is made of commands
+
+    def applied(self, net: Any, result: "Result", state: State) -> Any: ...
+
+    def file_content(self, net: Any, result: "Result") -> bytes: ...
+
+    def geography(self, net: Any, result: "Result") -> Geography: ...
+
+    def notes(self) -> list[str]:
+        return []
+
+
 @dataclass(frozen=True)
 class Result:
     status: str
@@ -134,34 +136,29 @@ class Result:
     series: pd.DataFrame | None = field(default=None, repr=False, compare=False)  # by step, beyond 100 load cases
     bound: Bound | None = None
     faults: pd.DataFrame | None = field(default=None, repr=False, compare=False)  # by line, as in faults.csv
-    _wiring: Wiring | None = field(default=None, repr=False, compare=False)  # for the drawing
-    _start: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)  # what `best` needs to converge
+    _question: Question | None = field(default=None, repr=False, compare=False)  # for the report
+    _export: Export | None = field(default=None, repr=False, compare=False)
     switching_dss: str | None = field(default=None, repr=False, compare=False)  # of an OpenDSS model
 
-    def apply(self, net: pandapowerNet, state: State | None = None) -> pandapowerNet:
+    def apply(self, net: Any, state: State | None = None) -> Any:
         """A copy of `net` in the best configuration, or in `state`, and without power-flow results."""
-        if isinstance(net, Model):
-            raise InputError("apply is for pandapower nets. In OpenDSS, run result.switching_dss after the master.")
         if not isinstance(state, State | None):
             raise InputError(f"apply takes a State, such as result.front[0], not {state!r}.")
-        self.check_belongs(net, opened := (state or self.best).open)
-        start = self._start if state in (None, self.best) else {}
-        return reconfigured(net, self.element, opened, self.outage, self.lost_sources, start)
+        return self.export.applied(net, self, state or self.best)
 
-    def check_belongs(self, net: pandapowerNet, opened: Iterable[int] = ()) -> None:
-        if isinstance(net, Model) or self.switching_dss is not None:
-            if not isinstance(net, Model) or self.switching_dss is None:
-                raise InputError("This result belongs to another network: only one of the two is of OpenDSS.")
-            return
-        lines = self.branches["index"][self.branches["element"] == "line"]
-        is_same = set(net.bus.index) == set(self.buses.index) and set(net.line.index) == set(lines)
-        if not is_same or not set(opened) <= set(net[self.element].index):
-            raise InputError("This result belongs to another network: the buses, lines or switches differ.")
+    @property
+    def export(self) -> Export:
+        assert self._export is not None, "only `solve` makes results"
+        return self._export
+
+    @property
+    def question(self) -> Question:
+        assert self._question is not None, "only `solve` makes results"
+        return self._question
 
     @property
     def wiring(self) -> Wiring:
-        assert self._wiring is not None, "only `solve` makes results"
-        return self._wiring
+        return self.question.graph.wiring
 
     def to_dict(self) -> dict[str, Any]:
         """What `result.json` holds."""
@@ -175,7 +172,7 @@ class Result:
             "front": [asdict(state) for state in self.front],
             "steps": [asdict(step) for step in self.steps],
             "search": asdict(self.search),
-            "bound": self.bound and asdict(self.bound),
+            "bound": None if self.bound is None else asdict(self.bound),
             "outage": self.outage,
             "lost_sources": self.lost_sources,
             "notes": self.notes,

@@ -12,6 +12,7 @@ from typing import Annotated, Any, Literal, TypeVar
 import numpy as np
 
 from dnr_pymoo.common.errors import raise_faults, suggest
+from dnr_pymoo.objectives import known_objectives
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,6 @@ Count = Annotated[int, Range(0)]
 Positive = Annotated[int, Range(1)]
 Amount = Annotated[float, Range(0)]
 Voltage = Annotated[float, Range(0, 2)]
-Objective = Literal["loss", "operations", "voltage", "balance"]
 
 
 @dataclass
@@ -65,7 +65,7 @@ class ProblemSettings:
     levels_kv: Literal["auto"] | list[Annotated[float, Range(0)]] = "auto"
     outage: list[int | str] = field(default_factory=list)
     isolation: Literal["switches", "line"] = "switches"
-    objectives: list[Objective] = field(default_factory=lambda: ["loss"])
+    objectives: list[str] = field(default_factory=lambda: ["loss"])
     operation_cost_kw: Amount = 0
     scenarios: Any = None  # a path, a DataFrame or PROFILES
     controls: bool | Literal["auto"] = "auto"
@@ -184,6 +184,8 @@ def _conflicts(settings: ProblemSettings) -> Iterator[str]:
     objectives, limits = settings.objectives, settings.limits
     if not objectives or len(set(objectives)) < len(objectives):
         yield f"objectives is {objectives}, but must name at least one objective, and none twice."
+    for name in set(objectives).difference(known_objectives()):
+        yield f"objectives has {name!r}, but each must be {' or '.join(known_objectives())}."
     if limits.vm_min_pu is not None and limits.vm_max_pu is not None and limits.vm_min_pu >= limits.vm_max_pu:
         yield f"limits.vm_min_pu ({limits.vm_min_pu}) must be below limits.vm_max_pu ({limits.vm_max_pu})."
     if not (isinstance(settings.scenarios, str | os.PathLike | None) or hasattr(settings.scenarios, "columns")):

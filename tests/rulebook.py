@@ -244,8 +244,6 @@ class Rules(Wiring):
             if len(ends) == 2 and self.conducts(row.Index, self.present):
                 groups[ends].append(row.Index)
         doubles = [lines for lines in groups.values() if len(lines) > 1]
-        if self.openable_loop(self.present, doubles) and self.openable_loop(self.isolated, doubles):
-            return []
         intact = [[line for line in lines if self.conducts(line, self.isolated)] for lines in doubles]
         return [lines for lines in intact if len(lines) > 1]
 

@@ -81,7 +81,7 @@ def test_every_configuration_within_limits_solves_the_model_at_no_more_than_its_
     problem, (program, options, _, constant), gaps = DNRProblem(net, limits=limits), seen[0], []
     for edges in next(problem.codification.configurations(1000))[:25]:
         loss, low, high, loading = (
-            solved(configured(net, "line", problem.network.graph.open_elements(edges))) or [0] * 4
+            solved(configured(net, "line", problem.question.graph.open_elements(edges))) or [0] * 4
         )
         if low >= 0.8 and high <= 1.2 and loading <= 100:
             is_open = np.isin(options["edge"], edges)

@@ -117,11 +117,10 @@ def test_no_configuration_is_tried_twice_until_none_is_left(ieee33):
     problem = DNRProblem(ieee33, "sweep")
     _, tried = tried_by(BRKGA(**PLUS), problem, 100)
     assert len({tuple(problem.decode(individual.X)) for individual in tried}) == len(tried) > 800
-    small = DNRProblem(random_feeders(5, n_buses=8, n_ties=2), "sweep")
+    net = random_feeders(5, n_buses=8, n_ties=2)
+    small = DNRProblem(net, "sweep")
     _, tried = tried_by(BRKGA(**PLUS), small, 30)
-    assert len({tuple(small.decode(individual.X)) for individual in tried}) == len(
-        list(radial_configurations(small.network.net))
-    )
+    assert len({tuple(small.decode(individual.X)) for individual in tried}) == len(list(radial_configurations(net)))
 
 
 def test_a_shake_drops_the_elite_but_the_best_is_still_the_answer():

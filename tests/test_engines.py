@@ -29,8 +29,8 @@ def test_the_sweep_agrees_with_pandapower_on_random_configurations(name):
     assert template.search.engine == "screened"
     keys = np.random.default_rng(1).random((count, problem.n_var))
     compared = 0
-    for own, figures in zip(keys, problem.solver.solve(problem.codification.decode(keys))):
-        state = template.best.__class__(**vars(template.best) | {"open": problem.decode(own)})
+    for row, figures in zip(keys, problem.model.evaluate(problem.codification.decode(keys))):
+        state = template.best.__class__(**vars(template.best) | {"open": problem.decode(row)})
         expected = solved(template.apply(net, state))
         if expected is None:
             assert figures[4:].sum() > 0
@@ -64,7 +64,7 @@ def test_a_configuration_that_recurs_is_solved_once(ieee33):
     problem = DNRProblem(ieee33, "pandapower")
     keys = np.full((3, 5), 0.5) + [[0], [1e-6], [2e-6]]
     assert (problem.evaluate(keys)[0] == problem.evaluate(keys)[0]).all()
-    assert problem.solver.power_flows == 1
+    assert problem.power_flows == 1
 
 
 @pytest.mark.parametrize("cache_mb", [0, 0.05])
@@ -72,7 +72,7 @@ def test_the_cache_is_bounded_and_changes_no_fitness(ieee69, cache_mb):
     small, large = DNRProblem(ieee69, "sweep", cache_mb=cache_mb), DNRProblem(ieee69, "sweep")
     for keys in np.random.default_rng(0).random((20, 150, 5)):
         assert (small.evaluate(keys)[0] == large.evaluate(keys)[0]).all()
-    assert len(small.solver._cache) <= 200 < len(large.solver._cache)
+    assert len(small._cache) <= 200 < len(large._cache)
 
 
 @pytest.mark.parametrize("wrong_kw", [(202, 203), (0, 202)], ids=["the present state", "the better ones"])
@@ -88,7 +88,12 @@ def test_screening_notices_a_wrong_sweep_and_goes_on_with_pandapower(ieee33, mon
     result = solve(ieee33, algorithm={"pop_size": 10}, stop={"generations": 1}, plan=False)
     assert result.search.engine == "pandapower"
     assert result.best.loss_kw == pytest.approx(solved(result.apply(ieee33))[0])
-    assert caplog.text.count("runs on the pandapower engine") == 1
+    assert " ".join(result.notes).count("runs on the pandapower engine") == 1
+
+    caplog.clear()
+    problem = DNRProblem(ieee33)
+    problem.evaluate(np.random.default_rng(0).random((50, 5)))
+    assert problem.model.engine == "pandapower" and caplog.text.count("runs on the pandapower engine") == 1
 
 
 @pytest.mark.parametrize("seed", range(14))
@@ -96,12 +101,12 @@ def test_the_sweep_agrees_with_pandapower_on_real_grids(seed):
     random = np.random.default_rng(seed)
     net, settings = real_grid(seed, FEATURES if seed < 3 else random.choice(FEATURES, 5, replace=False))
     settings["limits"] = {"vm_min_pu": 1.0, "vm_max_pu": 1.02, "loading_percent": 30}
-    problem, judged = (DNRProblem(net, engine, **settings) for engine in ("sweep", "pandapower"))
+    problem, reference = (DNRProblem(net, engine, **settings) for engine in ("sweep", "pandapower"))
     keys = random.random((4, problem.n_var))
-    assert problem.solver.name == "sweep"
-    assert problem.evaluate(keys)[1] == pytest.approx(judged.evaluate(keys)[1], rel=1e-5, abs=1e-6)
-    for own, figures in zip(keys, problem.solver.solve(problem.codification.decode(keys))):
-        state = configured(net, "switch", problem.decode(own))
+    assert problem.model.engine == "sweep"
+    assert problem.evaluate(keys)[1] == pytest.approx(reference.evaluate(keys)[1], rel=1e-5, abs=1e-6)
+    for row, figures in zip(keys, problem.model.evaluate(problem.codification.decode(keys))):
+        state = configured(net, "switch", problem.decode(row))
         assert figures[:4] == pytest.approx(
             solved(state, run_control=True, tolerance_mva=1e-10, max_iteration=50), rel=1e-6
         )

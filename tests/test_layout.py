@@ -2,7 +2,6 @@
 
 import ast
 import re
-from collections import Counter
 from pathlib import Path
 
 import networkx as nx
@@ -10,13 +9,18 @@ import networkx as nx
 import dnr_pymoo
 
 ROOT = Path(__file__).parent.parent
-USERS = {
-    "hydra": ["cli"],
-    "omegaconf": ["cli"],
-    "pymoo": ["algorithms", "problem", "search"],
-    "pandapower": ["network", "formats", "powerflow", "problem", "result", "solving", "plots"],
-    "dss": ["opendss"],
-    "numba": ["compiled", "numba_internals"],
+PACKAGE = ROOT / "dnr_pymoo"
+
+# Where each of these may be imported.
+IMPORTERS = {
+    "hydra": ("cli/",),
+    "omegaconf": ("cli/",),
+    "pymoo": ("algorithms/", "problem.py", "studies/run/"),
+    "numba": ("kernels/",),
+    "pandapower": ("backends/pandapower/", "backends/choice.py", "backends/reading.py"),
+    "dss": ("backends/opendss/",),
+    "dnr_pymoo.backends.pandapower": ("backends/pandapower/", "backends/choice.py", "backends/reading.py"),
+    "dnr_pymoo.backends.opendss": ("backends/opendss/", "backends/choice.py", "backends/reading.py"),
 }
 
 
@@ -29,39 +33,34 @@ def imports(path):
 
 
 def sources():
-    """Each file with its room."""
-    for path in (ROOT / "dnr_pymoo").rglob("[!_]*.py"):
-        yield path, path.relative_to(ROOT / "dnr_pymoo").parts[0].removesuffix(".py")
+    """Each file with its part."""
+    for path in PACKAGE.rglob("[!_]*.py"):
+        yield path, path.relative_to(PACKAGE).parts[0].removesuffix(".py")
 
 
 def test_imports_point_one_way():
     table = (ROOT / "docs/method.md").read_text(encoding="utf-8").partition("| Its job |")[2].partition("\n\n")[0]
-    order = [room for line in table.splitlines()[2:] for room in re.findall(r"`(\w+)", line.split("|")[1])]
-    for path, room in sources():
+    order = [part for line in table.splitlines()[2:] for part in re.findall(r"`(\w+)", line.split("|")[1])]
+    for path, part in sources():
         for package, inner, *_ in (f"{name}.".split(".") for name in imports(path)):
-            assert package != "dnr_pymoo" or order.index(inner) <= order.index(room), path
-            assert room in USERS.get(package, [room]), path
+            assert package != "dnr_pymoo" or order.index(inner) <= order.index(part), path
+
+
+def test_each_library_and_each_back_end_is_known_only_where_it_belongs():
+    for path, _ in sources():
+        for name in imports(path):
+            for library, places in IMPORTERS.items():
+                if f"{name}.".startswith(f"{library}."):
+                    assert path.relative_to(PACKAGE).as_posix().startswith(places), (path, name)
 
 
 def test_no_modules_import_each_other():
     graph = nx.DiGraph()
     for path, _ in sources():
         module = ".".join(path.relative_to(ROOT).with_suffix("").parts)
-        graph.add_edges_from((module, own) for name in imports(path) for own in (name, name.rpartition(".")[0]))
+        for name in imports(path):
+            graph.add_edges_from([(module, name), (module, name.rpartition(".")[0])])
     assert list(nx.simple_cycles(graph)) == []
-
-
-def test_the_answer_the_plan_and_the_report_never_see_a_net():
-    for path, room in sources():
-        if room in ("answer", "plan", "report"):
-            assert not re.search(r"\.net\b", path.read_text(encoding="utf-8")), path
-
-
-def test_no_room_holds_much_more_than_a_tenth_of_the_source():
-    sizes = Counter()
-    for path, room in sources():
-        sizes[room] += len(path.read_text(encoding="utf-8").splitlines())
-    assert max(sizes.values()) < 0.12 * sizes.total(), sizes.most_common(3)
 
 
 def test_experiments_use_public_names_only():

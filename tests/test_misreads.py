@@ -163,7 +163,7 @@ def test_an_mrid_names_an_element():
 
 
 def test_a_meshed_grid_that_has_no_radial_solution_is_not_told_to_check_its_units():
-    result = solve_fully(pn.create_cigre_network_hv(), algorithm={"pop_size": 8}, stop={"generations": 0})
+    result = solve(sketch("0s-1 0s-2 2s-1", {1: 45.0}))
     assert result.status == "infeasible" and "units" not in notes(result) and result.initial.loss_kw > 0
 
 

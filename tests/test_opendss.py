@@ -9,8 +9,8 @@ import pytest
 from feeders import HEAD, TAIL, enumerated, judged, load_voltages, random_feeder, run
 
 from dnr_pymoo import DNRProblem, InputError, read_network, solve
+from dnr_pymoo.backends.opendss import estimate_model
 from dnr_pymoo.common.figures import OVERLOAD, UNDERVOLTAGE
-from dnr_pymoo.studies.answer import finalists
 
 VILLAGE = re.search("```text\n(.*?)```", (Path(__file__).parent.parent / "docs/opendss.md").read_text(), re.S)[1]
 
@@ -45,9 +45,9 @@ def check(text, result):
 @pytest.mark.parametrize("in_rounds", [False, True])
 def test_the_answer_equals_enumeration_also_under_a_binding_limit(model, monkeypatch, seed, in_rounds):
     if in_rounds:  # as on a large feeder
-        monkeypatch.setattr(finalists, "_ROUND", 0)
-        monkeypatch.setattr(finalists, "_ROUNDS_FOR_A_PROOF", 0)
-        monkeypatch.setattr(finalists, "_MOST_SCREENED", 0)
+        monkeypatch.setattr(estimate_model, "_ROUND", 0)
+        monkeypatch.setattr(estimate_model, "_ROUNDS_FOR_A_PROOF", 0)
+        monkeypatch.setattr(estimate_model, "_MOST_LISTED", 0)
     states = enumerated(text := random_feeder(seed))
     binding = (min(states)[1] + max(own[1] for own in states)) / 2 - 1e-6
     for vm_min_pu in (0.5, binding):
@@ -58,7 +58,7 @@ def test_the_answer_equals_enumeration_also_under_a_binding_limit(model, monkeyp
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_the_screen_is_exact_where_its_assumptions_hold(model, seed):
+def test_the_estimate_is_exact_where_its_assumptions_hold(model, seed):
     """Fixed currents, and no controls. It also knows which configurations lose a phase."""
     with_loads = re.sub("New (Reg|Cap)Control.*", "", random_feeder(seed))
 
@@ -72,21 +72,21 @@ def test_the_screen_is_exact_where_its_assumptions_hold(model, seed):
     problem = DNRProblem(model(text))
     keys = np.random.default_rng(seed).random((40, problem.n_var))
     true = np.array([(judged(text, own) or [np.inf])[0] for own in problem.decode(keys)])
-    screened = problem.evaluate(keys, return_values_of=["F"])[:, 0]
+    estimated = problem.evaluate(keys, return_values_of=["F"])[:, 0]
     supplied = np.array([judged(with_loads, own) is not None for own in problem.decode(keys)])
-    assert np.array_equal(screened < 1e9, supplied) and supplied.any()
-    assert screened[supplied] == pytest.approx(true[supplied], rel=1e-3)
+    assert np.array_equal(estimated < 1e9, supplied) and supplied.any()
+    assert estimated[supplied] == pytest.approx(true[supplied], rel=1e-3)
 
     # So are the voltages and currents that it follows once they are beyond a limit.
     tight = {"vm_min_pu": 1.09, "loading_percent": 1}
     problem = DNRProblem(model(text.replace("units=km rmatrix", "normamps=100 units=km rmatrix")), limits=tight)
-    screen, graph = problem.solver.sweep, problem.network.graph
-    assert {figure for figure, _ in screen.watched} == {UNDERVOLTAGE, OVERLOAD}
+    estimate, graph = problem.model.estimate, problem.question.graph
+    assert {figure for figure, _ in estimate.watched} == {UNDERVOLTAGE, OVERLOAD}
     for edges in problem.codification.decode(keys[supplied][:5]):
-        _, vm_pu, percent = screen.judge.readings(graph.open_elements(edges), graph.wiring)
-        values = np.array([(percent if figure == OVERLOAD else vm_pu)[at] for figure, at in screen.watched])
+        _, vm_pu, percent = estimate.reference.readings(graph.open_elements(edges), graph.wiring)
+        values = np.array([(percent if figure == OVERLOAD else vm_pu)[at] for figure, at in estimate.watched])
         is_live = ~np.isnan(values)
-        assert screen._values(edges[None])[0][0, 1:][is_live] == pytest.approx(values[is_live], rel=5e-3, abs=0.01)
+        assert estimate._values(edges[None])[0][0, 1:][is_live] == pytest.approx(values[is_live], rel=5e-3, abs=0.01)
 
 
 def test_no_figure_depends_on_what_was_solved_before(model):

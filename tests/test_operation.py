@@ -153,8 +153,8 @@ def test_an_outage_takes_one_line_of_a_double_cable():
     assert operations(solve(sketch("0s-s1 0s-s1", {1: 0.5}), outage=[1])) == "-2 -3"
 
 
-def test_parallel_lines_are_parted_where_the_whole_grid_is_meshed():
-    assert solve(sketch("0s-1 0s-1 1s-2 2s-0", {1: 0.5, 2: 0.5})).best.open == [1, 2]
+def test_parallel_lines_are_kept_together_whatever_other_loops_are_closed():
+    assert solve(sketch("0s-1 0s-1 1s-2 2s-0", {1: 0.5, 2: 0.5})).best.open == [2]
 
 
 def test_a_spare_cable_is_energised_only_to_carry_load():

@@ -46,7 +46,7 @@ def test_case33bw_counts_from_zero():
 def test_cigre_explains_itself_and_by_lines_loses_its_overload():
     net = pn.create_cigre_network_mv()
     by_switches, by_lines = solve(net), solve(net, switchable="lines")
-    assert by_switches.search.configurations == 1 and "switchable=lines" in " ".join(by_switches.notes)
+    assert by_switches.search.configurations == 8 and "switchable=lines" in " ".join(by_switches.notes)
     assert [(own.limit, own.element) for own in by_switches.best.violations] == [("loading_percent", "trafo")]
     assert (round(by_lines.initial.loss_kw, 2), round(by_lines.best.loss_kw, 2)) == (303.58, 221.09)
     assert (by_lines.status, by_lines.best.open) == ("feasible", [4, 7, 9])

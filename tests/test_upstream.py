@@ -11,17 +11,16 @@ from sketch import notes, sketch, transformer
 
 from dnr_pymoo import DNRProblem, solve
 from dnr_pymoo.backends.pandapower import private_api as internals
-from dnr_pymoo.backends.pandapower.sweep import upstream as guide
-from dnr_pymoo.studies.answer.polishing import polished
-from dnr_pymoo.studies.answer.relief import hold_incurable
-from dnr_pymoo.studies.answer.states import Assessor
+from dnr_pymoo.backends.pandapower.sweep import upstream
+from dnr_pymoo.studies.given_state import given
+from dnr_pymoo.studies.held_limits import hold_incurable
 
 RINGS = "3s-4 4s-5 5S-6 6s-3 7s-8 8S-9 9s-10 10s-7"
 
 
 @pytest.fixture(autouse=True)
 def guided(monkeypatch):
-    monkeypatch.setattr(guide, "_LEAST_SIZE", 0)
+    monkeypatch.setattr(upstream, "_LEAST_SIZE", 0)
 
 
 def substations(lines, loads, generation):
@@ -38,26 +37,26 @@ def substations(lines, loads, generation):
 def test_the_guided_search_finds_the_optimum(seed):
     loads = dict(zip((4, 5, 6, 8, 9, 10), np.random.default_rng(seed).uniform(0.2, 2.5, 6)))
     net = substations(f"0-1 1-2 2-0 {RINGS} 5S-9 6S-10", loads, {5: 1.0})
-    assert DNRProblem(net).is_guided
+    assert DNRProblem(net).model.couples_feeders
     proof = solve(net, algorithm="exhaustive", local_search=False, plan=False)
     assert proof.proven and solve(net, plan=False).best.open == proof.best.open
 
 
 def after_the_last_moves(net, start):
     problem = DNRProblem(net, limits={"vm_max_pu": 1.005})
-    graph = problem.network.graph
-    assert problem.is_guided
-    edges = np.flatnonzero(~graph.edges_in(frozenset(start))).astype(problem.present.dtype)
-    return sorted(graph.open_elements(polished(problem, edges[None])[0]))
+    graph = problem.question.graph
+    assert problem.model.couples_feeders
+    edges = graph.open_edges(frozenset(start))
+    return sorted(graph.open_elements(problem.model.moves.finished(edges[None], may_improve=True)[0]))
 
 
 @pytest.mark.parametrize("present", [(2, 5), (3, 5)], ids=["incurable", "partly curable"])
 def test_no_substation_wastes_power_to_lower_anothers_voltage_by_a_trifle(present):
     net = substations(f"0-1 1-2 {RINGS}", {8: 0.5, 9: 0.6, 10: 0.7}, {5: 2.5, 6: 2.0})
     net.switch["closed"] = ~net.switch.index.isin(present)
-    figures = {own: solved(configured(net, "switch", own)) for own in itertools.product(range(4), range(4, 8))}
-    coolest = min(figures, key=lambda own: figures[own][2])
-    sensible = min((own for own in figures if own[0] == coolest[0]), key=figures.get)
+    figures = {opened: solved(configured(net, "switch", opened)) for opened in itertools.product(range(4), range(4, 8))}
+    coolest = min(figures, key=lambda opened: figures[opened][2])
+    sensible = min((opened for opened in figures if opened[0] == coolest[0]), key=figures.get)
     assert figures[coolest][0] > figures[sensible][0] + 10 and figures[sensible][2] < figures[coolest][2] + 1e-4
 
     result = solve(net, limits={"vm_max_pu": 1.005})
@@ -65,8 +64,8 @@ def test_no_substation_wastes_power_to_lower_anothers_voltage_by_a_trifle(presen
     assert "may grow by 0.0005 p.u." in notes(result)
     assert after_the_last_moves(net, coolest) == list(sensible)
 
-    problem = DNRProblem(net, limits={"vm_max_pu": 1.005})
-    held = hold_incurable(problem, Assessor(problem.network, problem.solver.physics, None), frozenset(sensible), False)
+    model = DNRProblem(net, limits={"vm_max_pu": 1.005}).model
+    held = hold_incurable(given(model, list(sensible)), probe=False)
     assert held.limits.vm_max_pu.max() == pytest.approx(figures[sensible][2] + 0.0005, abs=5e-5)
 
 

@@ -9,12 +9,10 @@ from pymoo.core.termination import NoTermination
 from dnr_pymoo.algorithms.base import ArrayAlgorithm, require_number
 from dnr_pymoo.algorithms.ranking import optimum
 from dnr_pymoo.algorithms.rows import Rows
+from dnr_pymoo.backends.fast_model import Occasion
 from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.common.errors import InputError, large_count
 from dnr_pymoo.problem import DNRProblem
-
-# Each is a few minutes' work: nodes solved by the sweep, and runs of the judge.
-_MOST_NODE_SOLUTIONS, MOST_JUDGED = 2_000_000_000, 10_000
 
 
 class Exhaustive(ArrayAlgorithm):
@@ -29,16 +27,17 @@ class Exhaustive(ArrayAlgorithm):
     def _setup(self, problem: DNRProblem, **kwargs: Any) -> None:
         if not isinstance(problem, DNRProblem):
             raise InputError(f"Exhaustive tries the configurations of a DNRProblem, not of {type(problem).__name__}.")
-        (count, log10), is_judged = problem.codification.count, problem.solver.is_judged
-        most = MOST_JUDGED if is_judged else _MOST_NODE_SOLUTIONS // problem.solver.size
-        most = self.max_configurations or max(most // len(problem.network.case_weights), 1)
+        count, log10 = problem.codification.count
+        most = self.max_configurations or problem.model.budget(Occasion.ASKED).listed
         if count is None or count > most:
             raise InputError(
                 f"algorithm=exhaustive: this network has {large_count(count, log10)} radial configurations, "
-                f"too many to try; the limit on the {problem.solver.name} engine is {most:,.0f}. Use algorithm=brkga, "
+                f"too many to try; the limit on the {problem.model.engine} engine is {most:,.0f}. Use algorithm=brkga, "
                 "lock some elements, or raise algorithm.max_configurations."
             )
-        self._left, self._batch_size, self._n_batches = count, 32 if is_judged else 4096, 0
+        self._left = count
+        self._batch_size = 4096 if problem.releases_gil else 32  # the reference solver takes a thousand times as long
+        self._n_batches = 0
         self._batches: Iterator[Array] | None = None
 
     def __getstate__(self) -> dict[str, Any]:

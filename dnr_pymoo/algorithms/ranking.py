@@ -1,5 +1,7 @@
 """Which individuals are better: feasible before infeasible, then by objective or by Pareto front."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from pymoo.operators.survival.rank_and_crowding.metrics import calc_crowding_distance
 from pymoo.util.nds.non_dominated_sorting import NonDominatedSorting
@@ -55,10 +57,16 @@ def optimum(rows: Rows) -> Rows:
     if rows.F.shape[1] == 1 or not len(feasible):
         return rows[np.lexsort((*rows.F.T[::-1], rows.violation))[:1]]
     rows = rows[feasible[non_dominated(rows.F[feasible])]]
-    while len(rows) > MOST_ON_A_FRONT:
-        dropped = max((len(rows) - MOST_ON_A_FRONT) // 8, 1)
-        rows = rows[np.sort(np.argsort(calc_crowding_distance(rows.F), kind="stable")[dropped:])]
-    return rows
+    return rows[thinned(rows.F)]
+
+
+def thinned(front: Sequence[Array] | Array) -> Array:
+    """The positions of the points that are kept of a front which is too long: the most crowded ones go."""
+    kept = np.arange(len(front))
+    while len(kept) > MOST_ON_A_FRONT:
+        dropped = max((len(kept) - MOST_ON_A_FRONT) // 8, 1)
+        kept = kept[np.sort(np.argsort(calc_crowding_distance(np.asarray(front)[kept]), kind="stable")[dropped:])]
+    return kept
 
 
 def non_dominated(objectives: Array) -> Array:

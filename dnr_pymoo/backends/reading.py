@@ -9,9 +9,12 @@ from dnr_pymoo.backends.opendss.model import Model
 from dnr_pymoo.backends.opendss.script.reader import read_script
 from dnr_pymoo.backends.pandapower.net.validation import validate
 from dnr_pymoo.backends.pandapower.readers.buses_and_branches import read_folder, read_workbook
+from dnr_pymoo.backends.pandapower.readers.cases import load_case
 from dnr_pymoo.backends.pandapower.readers.matpower import read_matpower
 from dnr_pymoo.backends.pandapower.readers.pandapower_json import read_json
 from dnr_pymoo.common.errors import InputError
+
+__all__ = ["load_case", "read_network"]
 
 _READERS = {".json": read_json, ".m": read_matpower, ".xlsx": read_workbook, ".xlsm": read_workbook}
 _FORMATS = (

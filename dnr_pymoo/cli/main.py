@@ -45,7 +45,8 @@ def command() -> NoReturn:
     try:
         main()
     except SystemExit as ended:
-        codes += [ended.code] if isinstance(ended.code, int) else []
+        if isinstance(ended.code, int):
+            codes.append(ended.code)
         raise
 
 
@@ -58,7 +59,7 @@ def _run(arguments: list[str]) -> int:
     from yaml import YAMLError
 
     from dnr_pymoo.cli.arguments import normalised, unknown_key
-    from dnr_pymoo.cli.hydra_internals import composing_once, parsed_arguments
+    from dnr_pymoo.cli.hydra_internals import parsed_arguments
     from dnr_pymoo.cli.job import explained, run_job
     from dnr_pymoo.cli.multirun import Watcher, conclude
     from dnr_pymoo.common.versions import version_of
@@ -67,14 +68,14 @@ def _run(arguments: list[str]) -> int:
         print(f"dnr-pymoo {version_of('dnr-pymoo')}")
         return FEASIBLE
     parsed = parsed_arguments(arguments)
-    keys = {own.partition("=")[0].lstrip("+") for own in parsed.overrides}
+    keys = {override.partition("=")[0].lstrip("+") for override in parsed.overrides}
     has_preset = "experiment" in keys or parsed.config_name is not None
     sweeping = parsed.multirun or has_preset or "hydra.mode" in keys
     is_stored = ".hydra" in (parsed.config_path or parsed.config_dir or "")
-    overrides = [normalised(own, sweeping, has_preset, is_stored) for own in parsed.overrides]
-    flags = [own for own in arguments if own not in parsed.overrides]
+    overrides = [normalised(override, sweeping, has_preset, is_stored) for override in parsed.overrides]
+    flags = [word for word in arguments if word not in parsed.overrides]
     if parsed.cfg or parsed.info:  # which show one config, and run nothing
-        flags = [own for own in flags if own not in ("-m", "--multirun")]
+        flags = [flag for flag in flags if flag not in ("-m", "--multirun")]
     # These go with every config, also with one that an earlier run has stored.
     overrides.append(f"++hydra.job.env_set.DNR_PYMOO_RUN='{uuid.uuid4().hex[:8]}'")
     overrides.append("++hydra.callbacks.sweep._target_=dnr_pymoo.cli.multirun.Watcher")
@@ -92,8 +93,7 @@ def _run(arguments: list[str]) -> int:
 
     os.environ["HYDRA_FULL_ERROR"] = "1"  # or Hydra would print the error itself and exit with 1
     try:
-        with composing_once():
-            task()
+        task()
     except (HydraException, OmegaConfBaseException, YAMLError) as error:
         message = str(error).partition("\nConfig search path")[0].strip()
         cause = f" {error.__cause__}" if error.__cause__ and message.startswith("Error merging") else ""

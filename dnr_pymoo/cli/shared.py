@@ -14,7 +14,8 @@ class Latest:
     """Keeps few values, since a sweep varies its last settings fastest and a large network takes much memory."""
 
     def __init__(self, most: int = 1) -> None:
-        self._most, self._kept = most, list[tuple[Any, Any, list[str]]]()
+        self._most = most
+        self._kept: list[tuple[Any, Any, list[str]]] = []
 
     def __call__(self, key: Any, make: Callable[[], Value]) -> Value:
         """What `make` returns, and the remarks that it makes, without calling it again for the same key."""
@@ -25,7 +26,8 @@ class Latest:
                 return value
         del self._kept[self._most - 1 :]
         with collecting_remarks() as remarks:
-            earlier, value = len(remarks), make()
+            earlier = len(remarks)
+            value = make()
         self._kept.insert(0, (key, value, remarks[earlier:]))
         return value
 
@@ -35,8 +37,8 @@ def stamp(path: Any) -> list[tuple[int, int]]:
     if not isinstance(path, str) or not os.path.exists(path):
         return []
     folder = Path(path) if os.path.isdir(path) else Path(path).parent
-    tables = [own for own in folder.iterdir() if own.name.casefold() in ("buses.csv", "branches.csv")]
-    return [(own.stat().st_mtime_ns, own.stat().st_size) for own in (Path(path), *tables) if own.is_file()]
+    tables = [file for file in folder.iterdir() if file.name.casefold() in ("buses.csv", "branches.csv")]
+    return [(file.stat().st_mtime_ns, file.stat().st_size) for file in (Path(path), *tables) if file.is_file()]
 
 
 nets, problems, saved_nets = Latest(), Latest(), Latest(4)

@@ -28,6 +28,12 @@ def some(items: Iterable[object], most: int = 12) -> str:
     return ", ".join(texts[:most]) + rest
 
 
+def counted(count: int, noun: str) -> str:
+    """Such as "1 bus" or "1,200 buses"."""
+    plural = f"{noun}es" if noun.endswith(("s", "ch")) else f"{noun}s"
+    return f"{count:,} {noun if count == 1 else plural}"
+
+
 def suggest(word: object, choices: Iterable[str]) -> str:
     """A sentence with the choice that was probably meant, or else with all of them."""
     choices = list(choices)

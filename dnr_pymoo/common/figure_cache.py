@@ -1,9 +1,11 @@
 """A bounded memory of solved configurations."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from dnr_pymoo.common.arrays import INDEX, Array
-from dnr_pymoo.common.figures import N_FIGURES, Engine
+from dnr_pymoo.common.figures import N_FIGURES
 
 _BYTES_PER_ENTRY = 230  # besides the key's own content
 Entries = dict[bytes, bytes]
@@ -16,25 +18,31 @@ class Cache:
     """
 
     def __init__(self, n_loops: int, megabytes: float) -> None:
+        self._size = n_loops, megabytes
         self._half = int(megabytes * 1e6 / 2 / (4 * n_loops + _BYTES_PER_ENTRY))
         self._young: Entries = {}
         self._old: Entries = {}
 
+    def emptied(self) -> "Cache":
+        return Cache(*self._size)
+
     def __len__(self) -> int:
         return len(self._young) + len(self._old)
 
-    def solve(self, engine: Engine, opened: Array) -> tuple[Array, Entries, int]:
-        """The figures of all configurations, the new entries, and how many the engine had to solve."""
+    def solve(self, evaluate: Callable[[Array], Array], opened: Array) -> tuple[Array, Entries, int]:
+        """The figures of all configurations, the new entries, and how many had to be evaluated."""
         if not self._half:
-            return engine.solve(opened), {}, len(opened)
-        data, width = np.ascontiguousarray(opened, INDEX).tobytes(), 4 * opened.shape[1]
+            return evaluate(opened), {}, len(opened)
+        data = np.ascontiguousarray(opened, INDEX).tobytes()
+        width = 4 * opened.shape[1]
         keys = [data[row * width : (row + 1) * width] for row in range(len(opened))]
         young, old = self._young, self._old
         found = {key: known for key in keys if (known := young.get(key) or old.get(key))}
         missing = {key: row for row, key in enumerate(keys) if key not in found}
         solved = {}
         if missing:
-            data, width = engine.solve(opened[list(missing.values())]).tobytes(), 8 * N_FIGURES
+            data = evaluate(opened[list(missing.values())]).tobytes()
+            width = 8 * N_FIGURES
             solved = {key: data[row * width : (row + 1) * width] for row, key in enumerate(missing)}
             found |= solved
         self.remember(found)

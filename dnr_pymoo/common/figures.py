@@ -1,6 +1,4 @@
-"""What every engine returns."""
-
-from typing import Protocol
+"""The few figures by which configurations are ranked. Every fast model returns them."""
 
 import numpy as np
 
@@ -18,7 +16,17 @@ TOLERANCE = 1e-9
 UNSOLVED_VIOLATION = 1e9
 UNSOLVED = np.array([1e12, 0.0, 10.0, 1e9, UNSOLVED_VIOLATION, UNSOLVED_VIOLATION, UNSOLVED_VIOLATION])
 
+# No configuration beats these figures.
+FLAWLESS = np.array([-1e12, 1.0, 1.0, 0.0, 0.0, 0.0, 0.0])
 
-class Engine(Protocol):
-    def solve(self, opened: Array) -> Array:
-        """The figures of each radial configuration, given as a row of open edges of the switch graph."""
+# What the compiled local search can aim at. It lowers that peak first, and then the loss.
+LOSS_ALONE, VOLTAGE_PEAK, LOADING_PEAK = range(3)
+
+
+def summed_violation(figures: Array) -> Array:
+    """Of one row of figures, or of each row of a batch."""
+    return figures[..., UNDERVOLTAGE:].sum(axis=-1)
+
+
+def is_unsolved(figures: Array) -> Array:
+    return figures[..., UNDERVOLTAGE] >= UNSOLVED_VIOLATION

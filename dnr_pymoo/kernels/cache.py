@@ -42,9 +42,10 @@ def _places() -> Iterator[Path]:
         yield home / "dnr-pymoo"
     with suppress(OSError, KeyError):
         # The cache holds code, so a folder that someone else has made or can write to will not do.
-        (own := Path(tempfile.gettempdir()) / f"dnr-pymoo-{getpass.getuser()}").mkdir(0o700, exist_ok=True)
-        if os.name != "posix" or own.lstat().st_uid == os.getuid() and not own.lstat().st_mode & 0o077:
-            yield own
+        private = Path(tempfile.gettempdir()) / f"dnr-pymoo-{getpass.getuser()}"
+        private.mkdir(0o700, exist_ok=True)
+        if os.name != "posix" or private.lstat().st_uid == os.getuid() and not private.lstat().st_mode & 0o077:
+            yield private
 
 
 def is_cached(entry: str) -> bool:
@@ -70,7 +71,8 @@ def one_at_a_time(entry: str) -> Iterator[None]:
 @cache
 def compile_search_aside() -> None:
     """The local search takes longer than all other kernels and the imports together, so it gets its own core."""
-    if is_cached("search") or (os.cpu_count() or 1) < 2:
+    is_interpreted = os.environ.get("NUMBA_DISABLE_JIT", "0") != "0"
+    if is_interpreted or is_cached("search") or (os.cpu_count() or 1) < 2:
         return
     say_compiling()
     environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(_PACKAGE.parent), *filter(None, sys.path)])}

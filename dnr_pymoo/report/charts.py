@@ -6,19 +6,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from dnr_pymoo.result import OBJECTIVE_COLUMNS, Result, objective_value
+from dnr_pymoo.objectives import Objective
+from dnr_pymoo.objectives.operations import OPERATIONS
+from dnr_pymoo.result import Result, State
 
 _STYLES: dict[str, dict[str, Any]] = {
     "initial": {"color": "#9aa0a6", "label": "before"},
     "best": {"color": "#1f5fa8", "label": "after"},
 }
 _LIMIT: dict[str, Any] = {"color": "#c62828", "lw": 1, "ls": "--", "drawstyle": "steps-mid"}
-_TITLES = {
-    "loss": "loss (kW)",
-    "operations": "operations",
-    "voltage": "largest voltage deviation (p.u.)",
-    "balance": "highest loading (%)",
-}
 _MOST_BUSES_IN_ORDER = 150
 
 
@@ -72,15 +68,16 @@ def plot_gain(result: Result, ax: Axes | None = None) -> Axes:
 
 def plot_convergence(result: Result, ax: Axes | None = None) -> Axes:
     """Each island's best by generation, in the first objective, or in violation if nothing was feasible."""
-    ax, history, objective = axes_or_new(ax), result.history, result.config["objectives"][0]
+    ax = axes_or_new(ax)
+    history, objective = result.history, result.question.objectives[0]
     feasible = history["violation"] == 0
-    values = history[OBJECTIVE_COLUMNS[objective]].where(feasible) if feasible.any() else history["violation"]
-    for island, own in values.groupby(history["island"]):
+    values = history[objective.column].where(feasible) if feasible.any() else history["violation"]
+    for island, line in values.groupby(history["island"]):
         legend = f"island {island}" if island < 8 else None
-        ax.plot(history["generation"][own.index], own, drawstyle="steps-post", marker=".", ms=3, label=legend)
+        ax.plot(history["generation"][line.index], line, drawstyle="steps-post", marker=".", ms=3, label=legend)
     if values.notna().any() and values.max() - values.min() < 1e-3 * abs(values.max()):
         ax.set_ylim(0.99 * values.min(), 1.01 * values.max())  # or the axis would magnify trifles
-    return _finished(ax, "generation", _TITLES[objective] if feasible.any() else "violation of the limits")
+    return _finished(ax, "generation", _title(objective) if feasible.any() else "violation of the limits")
 
 
 def plot_duration(result: Result, ax: Axes | None = None) -> Axes:
@@ -89,26 +86,34 @@ def plot_duration(result: Result, ax: Axes | None = None) -> Axes:
         raise ValueError("This result has no long series of load cases, and so no duration curve.")
     ax = axes_or_new(ax)
     for when, style in _STYLES.items():
-        own = result.series.sort_values(f"{when}_loss_kw", ascending=False)
-        ax.plot(own["hours"].cumsum(), own[f"{when}_loss_kw"], lw=1.5, **style)
+        steps = result.series.sort_values(f"{when}_loss_kw", ascending=False)
+        ax.plot(steps["hours"].cumsum(), steps[f"{when}_loss_kw"], lw=1.5, **style)
     ax.set_ylim(bottom=0)
     return _finished(ax, "hours", "loss (kW)")
 
 
 def plot_front(result: Result, ax: Axes | None = None) -> Axes:
     """The front in its first two objectives, coloured by the third."""
-    objectives = result.config["objectives"]
+    objectives = result.question.objectives
     if len(objectives) < 2:
         raise ValueError("This result has one objective, and so no front.")
     ax = axes_or_new(ax)
-    values = np.array([[objective_value(state, name) for name in objectives] for state in result.front])
+    values = np.array([_values(state) for state in result.front])
     y, x, *further = values.reshape(-1, len(objectives)).T
     points = ax.scatter(x, y, c=further[0] if further else _STYLES["best"]["color"], zorder=3, label="front")
     if further:
-        ax.figure.colorbar(points, ax=ax, label=_TITLES[objectives[2]])
-    present_y, present_x = (objective_value(result.initial, name) for name in objectives[:2])
+        ax.figure.colorbar(points, ax=ax, label=_title(objectives[2]))
+    present_y, present_x = _values(result.initial)[:2]
     ax.scatter(present_x, present_y, s=130, facecolors="none", edgecolors="#555555", label="present")
-    return _finished(ax, _TITLES[objectives[1]], _TITLES[objectives[0]], whole=objectives[1] == "operations")
+    return _finished(ax, _title(objectives[1]), _title(objectives[0]), whole=objectives[1] == OPERATIONS)
+
+
+def _values(state: State) -> list[float]:
+    return [np.nan if value is None else value for value in state.objectives.values()]
+
+
+def _title(objective: Objective) -> str:
+    return f"{objective.title} ({objective.unit})" if objective.unit else objective.title
 
 
 def axes_or_new(ax: Axes | None) -> Axes:

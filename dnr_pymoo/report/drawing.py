@@ -8,7 +8,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
-from dnr_pymoo.backends.pandapower.net.geography import Geography
+from dnr_pymoo.grid.geography import Geography
 from dnr_pymoo.report.layout import lay_out
 from dnr_pymoo.report.marks import (
     GREY,

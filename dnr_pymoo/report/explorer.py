@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dnr_pymoo.backends.pandapower.net.geography import Geography
 from dnr_pymoo.common.arrays import Array
+from dnr_pymoo.grid.geography import Geography
 from dnr_pymoo.report import marks
 from dnr_pymoo.report.layout import Layout, drawn_branches, lay_out
 from dnr_pymoo.report.svg import fitted, legend, svg

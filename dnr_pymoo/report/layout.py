@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from dnr_pymoo.backends.pandapower.net.geography import Geography
 from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.common.graphs import Forest, components
+from dnr_pymoo.grid.geography import Geography
 from dnr_pymoo.grid.switching.wiring import Wiring
 
 STATION, UNSUPPLIED = -1, -2

@@ -9,9 +9,9 @@ from typing import Any
 
 import pandas as pd
 
-from dnr_pymoo.backends.pandapower.net.geography import Geography
 from dnr_pymoo.common.errors import InputError
 from dnr_pymoo.common.files import write_atomically
+from dnr_pymoo.grid.geography import Geography
 from dnr_pymoo.report.tables import as_csv
 from dnr_pymoo.report.words import violation_sentences
 from dnr_pymoo.result import Result, Step
@@ -22,11 +22,12 @@ _FILES = ("result.json", "network.json", "switching.dss", "history.csv", "switch
 def refuse_overwriting(folder: Path, inputs: Iterable[Any]) -> None:
     outputs = [folder / name for name in _FILES if (folder / name).exists()]
     for path in inputs:
-        if isinstance(path, str) and os.path.exists(path) and any(own.samefile(path) for own in outputs):
+        if isinstance(path, str) and os.path.exists(path) and any(output.samefile(path) for output in outputs):
             raise InputError(f"The output would overwrite the input {path}. Choose another hydra.run.dir.")
 
 
-def write_outputs(folder: Path, result: Result, name: str, saved_net: str | bytes) -> None:
+def write_outputs(folder: Path, result: Result, saved_net: bytes) -> None:
+    name = result.export.file_name
     for earlier in {"report.html", "faults.csv", "network.json", "switching.dss"} - {name}:
         (folder / earlier).unlink(missing_ok=True)  # another run's plan must not stay beside this one
     if result.faults is not None:
@@ -44,7 +45,7 @@ def write_page(folder: Path, result: Result, geography: Geography, title: str) -
 
 
 def _switching_table(result: Result) -> pd.DataFrame:
-    columns = [own.name for own in dataclasses.fields(Step)]
+    columns = [field.name for field in dataclasses.fields(Step)]
     rows = [vars(step) | {"violations": " ".join(violation_sentences(step.violations, 5))} for step in result.steps]
     table = pd.DataFrame(rows, columns=columns)
     table.insert(1, "element", result.element)

@@ -13,8 +13,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.style import context
 
-from dnr_pymoo.backends.pandapower.net.geography import Geography
 from dnr_pymoo.common.errors import label, some
+from dnr_pymoo.grid.geography import Geography
 from dnr_pymoo.report import charts, words
 from dnr_pymoo.report.explorer import explorer
 from dnr_pymoo.result import Result
@@ -26,8 +26,6 @@ _PURPOSES = {
     "open_loop": "open a loop",
     "transfer": "move load",
 }
-_BALANCED = "The network is balanced and in steady state. Every figure comes from pandapower's AC power flow."
-_UNBALANCED = "Every figure comes from a snapshot in OpenDSS. Supply, voltages and loadings are judged phase by phase."
 _ASSUMPTIONS = [
     "This is no protection study. Fault levels, relay settings, breaking capacities and transients are not checked. "
     "Closing a tie joins two feeders for a moment, so check that this is allowed, above all between substations.",
@@ -74,8 +72,7 @@ def _sections(result: Result, geography: Geography) -> Iterator[str]:
             "The plan above is for the first of these. For another, run again with plan_for=[its open elements]."
         )
         yield _table(words.front_rows(result, 10_000), (5,), wide=True)
-    model = _BALANCED if result.switching_dss is None else _UNBALANCED
-    yield "<h2>Assumptions</h2>" + _list([model, *_ASSUMPTIONS, *_conditions(result)])
+    yield "<h2>Assumptions</h2>" + _list([result.export.assumption, *_ASSUMPTIONS, *_conditions(result)])
     made_with = ", ".join(f"{name} {version}" for name, version in result.versions.items())
     yield "<h2>Search</h2>" + _text(f"{words.search_sentence(result)} Seed {result.config['seed']}; {made_with}.")
 
@@ -131,7 +128,7 @@ def _conditions(result: Result) -> Iterator[str]:
         yield "No branch has a rating, so loadings were not checked."
     else:
         yield f"Loading limit: {span(result.branches.limit_percent)} %."
-    if config["controls"] is True or config["controls"] and result.switching_dss is not None:
+    if result.question.controls:
         yield "Controllers act in every state, each time from the stored positions. Loads and generation stay as given."
     else:
         yield "Loads, generation and tap positions stay as given while the plan is carried out."

@@ -155,9 +155,8 @@ def search_sentence(result: Result) -> str:
     if search.stop_reason == "given" or search.configurations == 1:
         return f"The network has {size}. No search was run."
     standing = "The result is proven optimal." if result.proven else "The result is the best found."
-    standing += " prove=60 would say how far from optimal it can be." * (
-        not result.proven and not result.config["prove"] and not result.config["shed"] and not result.switching_dss
-    )
+    if result.export.has_bound and not (result.proven or result.config["prove"] or result.config["shed"]):
+        standing += " prove=60 would say how far from optimal it can be."
     return (
         f"The network has {size} in {search.loops:,} loops. The search ran {search.generations:,} generations and "
         f"{search.evaluations:,} evaluations on the {search.engine} engine in {search.seconds:.2f} s (best after "

@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from contextlib import ExitStack
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 import cloudpickle
@@ -23,36 +24,47 @@ _AHEAD = 3  # tasks that wait for each worker
 _work: Any = None
 
 
+def workers(n_jobs: int | None) -> int:
+    return joblib.cpu_count() if n_jobs is None or n_jobs < 0 else n_jobs
+
+
 def spread(
-    work: Callable[[Any], Any],
-    tasks: Sequence[Any],
-    n_jobs: int | None,
-    interrupted: Callable[[], bool] | None,
-    unit: str,
+    work: Callable[[Any], Any], tasks: Sequence[Any], n_jobs: int | None, interrupted: Callable[[], bool], unit: str
 ) -> list[Any]:
     """The outcome of each task, or None for those that an interruption has left undone."""
-    outcomes, waiting = dict[int, Any](), deque(range(len(tasks)))
-    workers = (joblib.cpu_count() if n_jobs in (None, -1) else n_jobs or 1) - 1
-    pool, sent, quickest = None, dict[int, Future[Any]](), float("inf")
+    outcomes: dict[int, Any] = {}
+    waiting = deque(range(len(tasks)))
+    sent: dict[int, Future[Any]] = {}
+    helpers = workers(n_jobs) - 1
+    pool = None
+    times = []
     with ExitStack() as resources:
-        bar = resources.enter_context(
-            tqdm(desc=f"{unit}s", total=len(tasks), unit=unit, leave=False, delay=1.5, disable=None)
-        )
-        while (waiting or sent) and not (interrupted and interrupted()):
+        bar = tqdm(desc=f"{unit}s", total=len(tasks), unit=unit, leave=False, delay=1.5, disable=None)
+        resources.enter_context(bar)
+        while (waiting or sent) and not interrupted():
             # Once nothing is left to hand out, what a worker still has is quicker done here than waited for.
-            number, started = waiting.popleft() if waiting else sent.popitem()[0], time.perf_counter()
+            number = waiting.popleft() if waiting else sent.popitem()[0]
+            started = time.perf_counter()
             outcomes[number] = work(tasks[number])
-            quickest = min(quickest, time.perf_counter() - started)
-            if pool is None and workers and len(outcomes) > 1 and quickest * len(waiting) > _WORTH_PROCESSES:
-                path = Path(resources.enter_context(tempfile.TemporaryDirectory(prefix="dnr-pymoo-"))) / "work"
-                path.write_bytes(cloudpickle.dumps(work))
-                pool = ProcessPoolExecutor(workers, initializer=_set_up, initargs=(os.getpid(), str(path)))
-                resources.callback(pool.shutdown, kill_workers=True)
-            outcomes |= {number: sent.pop(number).result() for number in list(sent) if sent[number].done()}
-            while pool is not None and waiting and len(sent) < _AHEAD * workers:
-                sent[number] = pool.submit(_run, tasks[number := waiting.pop()])
+            times.append(time.perf_counter() - started)
+            # The first task may include compiling, so it is left out of the estimate.
+            if pool is None and helpers and len(times) > 1 and median(times[1:]) * len(waiting) > _WORTH_PROCESSES:
+                pool = _started(resources, helpers, work)
+            for number in [number for number, future in sent.items() if future.done()]:
+                outcomes[number] = sent.pop(number).result()
+            while pool is not None and waiting and len(sent) < _AHEAD * helpers:
+                number = waiting.pop()
+                sent[number] = pool.submit(_run, tasks[number])
             bar.update(len(outcomes) - bar.n)
     return [outcomes.get(number) for number in range(len(tasks))]
+
+
+def _started(resources: ExitStack, size: int, work: Callable[[Any], Any]) -> ProcessPoolExecutor:
+    path = Path(resources.enter_context(tempfile.TemporaryDirectory(prefix="dnr-pymoo-"))) / "work"
+    path.write_bytes(cloudpickle.dumps(work))
+    pool = ProcessPoolExecutor(size, initializer=_set_up, initargs=(os.getpid(), str(path)))
+    resources.callback(pool.shutdown, kill_workers=True)
+    return pool
 
 
 def _set_up(parent: int, path: str) -> None:

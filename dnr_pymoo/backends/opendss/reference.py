@@ -1,11 +1,11 @@
 """OpenDSS, which supplies every reported figure of an OpenDSS model."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from dnr_pymoo.backends.opendss.circuit import DIVERGES, Flow, loaded
 from dnr_pymoo.backends.opendss.feeder import Feeder
+from dnr_pymoo.backends.reference import Reference
+from dnr_pymoo.backends.solution_memory import SolutionMemory
 from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.grid.solution import Solution
 from dnr_pymoo.grid.switching.wiring import Id, Wiring
@@ -16,39 +16,59 @@ _REMEMBERED = 16
 Readings = tuple[Flow, Array, Array]  # with each node's voltage in p.u., and each rated conductor's loading
 
 
-class OpenDssJudge:
+class OpenDssReference(Reference):
     """A solution has two rows of voltages, each bus's lowest and highest phase. Its loss is not split by branch."""
 
-    name, feeders_are_independent, tolerance_kw = "opendss", False, 1e-3
+    name = "opendss"
+    feeders_are_independent = False
+    relief_per_operation = 1e-4
 
-    def __init__(self, network: Feeder) -> None:
-        self.network, branches = network, network.wired.branches
-        self.trouble: str | None = None
+    def __init__(self, feeder: Feeder) -> None:
+        self.feeder = feeder
+        self._trouble: str | None = None
+        self._memory = SolutionMemory(feeder.found.n_vertices)
         self._recent: dict[tuple[frozenset[Id], bool], Readings | None] = {}
         # A line's rating holds at both ends, and a transformer's is that of its first winding.
         rated = [
-            (row, own.first + terminal * own.nodes.shape[1] + phase)
-            for row, own in enumerate(branches)
-            for terminal in range(2 if own.kind == "line" else 1)
-            for phase in range(own.phases if own.amps > 0 else 0)
+            (row, part.first + terminal * part.nodes.shape[1] + phase)
+            for row, part in enumerate(feeder.wired.branches)
+            for terminal in range(2 if part.kind == "line" else 1)
+            for phase in range(part.phases if part.amps > 0 else 0)
         ]
         self.branch, self.conductor = np.array(rated, np.int64).reshape(-1, 2).T
-        self.amps = np.array([own.amps for own in branches])
+        self.amps = np.array([part.amps for part in feeder.wired.branches])
 
-    def run(self, open_elements: Iterable[Id], wiring: Wiring | None = None) -> Solution | None:
-        found = self.readings(frozenset(open_elements), wiring or self.network.graph.wiring)
-        if found is None:
+    @property
+    def trouble(self) -> str | None:
+        return self._trouble
+
+    def solve(self, state: frozenset[Id]) -> Solution | None:
+        return self._memory.recalled(state, lambda: self.solve_anew(state))
+
+    def solve_anew(self, state: frozenset[Id]) -> Solution | None:
+        return self._tables(self.readings(state, self.feeder.graph.wiring))
+
+    def solve_before_outage(self) -> Solution | None:
+        found = self.feeder.found
+        return self._tables(self.readings(found.present, found)) if self.feeder.outage else self.solve(found.present)
+
+    def _tables(self, readings: Readings | None) -> Solution | None:
+        if readings is None:
             return None
-        (flow, vm_pu, percent), wiring = found, self.network.found
+        flow, vm_pu, percent = readings
+        wiring = self.feeder.found
         assert wiring.conductors is not None
-        by_bus, loading = np.full((2, wiring.n_buses), np.nan), np.full((1, len(self.amps)), np.nan)
+        by_bus = np.full((2, wiring.n_buses), np.nan)
         np.fmin.at(by_bus[0], wiring.conductors.bus, vm_pu)
         np.fmax.at(by_bus[1], wiring.conductors.bus, vm_pu)
+        loading = np.full((1, len(self.amps)), np.nan)
         np.fmax.at(loading[0], self.branch, percent)
-        return Solution(by_bus, loading, flow.loss_kw * np.eye(1, wiring.n_vertices))
+        return Solution(by_bus, loading, flow.loss_kw * np.eye(1, wiring.n_vertices)[0])
 
     def readings(self, opened: frozenset[Id], wiring: Wiring) -> Readings | None:
-        if (found := self._recent.get(key := (opened, wiring is self.network.found))) is None:
+        key = opened, wiring is self.feeder.found
+        found = self._recent.get(key)
+        if found is None:
             found = self._read(opened, wiring)
             self._recent = dict([*self._recent.items(), (key, found)][-_REMEMBERED:])
         return found
@@ -57,25 +77,27 @@ class OpenDssJudge:
         return vars(self) | {"_recent": {}}
 
     def _read(self, opened: frozenset[Id], wiring: Wiring) -> Readings | None:
-        network, survey, conductors = self.network, self.network.survey, wiring.conductors
+        feeder, survey, conductors = self.feeder, self.feeder.survey, wiring.conductors
         assert conductors is not None
         closed = wiring.closed_joints(opened)
         live = wiring.live(closed)
         if len(wiring.short_of_phases(closed, live)):
             return None
         with loaded(survey.model, survey.controls) as circuit:
-            circuit.switch(network.open_at(opened, wiring), network.sources_off(wiring))
+            circuit.switch(feeder.open_at(opened, wiring), feeder.sources_off(wiring))
             flow = circuit.flow() if live.any() else _blackout(survey.found)
         is_live = conductors.live(wiring.conducts(closed), live)
         if not isinstance(flow, str):
             lost = is_live & conductors.needed & (abs(flow.voltages) < _DEAD * abs(survey.reference))
-            lost &= ~np.isnan(network.wired.volts)
-            flow = f"bus {wiring.index[conductors.bus[lost.argmax()]]} loses its voltage" if lost.any() else flow
+            lost &= ~np.isnan(feeder.wired.volts)
+            if lost.any():
+                flow = f"bus {wiring.index[conductors.bus[lost.argmax()]]} loses its voltage"
         if isinstance(flow, str):
-            self.trouble = self.trouble or (None if flow == DIVERGES else f"In one, {flow}.")
+            if self._trouble is None and flow != DIVERGES:
+                self._trouble = f"In one, {flow}."
             return None
         percent = 100 * abs(flow.currents[self.conductor]) / self.amps[self.branch]
-        vm_pu = np.where(is_live, abs(flow.voltages) / network.wired.volts, np.nan)
+        vm_pu = np.where(is_live, abs(flow.voltages) / feeder.wired.volts, np.nan)
         return flow, vm_pu, np.where(live[wiring.n_buses + self.branch], percent, np.nan)
 
 

@@ -47,6 +47,8 @@ class Survey:
     switch_controls: list[str]
     controlled: dict[str, int]  # the terminal that a line's SwtControl opens
     served: Array  # by node: something draws or feeds power here
+    loaded: Array  # by node: a load does
+    forming: dict[str, int]  # the bus of each generator or inverter that can hold a voltage
     load_kw: Array  # by bus
     base_kv: Array  # by bus and from line to line, as the model sets it; or 0
     declared_kv: list[float]  # the model's voltage bases
@@ -60,21 +62,24 @@ class Survey:
 def survey(model: Model, controls: bool) -> Survey:
     with loaded(model, controls) as circuit:
         circuit.switch({})
-        found, api = _solved(circuit), circuit.api
-        buses, numbers = zip(*(own.lower().rsplit(".", 1) for own in api.YNodeOrder))
+        found = _solved(circuit)
+        api = circuit.api
+        buses, numbers = zip(*(node.lower().rsplit(".", 1) for node in api.YNodeOrder))
         row = {name: at for at, name in enumerate(dict.fromkeys(buses))}
-        bus, number = np.array([-1, *map(row.get, buses)]), np.array([0, *map(int, numbers)])
-        served, load_kw = _customers(circuit, bus)
+        bus = np.array([-1, *map(row.get, buses)])
+        number = np.array([0, *map(int, numbers)])
+        served, is_loaded, load_kw = _customers(circuit, bus)
 
         circuit.switch(dict.fromkeys(circuit.open_conductors, ()))
         api.Solution.BuildYMatrix(_WHOLE_MATRIX, False)
         notes = [*model.notes, *circuit.notes]
-        parts = sorted(_parts(circuit, notes), key=lambda own: own.kind != "line")
-        sources = [_part(circuit, f"vsource.{own.Name}") for own in api.Vsources]
-        opened = frozenset(own.name for own in parts if own.kind == "line" and _is_open(own, circuit))
+        parts = sorted(_parts(circuit, notes), key=lambda part: part.kind != "line")
+        sources = [_part(circuit, f"vsource.{source.Name}") for source in api.Vsources]
+        opened = frozenset(part.name for part in parts if part.kind == "line" and _is_open(part, circuit))
         picked_up = _picking_up(parts, sources, opened, bus)
         circuit.switch(dict.fromkeys(picked_up, ()))
         reference = circuit.flow(controls=False) if picked_up else found
+        has_bases = any(circuit.bases.values())
         return Survey(
             model=model,
             controls=controls,
@@ -89,9 +94,11 @@ def survey(model: Model, controls: bool) -> Survey:
             switch_controls=circuit.switch_controls,
             controlled=circuit.controlled,
             served=served,
+            loaded=is_loaded,
+            forming=dict(_forming(circuit, bus)),
             load_kw=load_kw,
             base_kv=np.sqrt(3) * np.array([circuit.bases.get(name, 0.0) for name in row]),
-            declared_kv=[own for own in api.Settings.VoltageBases.tolist() if own > 0] * any(circuit.bases.values()),
+            declared_kv=[kv for kv in api.Settings.VoltageBases.tolist() if kv > 0 and has_bases],
             rated_kv=list(dict.fromkeys(_rated_kv(circuit))),
             found=found,
             picked_up=picked_up,
@@ -111,30 +118,37 @@ def _nodes(circuit: Circuit) -> Array:
 
 
 def _part(circuit: Circuit, name: str) -> Part:
-    element, nodes = circuit.select(name), _nodes(circuit)
+    element = circuit.select(name)
+    nodes = _nodes(circuit)
     admittance = np.array(element.Yprim, float).view(complex).reshape(nodes.size, nodes.size).T
-    kind, _, own = name.partition(".")
-    return Part(kind.lower(), own, nodes, admittance, phases=element.NumPhases)
+    kind, _, short_name = name.partition(".")
+    return Part(kind.lower(), short_name, nodes, admittance, phases=element.NumPhases)
 
 
 def _parts(circuit: Circuit, notes: list[str]) -> Iterator[Part]:
-    api, element, idle = circuit.api, circuit.element, []
-    names, sizes = api.PDElements.AllNames, api.PDElements.AllNumConductors * api.PDElements.AllNumTerminals
-    stated = {(own.target, word.lower()[:5]) for own in circuit.model.commands for word in _STATED.findall(own.text)}
-    for name, first in zip(names, (sizes.cumsum() - sizes).tolist()) if api.PDElements.Count else ():
+    api, element = circuit.api, circuit.element
+    if not api.PDElements.Count:
+        return
+    sizes = api.PDElements.AllNumConductors * api.PDElements.AllNumTerminals
+    commands = circuit.model.commands
+    stated = {(command.target, word.lower()[:5]) for command in commands for word in _STATED.findall(command.text)}
+    idle = []
+    for name, first in zip(api.PDElements.AllNames, (sizes.cumsum() - sizes).tolist()):
         if not circuit.select(name).Enabled or not name.startswith("Line.") and _is_interrupted(circuit, name):
             idle.append(name)
             continue
-        part, amps, emergency = _part(circuit, name)._replace(first=first), element.NormalAmps, element.EmergAmps
-        givers, is_rated = [name.lower()], part.kind in ("transformer", "autotrans")
+        part = _part(circuit, name)._replace(first=first)
+        amps, emergency = element.NormalAmps, element.EmergAmps
+        givers = [name.lower()]
+        is_rated = part.kind in ("transformer", "autotrans")
         if part.kind == "line":
             lines = api.Lines
             lines.Name = part.name
             givers += [f"linecode.{lines.LineCode}", f"linegeometry.{lines.Geometry}"]
             part = part._replace(is_switch=lines.IsSwitch or part.name in circuit.controlled)
             is_rated = amps != _DEFAULT_AMPS
-        is_rated |= any((own, word) in stated for own in givers for word in ("norma", "ratin"))
-        has_emergency = any((own, "emerg") in stated for own in givers)
+        is_rated |= any((giver, word) in stated for giver in givers for word in ("norma", "ratin"))
+        has_emergency = any((giver, "emerg") in stated for giver in givers)
         if is_rated and amps > 0:
             part = part._replace(amps=amps, emergency_amps=emergency if has_emergency else np.nan)
         yield part
@@ -144,7 +158,7 @@ def _parts(circuit: Circuit, notes: list[str]) -> Iterator[Part]:
 
 def _is_interrupted(circuit: Circuit, name: str) -> bool:
     element = circuit.element
-    is_series = len({own.partition(".")[0] for own in element.BusNames}) > 1
+    is_series = len({bus.partition(".")[0] for bus in element.BusNames}) > 1
     return is_series and any(element.IsOpen(terminal + 1, 0) for terminal in range(element.NumTerminals))
 
 
@@ -153,35 +167,53 @@ def _is_open(line: Part, circuit: Circuit) -> bool:
     return opened.issuperset(range(1, line.phases + 1))
 
 
-def _customers(circuit: Circuit, bus: Array) -> tuple[Array, Array]:
-    api, served, load_kw = circuit.api, np.zeros(len(bus), bool), np.zeros(bus.max() + 1)
+def _customers(circuit: Circuit, bus: Array) -> tuple[Array, Array, Array]:
+    """By node, whether anything draws or feeds power, and whether a load does. By bus, the load in kW."""
+    api = circuit.api
+    is_loaded = np.zeros(len(bus), bool)
+    load_kw = np.zeros(bus.max() + 1)
     for load in api.Loads:
         nodes = _nodes(circuit).ravel()
-        served[nodes] |= bool(load.kW or load.kvar)
+        is_loaded[nodes] |= bool(load.kW or load.kvar)
         load_kw[bus[nodes.max()]] += max(load.kW, 0) * (api.Solution.LoadMult if load.Status == 0 else 1)
+    served = is_loaded.copy()
     for kind in ("generator", "pvsystem", "storage", "indmach012", "isource"):
         for name in circuit.names(kind):
             if circuit.select(f"{kind}.{name}").Enabled:
                 served[_nodes(circuit).ravel()] = True
-    return served & (bus >= 0), load_kw
+                is_loaded[_nodes(circuit).ravel()] |= kind == "indmach012"
+    return served & (bus >= 0), is_loaded & (bus >= 0), load_kw
+
+
+def _forming(circuit: Circuit, bus: Array) -> Iterator[tuple[str, int]]:
+    for kind, key, value in (
+        ("Storage", "controlmode", "gfm"),
+        ("PVSystem", "controlmode", "gfm"),
+        ("Generator", "model", "3"),
+    ):
+        for name in circuit.names(kind):
+            element = circuit.select(f"{kind}.{name}")
+            if element.Enabled and element.Properties(key).Val.lower() == value:
+                yield f"{kind}.{name}", int(bus[_nodes(circuit).max()])
 
 
 def _rated_kv(circuit: Circuit) -> Iterator[float]:
     api = circuit.api
-    yield from (own.BasekV * (1 if own.Phases > 1 else np.sqrt(3)) for own in api.Vsources)
-    for own in api.Transformers:
-        for winding in range(own.NumWindings):
-            own.Wdg = winding + 1
+    yield from (source.BasekV * (1 if source.Phases > 1 else np.sqrt(3)) for source in api.Vsources)
+    for transformer in api.Transformers:
+        for winding in range(transformer.NumWindings):
+            transformer.Wdg = winding + 1
             to_ground = circuit.element.NumPhases == 1 and 0 in _nodes(circuit)[winding]
-            yield own.kV * (3**0.5 if to_ground else 1)
+            yield transformer.kV * (3**0.5 if to_ground else 1)
 
 
 def _picking_up(parts: list[Part], sources: list[Part], opened: frozenset[str], bus: Array) -> list[str]:
     """Those with more phases go first."""
-    ties = sorted((own for own in parts if own.kind == "line" and own.name in opened), key=lambda own: -own.phases)
-    fed = [own.nodes.max() for own in sources]
-    groups = [fed, *(own.nodes.max(axis=1) for own in parts if own.kind != "line" or own.name not in opened)]
-    pairs = [(own[0], other) for own in groups for other in own[1:] if other and own[0]]
-    ends = bus[np.array([*pairs, *(own.nodes.max(axis=1) for own in ties)], np.int64).reshape(-1, 2)].clip(0)
+    ties = [part for part in parts if part.kind == "line" and part.name in opened]
+    ties.sort(key=lambda tie: -tie.phases)
+    fed = [source.nodes.max() for source in sources]
+    groups = [fed, *(part.nodes.max(axis=1) for part in parts if part.kind != "line" or part.name not in opened)]
+    pairs = [(nodes[0], other) for nodes in groups for other in nodes[1:] if other and nodes[0]]
+    ends = bus[np.array([*pairs, *(tie.nodes.max(axis=1) for tie in ties)], np.int64).reshape(-1, 2)].clip(0)
     closers = set(loop_closers(bus.max() + 1, ends, np.arange(len(ends))))
-    return [own.name for row, own in enumerate(ties, len(pairs)) if row not in closers]
+    return [tie.name for row, tie in enumerate(ties, len(pairs)) if row not in closers]

@@ -3,29 +3,32 @@
 from collections.abc import Iterator
 
 from dnr_pymoo.backends.opendss.circuit import CONTROL_ITERATIONS, ITERATIONS
-from dnr_pymoo.backends.opendss.reference import OpenDssJudge
+from dnr_pymoo.backends.opendss.reference import OpenDssReference
 from dnr_pymoo.backends.opendss.script.tokens import quoted
 from dnr_pymoo.grid.switching.wiring import Id
 
 
-def switching_file(judge: OpenDssJudge, opened: frozenset[Id]) -> str:
-    return "".join(f"{own}\n" for own in _commands(judge, opened))
+def switching_file(reference: OpenDssReference, opened: frozenset[Id]) -> str:
+    return "".join(f"{command}\n" for command in _commands(reference, opened))
 
 
-def _commands(judge: OpenDssJudge, opened: frozenset[Id]) -> Iterator[str]:
-    network, survey, wiring = judge.network, judge.network.survey, judge.network.graph.wiring
-    open_at = network.open_at(opened, wiring)
+def _commands(reference: OpenDssReference, opened: frozenset[Id]) -> Iterator[str]:
+    feeder = reference.feeder
+    survey, wiring = feeder.survey, feeder.graph.wiring
+    open_at = feeder.open_at(opened, wiring)
     yield "! Redirect this after the solved master. It sets the final state: switching.csv has the order to get there."
     if survey.model.leaves_snapshot:
         yield "Set mode=snapshot"  # which resets the switches that have a control
-        open_at = {name: (terminal,) * (name in opened) for name, terminal in survey.controlled.items()} | open_at
+        controlled = {name: (terminal,) if name in opened else () for name, terminal in survey.controlled.items()}
+        open_at = controlled | open_at
     yield from (f"Disable {_named('SwtControl', name)}" for name in survey.switch_controls)
     for name, terminals in open_at.items():
-        yield from [f"Enable {_named('Line', name)}"] * (name in survey.disabled and not terminals)
+        if name in survey.disabled and not terminals:
+            yield f"Enable {_named('Line', name)}"
         verb = "Open" if terminals else "Close"
         yield from (f"{verb} {_named('Line', name)} {terminal}" for terminal in terminals or (1, 2))
-    yield from (f"Open {_named(*name.split('.', 1))} 1" for name in network.sources_off(wiring))
-    flow = (judge.readings(opened, wiring) or [survey.found])[0]
+    yield from (f"Open {_named(*name.split('.', 1))} 1" for name in feeder.sources_off(wiring))
+    flow = (reference.readings(opened, wiring) or [survey.found])[0]
     if flow.positions.taps or flow.positions.capacitors:
         yield "! Where the controls come to rest, so that the result does not depend on what was solved before."
     for (name, winding), tap in flow.positions.taps.items():
@@ -39,4 +42,4 @@ def _commands(judge: OpenDssJudge, opened: frozenset[Id]) -> Iterator[str]:
 
 
 def _named(kind: str, name: str) -> str:
-    return quoted(f"{kind}.{name}") if any(own in name for own in " \t,=!/") else f"{kind}.{name}"
+    return quoted(f"{kind}.{name}") if any(sign in name for sign in " \t,=!/") else f"{kind}.{name}"

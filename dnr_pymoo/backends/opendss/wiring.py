@@ -27,14 +27,21 @@ class Wired(NamedTuple):
 
 def wire(survey: Survey, notes: list[str]) -> Wired:
     survey = _with_spare_nodes_apart(survey)
-    size, sides = len(survey.buses), [_buses(survey, own) for own in survey.parts]
-    branches = [part for part, own in zip(survey.parts, sides) if part.kind == "line" or len(own) > 1]
-    shunts = [own[0] for part, own in zip(survey.parts, sides) if part.kind != "line" and len(own) == 1]
-    sides = [own for part, own in zip(survey.parts, sides) if part.kind == "line" or len(own) > 1]
-    joints = np.array([(bus, vertex) for vertex, own in enumerate(sides, size) for bus in own], np.int64).reshape(-1, 2)
-    table, vertices = np.array(["bus"] * size + [own.kind for own in branches]), np.arange(size + len(branches))
-    index = np.append(survey.buses, [own.name for own in branches])
-    sources = np.array([_buses(survey, own)[0] for own in survey.sources], np.int64)
+    size = len(survey.buses)
+    branches, sides, shunts = [], [], []
+    for part in survey.parts:
+        buses = _buses(survey, part)
+        if part.kind == "line" or len(buses) > 1:
+            branches.append(part)
+            sides.append(buses)
+        else:
+            shunts += buses
+    pairs = [(bus, vertex) for vertex, buses in enumerate(sides, size) for bus in buses]
+    joints = np.array(pairs, np.int64).reshape(-1, 2)
+    table = np.array(["bus"] * size + [part.kind for part in branches])
+    index = np.append(survey.buses, [part.name for part in branches])
+    vertices = np.arange(len(table))
+    sources = np.array([_buses(survey, source)[0] for source in survey.sources], np.int64)
     is_open = (table == "line") & np.isin(index, list(survey.open_lines))
     wiring = Wiring(
         element="line",
@@ -43,6 +50,8 @@ def wire(survey: Survey, notes: list[str]) -> Wired:
         kv=np.zeros(len(table)),
         in_service=~is_open,
         powered=np.isin(vertices, survey.bus[survey.served]),
+        loaded=np.isin(vertices, survey.bus[survey.loaded]),
+        forming=np.isin(vertices, list(survey.forming.values())),
         shunted=np.isin(vertices, shunts),
         set_point=np.full(len(table), np.nan),
         sources=sources,
@@ -50,7 +59,7 @@ def wire(survey: Survey, notes: list[str]) -> Wired:
         joints=joints,
         shift_degree=np.zeros(len(joints)),
         switches=records(0, index=np.int64, joint=np.int64, closed=bool, disconnector=bool, ideal=bool, **BAY_FIELDS),
-        names={own: {} for own in ("line", "switch", *np.unique(table).tolist())},
+        names={kind: {} for kind in ("line", "switch", *np.unique(table).tolist())},
     )
     conductors = _conductors(survey, wiring, branches)
     is_live = conductors.live(~is_open, wiring.live(wiring.closed_joints(wiring.present))) & (survey.bus >= 0)
@@ -59,24 +68,27 @@ def wire(survey: Survey, notes: list[str]) -> Wired:
     is_dead = ~np.isin(survey.bus, survey.bus[is_live])
     needed = conductors.needed & np.where(is_dead, survey.number <= 3, is_live)
     shifts = [
-        _degrees_across(survey, own) if own.name in survey.open_lines else 0 for own in branches[: wiring.n_lines]
+        _degrees_across(survey, line) if line.name in survey.open_lines else 0 for line in branches[: wiring.n_lines]
     ]
     wiring.shift_degree[: 2 * wiring.n_lines : 2] = shifts
-    kv = np.append(kv, [min(kv[own]) for own in sides])
+    kv = np.append(kv, [min(kv[buses]) for buses in sides])
     return Wired(replace(wiring, kv=kv, conductors=replace(conductors, needed=needed)), branches, volts)
 
 
 def _buses(survey: Survey, part: Part) -> list[int]:
-    own = [bus for bus in survey.bus[part.nodes.max(axis=1)].tolist() if bus >= 0]
-    return (own * 2)[:2] if part.kind == "line" else list(dict.fromkeys(own))
+    buses = [bus for bus in survey.bus[part.nodes.max(axis=1)].tolist() if bus >= 0]
+    return (buses * 2)[:2] if part.kind == "line" else list(dict.fromkeys(buses))
 
 
 def _with_spare_nodes_apart(survey: Survey) -> Survey:
     """A line that ends on nodes such as .4.5.6, which nothing else uses, does not reach their bus."""
-    uses = Counter(node for own in (*survey.parts, *survey.sources) for node in set(own.nodes.ravel().tolist()))
-    bus, names, base_kv = survey.bus.copy(), survey.buses.tolist(), survey.base_kv.tolist()
-    for nodes in (nodes for own in survey.parts if own.kind == "line" for nodes in own.nodes):
-        if survey.number[nodes].min() > 3 and all(uses[own] == 1 and not survey.served[own] for own in nodes.tolist()):
+    uses = Counter(node for part in (*survey.parts, *survey.sources) for node in set(part.nodes.ravel().tolist()))
+    bus = survey.bus.copy()
+    names = survey.buses.tolist()
+    base_kv = survey.base_kv.tolist()
+    for nodes in (nodes for part in survey.parts if part.kind == "line" for nodes in part.nodes):
+        is_unused = all(uses[node] == 1 and not survey.served[node] for node in nodes.tolist())
+        if survey.number[nodes].min() > 3 and is_unused:
             names.append(".".join(map(str, [names[bus[nodes[0]]], *survey.number[nodes]])))
             base_kv.append(base_kv[bus[nodes[0]]])
             bus[nodes] = len(names) - 1
@@ -87,7 +99,9 @@ def _with_spare_nodes_apart(survey: Survey) -> Survey:
 def _conductors(survey: Survey, wiring: Wiring, branches: list[Part]) -> Conductors:
     closed = wiring.closed_joints(survey.open_lines - {*survey.picked_up})
     rank = np.argsort(Forest(wiring.n_vertices, wiring.joints[closed], wiring.sources).order)
-    needed, fed, links = survey.served.copy(), [own.nodes[0] for own in survey.sources], []
+    needed = survey.served.copy()
+    fed = [source.nodes[0] for source in survey.sources]
+    links = []
     for vertex, part in enumerate(branches, wiring.n_buses):
         if part.kind in _WINDINGS and not _is_regulator(survey, part):
             ranks = rank[survey.bus[part.nodes.max(axis=1)]]
@@ -95,7 +109,8 @@ def _conductors(survey: Survey, wiring: Wiring, branches: list[Part]) -> Conduct
             fed += list(part.nodes[ranks > ranks.min()])
         else:
             links += [(*pair, vertex) for pair in _pairs(survey, part)]
-    needed[0], table = False, np.array(links, np.int64).reshape(-1, 3)
+    needed[0] = False
+    table = np.array(links, np.int64).reshape(-1, 3)
     return Conductors(survey.bus, table[:, :2], table[:, 2], np.setdiff1d(np.concatenate(fed), [0]), needed)
 
 
@@ -109,8 +124,9 @@ def _is_regulator(survey: Survey, part: Part) -> bool:
 
 def _pairs(survey: Survey, part: Part) -> Iterator[tuple[int, int]]:
     is_partly_open = part.kind == "line" and part.name not in survey.open_lines
-    opened = {own for _, own in survey.open_conductors.get(part.name, ())} if is_partly_open else ()
-    return (own for number, own in enumerate(zip(*part.nodes[:2].tolist()), 1) if all(own) and number not in opened)
+    opened = {conductor for _, conductor in survey.open_conductors.get(part.name, ())} if is_partly_open else ()
+    pairs = enumerate(zip(*part.nodes[:2].tolist()), 1)
+    return (pair for number, pair in pairs if all(pair) and number not in opened)
 
 
 def across(survey: Survey, line: Part) -> Array:

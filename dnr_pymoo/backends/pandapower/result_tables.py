@@ -3,29 +3,38 @@
 import numpy as np
 from pandapower import pandapowerNet
 
-from dnr_pymoo.backends.pandapower.checked_net import Network
 from dnr_pymoo.backends.pandapower.net.elements import BRANCH_BUSES, bus_rows, numbers
-from dnr_pymoo.backends.pandapower.net.limits import BY_POWER, as_loading, rated_switches
+from dnr_pymoo.backends.pandapower.net.limits import BY_POWER, rated_switches
 from dnr_pymoo.common.arrays import Array
+from dnr_pymoo.grid.limits import as_loading
+from dnr_pymoo.grid.question import Question
 
 CONVERTERS = {"vsc": ("p_dc_mw",), **dict.fromkeys(("vsc_stacked", "vsc_bipolar"), ("p_dc_mw_p", "p_dc_mw_m"))}
 _SIDES = {table: [side.removesuffix("_bus") for side in sides] for table, sides in BRANCH_BUSES.items()}
 
 
 def result(net: pandapowerNet, table: str, column: str) -> Array:
-    size, results = len(net.get(table, ())), net.get(f"res_{table}", ())
+    size = len(net.get(table, ()))
+    results = net.get(f"res_{table}", ())
     return numbers(results, column) if len(results) == size > 0 else np.full(size, np.nan)
 
 
+def switch_bearers(question: Question) -> Array:
+    """By switch, the vertex that bears any loss in it: an end that belongs to a feeder."""
+    ends = question.found.joints[question.found.switches["joint"]]
+    return np.where(question.at_source[ends[:, 0]], ends[:, 1], ends[:, 0])
+
+
 class Readings:
-    def __init__(self, network: Network) -> None:
-        net, self._wiring, limits = network.net, network.found, network.limits
+    def __init__(self, net: pandapowerNet, question: Question) -> None:
+        self._wiring = question.found
+        limits = question.limits
         switches = rated_switches(net, self._wiring)
         self._series, self._in_ka = self._wiring.switches["series"][switches], numbers(net.switch, "in_ka")[switches]
         is_gen = limits.table == "gen"
         self._gens, self._max_p_mw = net.gen.index.get_indexer(limits.index[is_gen]), limits.max_p_mw[is_gen]
         self._n_rated = len(limits.table)
-        self._bearers = network.bearers
+        self._bearers = switch_bearers(question)
 
     def of(self, net: pandapowerNet) -> tuple[Array, Array, Array]:
         loadings = [_loading(net, table) for table in (*BRANCH_BUSES, "line_dc")]
@@ -35,9 +44,8 @@ class Readings:
         loadings.append(as_loading(result(net, "gen", "p_mw")[self._gens], self._max_p_mw))
 
         loss_mw = np.concatenate([np.zeros(len(net.bus)), *(result(net, table, "pl_mw") for table in BRANCH_BUSES)])
-        in_couplers = (result(net, "switch", "p_from_mw") + result(net, "switch", "p_to_mw")) * ~self._wiring.switches[
-            "ideal"
-        ]
+        in_couplers = result(net, "switch", "p_from_mw") + result(net, "switch", "p_to_mw")
+        in_couplers[self._wiring.switches["ideal"]] = 0.0
         loss_mw = np.nan_to_num(loss_mw) + np.bincount(self._bearers, np.nan_to_num(in_couplers), len(loss_mw))
         loss_mw[0] += sum(np.nansum(result(net, table, "pl_mw")) for table in ("dcline", "line_dc"))
         for table, columns in CONVERTERS.items():
@@ -53,7 +61,8 @@ def _by_side(net: pandapowerNet, table: str, pattern: str) -> Array:
 
 
 def _loading(net: pandapowerNet, table: str) -> Array:
-    frame, loading = net[table], result(net, table, "loading_percent")
+    frame = net[table]
+    loading = result(net, table, "loading_percent")
     if not len(frame):
         return loading
     if table == "trafo3w":  # pandapower's own is NaN where one winding is idle

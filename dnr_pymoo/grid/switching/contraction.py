@@ -16,33 +16,43 @@ from dnr_pymoo.grid.switching.supply_direction import Supply
 def contract(
     board: Board, supply: Supply, spare: Array, doubles: list[DoubleCable], isolation: list[int], forced: list[int]
 ) -> SwitchGraph:
-    wiring, ends, (tier, reachable) = board.wiring, board.ends.copy(), supply
+    wiring = board.wiring
+    ends = board.ends.copy()
+    tier, reachable = supply
     # Each edge stands in the place of one joint. Its other joints are contracted or left out.
     used = board.usable & reachable[ends].all(axis=1)
-    free, inner, spare = board.free & used, strands(wiring)[2], spare.copy()
+    free = board.free & used
+    inner = strands(wiring)[2]
+    spare = spare.copy()
     latest = tier[ends].max(axis=1)
-    maker, edges = EdgeMaker(board), dict[int, Edge]()
+    maker = EdgeMaker(board)
+    edges: dict[int, Edge] = {}
     for joints, between in chains(board, spare, reachable):
-        outer = ends[joints][~np.isin(ends[joints], between)]
-        edges[joints[0]], ends[joints[0]] = maker.chain(joints, between), outer
-        used[np.isin(board.ends, between).any(axis=1)], used[joints[0]] = False, True
-        inner[between], spare[between], latest[joints[0]] = True, -1, latest[joints].max()
+        first = joints[0]
+        edges[first] = maker.chain(joints, between)
+        ends[first] = ends[joints][~np.isin(ends[joints], between)]
+        latest[first] = latest[joints].max()
+        used[np.isin(board.ends, between).any(axis=1)] = False
+        used[first] = True
+        inner[between] = True
+        spare[between] = -1
     for double in doubles:
         free[double.joints] = False
         for cut in double.cuts:
-            edges[cut[0]], free[cut[0]] = maker.double_cable(cut), True
-        used[double.cuts[0][1:] if double.cuts else []] = False
+            edges[cut[0]] = maker.double_cable(cut)
+            free[cut[0]] = True
+        if double.cuts:
+            used[double.cuts[0][1:]] = False
     looped = 2 * np.flatnonzero(np.equal(*board.ends[: 2 * wiring.n_lines, 0].reshape(-1, 2).T))
     used[looped + 1] &= ~used[looped]  # a line with both ends on one bus is no loop
     free &= used
 
     # What an earlier tier feeds hangs on one further vertex, as the sources do.
-    root, physical = wiring.n_vertices, ends.copy()
+    root = wiring.n_vertices
+    physical = ends.copy()
     ends[tier[ends] < latest[:, None]] = root
     feeds = np.column_stack([np.unique(wiring.sources), np.full(len(np.unique(wiring.sources)), root)])
-    group = components(root + 1, np.vstack([ends[used & ~free], feeds]))
-    order = _in_order(board, free, group[ends[:, 0]])
-    free = np.isin(np.arange(len(free)), order)
+    order = _in_order(board, free)
     links = np.vstack([ends[used & ~free], feeds])
     group = components(root + 1, links)
     groups = np.unique(group[ends[order]])
@@ -59,6 +69,8 @@ def contract(
         edge_tier=latest[order],
         spare=spare[physical[order]],
         inner=inner,
+        edge_vertices=physical[order],
+        fixed_links=physical[used & ~free],
         isolation=isolation,
         forced=forced,
         fixed_loops=len(links) - n_vertices + 1 + len(others),
@@ -67,16 +79,10 @@ def contract(
     )
 
 
-def _in_order(board: Board, free: Array, group: Array) -> Array:
+def _in_order(board: Board, free: Array) -> Array:
     """The joints that become edges. Their order gives keys their meaning, so stored checkpoints depend on it."""
     n_ends = 2 * board.wiring.n_lines
     both = np.zeros(len(free), bool)
     both[:n_ends] = (free[:n_ends:2] & free[1:n_ends:2]).repeat(2)
-    # A line between two points that are joined anyway is always open. Moving its open end is no reconfiguration.
-    heads = np.flatnonzero(both[:n_ends:2] & (group[:n_ends:2] == group[1:n_ends:2])) * 2
-    heads = heads[board.closed[heads] | board.closed[heads + 1]]
-    paired = np.flatnonzero(both)
-    paired = np.setdiff1d(paired, heads + board.closed[heads + 1])
-    return np.concatenate(
-        [np.flatnonzero(free & board.wiring.is_coupler), np.flatnonzero((free & ~both)[:n_ends]), paired]
-    )
+    at_couplers = np.flatnonzero(free & board.wiring.is_coupler)
+    return np.concatenate([at_couplers, np.flatnonzero((free & ~both)[:n_ends]), np.flatnonzero(both)])

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dnr_pymoo.codification.codification import Codification
 from dnr_pymoo.common.arrays import INDEX, Array
 from dnr_pymoo.common.graphs import components, loop_closers
 from dnr_pymoo.grid.switching.wiring import Id, Wiring
@@ -45,6 +46,8 @@ class SwitchGraph:
     edge_tier: Array
     spare: Array  # for both ends of each edge, the number of the spare part there, or -1
     inner: Array  # by vertex: inside a bay or an edge
+    edge_vertices: Array  # the two vertices that each edge joins
+    fixed_links: Array  # pairs of vertices that are joined in every configuration
     isolation: list[int]  # the elements that were opened to isolate the outage
     forced: list[int]  # closed between dead parts now, and open in every configuration
     fixed_loops: int
@@ -62,6 +65,33 @@ class SwitchGraph:
     @property
     def n_loops(self) -> int:
         return len(self.edges) - self.n_nodes + 1
+
+    @cached_property
+    def codification(self) -> Codification:
+        return Codification(self.n_nodes, self.ends)
+
+    @cached_property
+    def start(self) -> Array:
+        """The present configuration if it is radial, or else one that the fewest operations reach."""
+        return self.nearest_tree(self.closed)
+
+    @property
+    def has_choice_of_feeders(self) -> bool:
+        """If not, configurations differ at most in the end at which an open line is open."""
+        far = self.edge_vertices[:, 1]
+        is_proper = self.ends[:, 0] != self.ends[:, 1]
+        # The two ends of a line count once if they lie on the same node.
+        ways = np.column_stack([self.ends[:, 0], np.where(self.wiring.table[far] == "line", far, ~np.arange(len(far)))])
+        return len(np.unique(ways[is_proper], axis=0)) >= self.n_nodes
+
+    @cached_property
+    def busbar(self) -> Array:
+        """By bus. Those that couplers fuse in every configuration share a number, and count once in a violation."""
+        wiring = self.wiring
+        fusing = wiring.is_coupler & wiring.closed_joints(self.with_edges(np.ones(len(self.edges), bool)))
+        fusing &= wiring.any_switch(wiring.switches["ideal"]) & wiring.in_service[wiring.joints].all(axis=1)
+        fusing[wiring.switches["joint"][self.cut_couplers]] = False
+        return components(wiring.n_buses, wiring.joints[fusing])
 
     @cached_property
     def closed(self) -> Array:
@@ -112,23 +142,42 @@ class SwitchGraph:
 
     def with_edges(self, closed: Array) -> frozenset[Id]:
         changed = (self.edges[edge].elements for edge in np.flatnonzero(closed != self.closed).tolist())
-        return self.present.symmetric_difference(index for own in changed for index in own).union(self.forced)
+        return self.present.symmetric_difference(index for elements in changed for index in elements).union(self.forced)
+
+    def without_needless_openings(self, state: frozenset[Id]) -> frozenset[Id]:
+        """Those that are `forced` need not be made where all around them stays dead."""
+        for element in self.forced:
+            live, with_it_closed = (self.wiring.live(self.wiring.closed_joints(s)) for s in (state, state - {element}))
+            if np.array_equal(live, with_it_closed):
+                state -= {element}
+        return state
 
     def edges_in(self, open_elements: Iterable[Id]) -> Array:
         """Which edges are closed in any state. A double cable is, as long as one of its lines is."""
         opened = frozenset(open_elements)
-        own = (not opened.issuperset(e.elements) if e.closed else opened.isdisjoint(e.elements) for e in self.edges)
-        return np.fromiter(own, bool, len(self.edges))
+        closed = (
+            not opened.issuperset(edge.elements) if edge.closed else opened.isdisjoint(edge.elements)
+            for edge in self.edges
+        )
+        return np.fromiter(closed, bool, len(self.edges))
+
+    def open_edges(self, open_elements: Iterable[Id]) -> Array:
+        return np.flatnonzero(~self.edges_in(open_elements)).astype(INDEX)
+
+    def closed_loops(self, open_elements: frozenset[Id]) -> int:
+        """How many loops that may be opened are closed and live in any state."""
+        live = self.wiring.live(self.wiring.closed_joints(open_elements))
+        ends = self.ends[self.edges_in(open_elements) & live[self.vertices].all(axis=1)]
+        return int(len(ends) - self.n_nodes + components(self.n_nodes, ends).max() + 1)
+
+    def is_tree(self, opened: Array) -> bool:
+        """Whether these open edges leave every node supplied, and no loop."""
+        return len(opened) == self.n_loops and not components(self.n_nodes, np.delete(self.ends, opened, axis=0)).any()
 
     def nearest_tree(self, closed: Array) -> Array:
         """The open edges of a tree that has as much as it can in common with this state, by operations."""
         weight = np.where(closed, 1, -1) * abs(self.toll)
         return np.array(sorted(loop_closers(self.n_nodes, self.ends, np.argsort(-weight, kind="stable"))), INDEX)
-
-    def loops(self, closed: Array, live: Array) -> int:
-        """How many loops that may be opened are closed and live. `live` is by vertex."""
-        ends = self.ends[closed & live[self.vertices].all(axis=1)]
-        return int(len(ends) - self.n_nodes + components(self.n_nodes, ends).max() + 1)
 
     @cached_property
     def vertices(self) -> Array:

@@ -31,7 +31,8 @@ def isolate(wiring: Wiring, lines: Sequence[int], locked: Sequence[int], cut_loo
         return Isolation(wiring.without(lines, ()), faulted, opened, np.zeros(len(switches), bool), [])
 
     stuck = np.isin(switches["index"], locked) & switches["closed"]
-    ends, seeds = wiring.joints, np.flatnonzero(faulted & wiring.in_service)
+    ends = wiring.joints
+    seeds = np.flatnonzero(faulted & wiring.in_service)
     unswitched = ~wiring.any_switch(~stuck) & wiring.in_service[ends].all(axis=1)
     if cut_loose:
         # A line that is drawn with couplers still takes its own bays with it.
@@ -46,19 +47,20 @@ def isolate(wiring: Wiring, lines: Sequence[int], locked: Sequence[int], cut_loo
     opening = opening[np.argsort(switches["disconnector"][opening], kind="stable")]
     switches["closed"][opening] = False
 
-    after = replace(wiring.without(lines, wiring.index[wiring.sources[zone[wiring.sources]]]), switches=switches)
+    after = replace(wiring.without(lines, wiring.index[zone & wiring.holds_voltage]), switches=switches)
     notes = list(_notes(wiring, zone, faulted, ends[unswitched & ~wiring.is_coupler & (inside[:, 0] != inside[:, 1])]))
     return Isolation(after, zone, switches["index"][opening].tolist(), around, notes)
 
 
 def _between_operable_lines(wiring: Wiring, faulted: Array, operable: Array) -> Isolation:
     """A faulted line that is a switch itself is opened at both ends, and has no further zone."""
-    stops, ends = ~wiring.in_service, wiring.joints
+    ends = wiring.joints
+    stops = ~wiring.in_service
     stops[wiring.lines] |= operable
     zone = joined(wiring.n_vertices, ends[~stops[ends[:, 1]]], np.flatnonzero(faulted & ~stops))
     around = faulted & stops
     around[ends[zone[ends[:, 0]] & stops[ends[:, 1]], 1]] = True
-    after = wiring.without(wiring.index[around], wiring.index[wiring.sources[zone[wiring.sources]]])
+    after = wiring.without(wiring.index[around], wiring.index[zone & wiring.holds_voltage])
     notes = list(_notes(wiring, zone, faulted, ends[:0]))
     return Isolation(after, zone | around, wiring.index[around & wiring.in_service].tolist(), np.zeros(0, bool), notes)
 
@@ -74,8 +76,10 @@ def _notes(wiring: Wiring, zone: Array, faulted: Array, cut: Array) -> Iterator[
             f"No switch that may open parts the outage from bus {some(wiring.index[zone & (wiring.table == 'bus')])}, "
             "which stays dead with it. Once the line has been cut loose at both ends, use isolation=line."
         )
-    if len(lost := wiring.sources[zone[wiring.sources]]):
-        yield (
-            f"The faulted zone holds the source at bus {some(wiring.index[np.unique(lost)])}. It must be switched off "
-            "by its own breaker before the first step, and is taken as out of service."
-        )
+    is_source = np.isin(np.arange(wiring.n_vertices), wiring.sources)
+    for kind, buses in (("source", zone & is_source), ("generator", zone & wiring.forming & ~is_source)):
+        if buses.any():
+            yield (
+                f"The faulted zone holds the {kind} at bus {some(wiring.index[buses])}. It must be switched off "
+                "by its own breaker before the first step, and is taken as out of service."
+            )

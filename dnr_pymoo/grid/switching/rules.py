@@ -1,7 +1,7 @@
 """The rules of operation, in the order in which they are decided. `docs/operation.md` states them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from dnr_pymoo.common.errors import InputError, some
 from dnr_pymoo.common.graphs import joined
 from dnr_pymoo.grid.switching import switchgear
 from dnr_pymoo.grid.switching.contraction import contract
-from dnr_pymoo.grid.switching.double_cables import find_double_cables, find_phase_sets, is_by_phase
+from dnr_pymoo.grid.switching.double_cables import find_double_cables, find_phase_sets
 from dnr_pymoo.grid.switching.freedom import Board
 from dnr_pymoo.grid.switching.graph import SwitchGraph
 from dnr_pymoo.grid.switching.isolation import isolate
@@ -19,7 +19,7 @@ from dnr_pymoo.grid.switching.spares import find_spares
 from dnr_pymoo.grid.switching.supply_direction import Supply, direct_supply
 from dnr_pymoo.grid.switching.wiring import Wiring
 
-HIGHEST_OWN_KV = 52.0
+HIGHEST_DISTRIBUTION_KV = 52.0
 
 
 @dataclass(frozen=True)
@@ -32,11 +32,16 @@ class Permit:
     outage: Sequence[int] = ()
     cut_loose: bool = False
 
+    def locking(self, elements: Sequence[int]) -> "Permit":
+        return replace(self, locked=[*self.locked, *elements])
+
 
 def build_switch_graph(found: Wiring, permit: Permit) -> SwitchGraph:
     isolation = isolate(found, permit.outage, permit.locked, permit.cut_loose)
     wiring = isolation.wiring
-    allowed = ~wiring.among(permit.locked) & (True if wiring.operable is None else wiring.operable)
+    allowed = ~wiring.among(permit.locked)
+    if wiring.operable is not None:
+        allowed &= wiring.operable
     if permit.movable is not None:
         allowed &= wiring.among(permit.movable)
     allowed &= ~isolation.kept_open if wiring.element == "switch" else ~isolation.zone[wiring.lines]
@@ -48,6 +53,7 @@ def build_switch_graph(found: Wiring, permit: Permit) -> SwitchGraph:
     switchgear.hold_other_levels(board, *_levels(found, permit.levels_kv))
     switchgear.hold_odd_joints(board)
     switchgear.hold_couplers(board)
+    _hold_standby_generation(board, before)
     can_open = board.free & board.closed
     switchgear.hold_disconnectors(board)
     supply = direct_supply(board, before, keep_phases_apart(board), can_open)
@@ -64,16 +70,24 @@ def build_switch_graph(found: Wiring, permit: Permit) -> SwitchGraph:
         )
 
     supply = supply._replace(reachable=reachable)
-    doubles = [own for find in (find_double_cables, find_phase_sets) for own in find(board, reachable & (spare < 0))]
+    in_use = reachable & (spare < 0)
+    doubles = [*find_double_cables(board, in_use), *find_phase_sets(board, in_use)]
     graph = contract(board, supply, spare, doubles, isolation.opened, forced)
-    if doubles and graph.loops(graph.closed, board.live):
-        # On single phases, they form no loop at all.
-        doubles = [own for own in doubles if is_by_phase(wiring, own.lines)]
-        graph = contract(board, supply, spare, doubles, isolation.opened, forced)
     if doubles := [double for double in doubles if board.free[double.joints].any()]:
         lines = (" + ".join(map(str, wiring.index[wiring.lines][double.lines])) for double in doubles)
         graph.notes.append(f"Lines that run side by side open and close together: {some(lines)}.")
     return graph
+
+
+def _hold_standby_generation(board: Board, before: Board) -> None:
+    """What is dead before any outage, and holds generation but no load, stays dead."""
+    wiring = before.wiring
+    if not (wiring.powered & ~wiring.loaded & ~before.live).any():
+        return
+    part = before.parts(before.closed & wiring.in_service[before.ends].all(axis=1))
+    has_power, has_load = (np.bincount(part, holds)[part] > 0 for holds in (wiring.powered, wiring.loaded))
+    standby = ~before.live & has_power & ~has_load
+    board.hold(~board.closed & standby[board.ends].any(axis=1), "it would connect a generator that is off now")
 
 
 def _borders(board: Board, vertices: Array) -> Array:
@@ -103,15 +117,19 @@ def _levels(wiring: Wiring, given: Sequence[float] | None) -> tuple[Sequence[flo
             has = some(f"{kv:g}" for kv in levels)
             raise InputError(f"levels_kv: the network has no bus at {unknown[0]:g} kV. Its levels are {has}.")
         return given, "its voltage is not in levels_kv"
-    own, upstream = levels[levels <= HIGHEST_OWN_KV].tolist(), levels[levels > HIGHEST_OWN_KV].tolist()
+    switching = levels[levels <= HIGHEST_DISTRIBUTION_KV].tolist()
+    upstream = levels[levels > HIGHEST_DISTRIBUTION_KV].tolist()
     anything = Board(wiring, np.ones(len(wiring.elements), bool)) if upstream else None
-    if anything is not None and (wiring.kv[wiring.joints[anything.free, 0]] > HIGHEST_OWN_KV).any():
-        while upstream and not _has_choice(wiring, own):
-            own.append(upstream.pop(0))
-    return own, f"a level above {HIGHEST_OWN_KV:g} kV belongs to the upstream grid. levels_kv can include it"
+    if anything is not None and (wiring.kv[wiring.joints[anything.free, 0]] > HIGHEST_DISTRIBUTION_KV).any():
+        while upstream and not _has_choice(wiring, switching):
+            switching.append(upstream.pop(0))
+    return (
+        switching,
+        f"a level above {HIGHEST_DISTRIBUTION_KV:g} kV belongs to the upstream grid. levels_kv can include it",
+    )
 
 
 def _has_choice(wiring: Wiring, levels: list[float]) -> bool:
     graph = build_switch_graph(wiring, Permit(levels_kv=levels))
     is_proper = graph.ends[:, 0] != graph.ends[:, 1]
-    return bool(is_proper.sum() >= graph.n_nodes or (graph.closed & ~is_proper).any())
+    return bool(graph.has_choice_of_feeders or (graph.closed & ~is_proper).any())

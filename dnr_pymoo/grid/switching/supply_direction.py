@@ -21,7 +21,8 @@ class Supply(NamedTuple):
 
 def direct_supply(board: Board, before: Board, uncertain: Array, can_open: Array) -> Supply:
     """`before` is the state before any outage. `can_open` are the joints that may open while both sides are dead."""
-    wiring, ends = board.wiring, board.ends
+    wiring = board.wiring
+    ends = board.ends
     kv = np.unique(wiring.kv)
     depth = np.concatenate([[0], (np.diff(kv) > SAME_KV * kv[1:]).cumsum()])
     depth = depth[-1] - depth[np.searchsorted(kv, wiring.kv)]
@@ -65,10 +66,13 @@ def _arcs(ends: Array, rank: Array) -> Array:
 
 def _steps_up(ends: Array, depth: Array, sources: Array) -> Array:
     """The fewest steps to a higher voltage on a way from the sources to each vertex. Huge where there is no way."""
-    ups, arcs = np.full(len(depth), len(depth)), _arcs(ends, depth)
-    count, starts = 0, sources
+    ups = np.full(len(depth), len(depth))
+    arcs = _arcs(ends, depth)
+    count = 0
+    starts = sources
     while len(starts):
         ups[reached(len(depth), arcs, starts) & (ups > count)] = count
         known: Any = ups[ends] <= count
-        count, starts = count + 1, ends[known.any(axis=1)[:, None] & ~known]
+        starts = ends[known.any(axis=1)[:, None] & ~known]
+        count += 1
     return ups

@@ -23,11 +23,13 @@ class Wiring:
     """
 
     element: str  # what is operated: "switch" or "line"
-    table: Array  # by vertex, as are the next six
+    table: Array  # by vertex, as are the next eight
     index: Array
     kv: Array  # a transformer belongs to the level that it feeds
     in_service: Array
     powered: Array  # holds load or generation
+    loaded: Array  # holds load
+    forming: Array  # holds something that can keep up a voltage without a source
     shunted: Array  # holds anything else that draws a current
     set_point: Array  # the voltage that something holds here, or NaN
     sources: Array
@@ -88,18 +90,31 @@ class Wiring:
     def among(self, elements: Iterable[Id]) -> Array:
         """By element, whether it is one of these."""
         found = np.zeros(len(self.elements), bool)
-        found[[self._rows[own] for own in elements if own in self._rows]] = True
+        found[[self._rows[element] for element in elements if element in self._rows]] = True
         return found
 
     def without(self, lines: Iterable[int], source_buses: Iterable[int]) -> "Wiring":
-        """With these lines out of service, and no source at these buses."""
+        """With these lines out of service, and nothing that holds a voltage at these buses."""
         in_service = self.in_service & ~((self.table == "line") & np.isin(self.index, list(lines)))
-        fed = ~np.isin(self.index[self.sources], list(source_buses))
-        return replace(self, in_service=in_service, sources=self.sources[fed], source_degree=self.source_degree[fed])
+        is_off = (self.table == "bus") & np.isin(self.index, list(source_buses))
+        fed = ~is_off[self.sources]
+        return replace(
+            self,
+            in_service=in_service,
+            forming=self.forming & ~is_off,
+            sources=self.sources[fed],
+            source_degree=self.source_degree[fed],
+        )
+
+    @property
+    def holds_voltage(self) -> Array:
+        """By vertex: a source, or a generator that could keep its surroundings live without one."""
+        return self.forming | np.isin(np.arange(self.n_vertices), self.sources)
 
     def positions(self, open_elements: Iterable[Id]) -> tuple[Array, Array]:
         """Which lines are in service and which switches closed. A line that stays open keeps its switch positions."""
-        wanted, in_service = self.among(open_elements), self.in_service[self.lines]
+        wanted = self.among(open_elements)
+        in_service = self.in_service[self.lines]
         if self.element == "switch":
             return in_service.copy(), ~wanted
         closing = np.isin(self.line_of_switch, np.flatnonzero(self.open_lines & ~wanted))
@@ -126,8 +141,9 @@ class Wiring:
 
     def short_of_phases(self, closed_joints: Array, live: Array) -> Array:
         """The live buses that lack a phase which they need."""
-        own = self.conductors
-        return np.empty(0, np.int64) if own is None else own.short(self.conducts(closed_joints), live)
+        if self.conductors is None:
+            return np.empty(0, np.int64)
+        return self.conductors.short(self.conducts(closed_joints), live)
 
     def supplied_buses(self, open_elements: Iterable[Id]) -> Array:
         return self.live(self.closed_joints(open_elements))[: self.n_buses]

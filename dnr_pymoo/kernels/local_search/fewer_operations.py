@@ -1,33 +1,54 @@
-"""Saving operations that change no figure. It is an entry point of its own, since every run needs it."""
+"""Undoing operations that do not earn their fee. It is an entry point of its own, since every run needs it."""
+
+from typing import Any
 
 from dnr_pymoo.common.arrays import Array
-from dnr_pymoo.kernels.compiling import entry, kernel
+from dnr_pymoo.kernels.compiling import entry, inlined, kernel
 from dnr_pymoo.kernels.local_search.descent import further_operations
+from dnr_pymoo.kernels.local_search.jobs import DESCEND
 from dnr_pymoo.kernels.local_search.tree import Tree, exchange, harvest, may_open, plant, trace
-from dnr_pymoo.kernels.local_search.trial import Judge, adopt, compare, solve_all, solve_touched, touched
+from dnr_pymoo.kernels.local_search.trial import Score, Trials, adopt, overall, solve_all, solve_touched, touched
 from dnr_pymoo.kernels.local_search.undo import take_back
 from dnr_pymoo.kernels.sweep.arrays import Grid
 
+_ROUNDING = 1 + 1e-9
+
+
+@inlined
+def _is_needless(now: Score, undone: Score, peak: float, fee_kw: float, may_gain: bool) -> bool:
+    """`peak` is that of the whole network, which the feeders concerned may rise to."""
+    is_no_worse = undone[0] <= now[0] * _ROUNDING and undone[1] <= peak * _ROUNDING and undone[2] <= now[2] + fee_kw
+    is_no_better = undone[0] * _ROUNDING >= now[0] and undone[2] >= now[2] - fee_kw
+    return is_no_worse and (may_gain or is_no_better)
+
 
 @kernel
-def _tidy(grid: Grid, tree: Tree, judge: Judge, goal: int) -> None:
-    for tie in range(len(tree.ties)):
-        trace(tree, tie)
-        for position in range(tree.state[0].length):
-            if may_open(tree, tie, position) and further_operations(tree, tie, position) < 0:
-                exchange(tree, tie, position)
-                filled = solve_touched(grid, tree, judge)
-                if compare(touched(tree, judge.trial, goal), touched(tree, judge.kept, goal)) == 0:
-                    adopt(tree, judge, filled)
-                    break
-                take_back(tree)
-                trace(tree, tie)
+def _undo_on_loop(grid: Grid, tree: Tree, trials: Trials, tie: int, job: Any) -> bool:
+    trace(tree, tie)
+    for position in range(tree.state[0].length):
+        saved = -further_operations(tree, tie, position)
+        if saved > 0 and may_open(tree, tie, position):
+            exchange(tree, tie, position)
+            filled = solve_touched(grid, tree, trials)
+            now, undone = touched(tree, trials.kept, job.goal), touched(tree, trials.trial, job.goal)
+            if _is_needless(now, undone, job.peak, saved * job.fee, job.kind == DESCEND):
+                adopt(tree, trials, filled)
+                return True
+            take_back(tree)
+            trace(tree, tie)
+    return False
 
 
 @entry
-def tidy(grid: Grid, tree: Tree, judge: Judge, drawn: Array, jobs: Array, opened: Array) -> None:
+def undo_needless(grid: Grid, tree: Tree, trials: Trials, drawn: Array, jobs: Array, opened: Array) -> None:
+    """Only a job of the kind `DESCEND` may also gain by that. Any other leaves the figures as they are."""
     for row in range(len(jobs)):
         plant(grid, tree, opened[row], drawn)
-        solve_all(grid, tree, judge)
-        _tidy(grid, tree, judge, jobs[row].goal)
+        solve_all(grid, tree, trials)
+        jobs[row].peak = overall(tree, trials, jobs[row].goal)[1]
+        has_changed = True
+        while has_changed:
+            has_changed = False
+            for tie in range(len(tree.ties)):
+                has_changed |= _undo_on_loop(grid, tree, trials, tie, jobs[row])
         harvest(grid, tree, opened[row])

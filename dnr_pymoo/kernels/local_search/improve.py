@@ -3,15 +3,14 @@
 import math
 
 from dnr_pymoo.common.arrays import Array
-from dnr_pymoo.common.figures import UNSOLVED_VIOLATION
+from dnr_pymoo.common.figures import LOSS_ALONE, UNSOLVED_VIOLATION
 from dnr_pymoo.kernels.compiling import entry, inlined, kernel, signed
 from dnr_pymoo.kernels.local_search.descent import descend, further_operations, kick, shed, shed_blindly
 from dnr_pymoo.kernels.local_search.jobs import DESCEND
 from dnr_pymoo.kernels.local_search.queue import dequeue, enqueue, enqueue_all, wake
 from dnr_pymoo.kernels.local_search.tree import Tree, exchange, feeder_of, harvest, may_open, plant, price, random_below
 from dnr_pymoo.kernels.local_search.trial import (
-    LOSS,
-    Judge,
+    Trials,
     adopt,
     compare,
     deviation,
@@ -34,54 +33,56 @@ _NEIGHBOURS = 2
 
 
 @inlined
-def _condition(tree: Tree, judge: Judge) -> tuple[float, float]:
+def _condition(tree: Tree, trials: Trials) -> tuple[float, float]:
     """The violation and the largest voltage deviation in the feeders of the loop that was traced last."""
     violated = deviates = 0.0
     for top in (tree.state[0].top_a, tree.state[0].top_b):
         if top:
-            figures = judge.kept[feeder_of(tree, top)]
+            figures = trials.kept[feeder_of(tree, top)]
             violated, deviates = violated + violation(figures), max(deviates, deviation(figures))
     return violated, deviates
 
 
 @kernel
-def _try_loop(grid: Grid, tree: Tree, judge: Judge, tie: int, cap: int, goal: int) -> bool:
+def _try_loop(grid: Grid, tree: Tree, trials: Trials, tie: int, cap: int, goal: int) -> bool:
     """Solve the moves on a tie's loop that might gain, nearest first, and keep the first that does."""
     state = tree.state[0]
     price(tree, tie)
-    violated, deviates = _condition(tree, judge)
-    blind = violated > 0.0 or goal != LOSS
+    violated, deviates = _condition(tree, trials)
+    blind = violated > 0.0 or goal != LOSS_ALONE
     # The estimate's relative error follows the voltage drop, by which the currents of the moved loads change, and
     # those of the loads that stay on either side.
     error = 0.02 + 3 * min(deviates, 0.3)
     for side in range(2):
         begin, end = (state.first_side, state.length) if side else (0, state.first_side)
-        tried, previous = 0, 0.0
+        tried = 0
+        previous = 0.0
         for position in range(begin, end):
             change, doubt = tree.loop[position].change, math.sqrt(tree.loop[position].doubt)
             further = further_operations(tree, tie, position)
             if not may_open(tree, tie, position) or state.operations + further > cap:
                 continue
             # Branches with no load between them are one and the same move, except in operations.
-            is_new, previous = change != previous, change
+            is_new = change != previous
+            previous = change
             promising = change + state.fee * further <= error * doubt and (is_new or further < 0)
             is_free = further < 0 or further == 0 and tree.branches[tree.ties[tie].branch].toll < 0
             if not (promising or blind and (is_new and tried < _NEIGHBOURS or is_free)):
                 continue
             tried += 1
             exchange(tree, tie, position)
-            if settle(grid, tree, judge, goal, further < 0):
+            if settle(grid, tree, trials, goal, further < 0):
                 return True
             price(tree, tie)
     return False
 
 
 @kernel
-def _polish(grid: Grid, tree: Tree, judge: Judge, cap: int, goal: int, work: int) -> None:
+def _polish(grid: Grid, tree: Tree, trials: Trials, cap: int, goal: int, work: int) -> None:
     """Descend from the queued ties by moves that a power flow confirms, until none gains or the work is done."""
     while tree.state[0].waiting:
         tie = dequeue(tree)
-        if tree.state[0].work < work and _try_loop(grid, tree, judge, tie, cap, goal):
+        if tree.state[0].work < work and _try_loop(grid, tree, trials, tie, cap, goal):
             price(tree, tie)
             enqueue(tree, tie)
             wake(grid, tree, tie)
@@ -98,49 +99,49 @@ def _wake_moved(grid: Grid, tree: Tree) -> None:
 
 
 @kernel
-def _kick_and_settle(grid: Grid, tree: Tree, judge: Judge, cap: int, goal: int, work: int) -> None:
+def _kick_and_settle(grid: Grid, tree: Tree, trials: Trials, cap: int, goal: int, work: int) -> None:
     """One step of an iterated local search. It never leaves the tree worse than it was."""
     state = tree.state[0]
     operations = state.operations
     spared = kick(grid, tree, 1 + random_below(tree, 3))
-    before = touched(tree, judge.kept, goal)
-    blind = before[0] > 0.0 or goal != LOSS
+    before = touched(tree, trials.kept, goal)
+    blind = before[0] > 0.0 or goal != LOSS_ALONE
     if (blind or state.limits_bind) and random_below(tree, 2):
         if state.operations > cap and random_below(tree, 2):
             shed_blindly(grid, tree, cap)
         shed(grid, tree, cap, spared)
     else:
         descend(grid, tree, cap, spared)
-        before = touched(tree, judge.kept, goal)
-        if not has_moved(tree) or not blind and state.change * judge.kw_per_unit > _WORTH_SOLVING * before[2]:
+        before = touched(tree, trials.kept, goal)
+        if not has_moved(tree) or not blind and state.change * trials.kw_per_unit > _WORTH_SOLVING * before[2]:
             take_back(tree)
             return
-    filled = solve_touched(grid, tree, judge)
-    after, before = on_trial(tree, judge, goal), touched(tree, judge.kept, goal)
+    filled = solve_touched(grid, tree, trials)
+    after, before = on_trial(tree, trials, goal), touched(tree, trials.kept, goal)
     verdict = compare(after, before)
     if verdict < 0 or verdict == 0 and state.operations <= operations:
         _wake_moved(grid, tree)
-        adopt(tree, judge, filled)
-        _polish(grid, tree, judge, cap, goal, work if verdict else 0)
+        adopt(tree, trials, filled)
+        _polish(grid, tree, trials, cap, goal, work if verdict else 0)
         save(tree)
     elif after[0] < UNSOLVED_VIOLATION and (state.waiting or after[0] > before[0]):
         # The kick broke a limit, or was not descended from. Checked moves may still lead to something better.
         state.limits_bind |= after[0] > before[0]
-        best = overall(tree, judge, goal)
+        best = overall(tree, trials, goal)
         _wake_moved(grid, tree)
-        adopt(tree, judge, filled)
-        _polish(grid, tree, judge, cap, goal, work)
-        if compare(overall(tree, judge, goal), best) > 0:
+        adopt(tree, trials, filled)
+        _polish(grid, tree, trials, cap, goal, work)
+        if compare(overall(tree, trials, goal), best) > 0:
             restore(tree)
-            adopt(tree, judge, solve_touched(grid, tree, judge))
+            adopt(tree, trials, solve_touched(grid, tree, trials))
         save(tree)
     else:
-        _polish(grid, tree, judge, cap, goal, 0)
+        _polish(grid, tree, trials, cap, goal, 0)
         take_back(tree)
 
 
 @kernel
-def _improve(grid: Grid, tree: Tree, judge: Judge, cap: int, goal: int, work: int) -> None:
+def _improve(grid: Grid, tree: Tree, trials: Trials, cap: int, goal: int, work: int) -> None:
     """Descend on the estimate. If that ends beyond a limit, or loss is not the goal, go on by checked moves."""
     if tree.state[0].operations > cap and random_below(tree, 3) == 0:
         shed_blindly(grid, tree, cap)
@@ -148,45 +149,48 @@ def _improve(grid: Grid, tree: Tree, judge: Judge, cap: int, goal: int, work: in
     save(tree)
     enqueue_all(tree)
     descend(grid, tree, cap, -1)
-    solve_all(grid, tree, judge)
-    descended = overall(tree, judge, goal)
-    if descended[0] == 0.0 and goal == LOSS:
+    solve_all(grid, tree, trials)
+    descended = overall(tree, trials, goal)
+    if descended[0] == 0.0 and goal == LOSS_ALONE:
         return
     restore(tree)
-    filled = solve_touched(grid, tree, judge)
-    start, end = on_trial(tree, judge, goal), touched(tree, judge.kept, goal)
+    filled = solve_touched(grid, tree, trials)
+    start, end = on_trial(tree, trials, goal), touched(tree, trials.kept, goal)
     # The descent funnels most starts into a few ends, so half of the others go on from where they began.
     if compare(start, end) < 0 or start[0] < UNSOLVED_VIOLATION and random_below(tree, 2):
-        adopt(tree, judge, filled)
+        adopt(tree, trials, filled)
     else:
         take_back(tree)
     enqueue_all(tree)
-    _polish(grid, tree, judge, cap, goal, work)
+    _polish(grid, tree, trials, cap, goal, work)
 
 
 @kernel
-def _iterate(grid: Grid, tree: Tree, judge: Judge, cap: int, goal: int, work: int, kicks: int) -> None:
+def _iterate(grid: Grid, tree: Tree, trials: Trials, cap: int, goal: int, work: int, kicks: int) -> None:
     enqueue_all(tree)
-    _polish(grid, tree, judge, cap, goal, work)
+    _polish(grid, tree, trials, cap, goal, work)
     save(tree)
     for _ in range(kicks):
         if tree.state[0].work < work:
-            _kick_and_settle(grid, tree, judge, cap, goal, work)
+            _kick_and_settle(grid, tree, trials, cap, goal, work)
 
 
 @entry
-def search(grid: Grid, tree: Tree, judge: Judge, drawn: Array, jobs: Array, opened: Array) -> None:
+def search(grid: Grid, tree: Tree, trials: Trials, drawn: Array, jobs: Array, opened: Array) -> None:
     """Carry out each job on its row of `opened`, and write the outcome's score into the job."""
     state = tree.state[0]
     for row in range(len(jobs)):
         job = jobs[row]
-        state.random, state.work, state.limits_bind, state.fee = job.seed, 0, False, job.fee / judge.kw_per_unit
+        state.random = job.seed
+        state.work = 0
+        state.limits_bind = False
+        state.fee = job.fee / trials.kw_per_unit
         plant(grid, tree, opened[row], drawn)
         if job.kind == DESCEND:
-            _improve(grid, tree, judge, job.cap, job.goal, job.work)
+            _improve(grid, tree, trials, job.cap, job.goal, job.work)
         else:
-            solve_all(grid, tree, judge)
-            _iterate(grid, tree, judge, job.cap, job.goal, job.work, job.kicks)
-        job.violation, job.peak, job.loss = overall(tree, judge, job.goal)
+            solve_all(grid, tree, trials)
+            _iterate(grid, tree, trials, job.cap, job.goal, job.work, job.kicks)
+        job.violation, job.peak, job.loss = overall(tree, trials, job.goal)
         job.work = state.work
         harvest(grid, tree, opened[row])

@@ -8,16 +8,16 @@ from dnr_pymoo.common.arrays import INDEX, Array
 from dnr_pymoo.common.graphs import core_edges
 from dnr_pymoo.kernels.local_search.improve import search
 from dnr_pymoo.kernels.local_search.tree import new_tree
-from dnr_pymoo.kernels.local_search.trial import new_judge
+from dnr_pymoo.kernels.local_search.trial import new_trials
 from dnr_pymoo.kernels.sweep.arrays import Grid
-from dnr_pymoo.kernels.sweep.feeder import Workspaces
 
 _MOST_PATTERNS = 4
 
 
 class Searcher:
     def __init__(self, grid: Grid, toll: Array) -> None:
-        self.grid, self.toll, self._spaces = grid, toll, Workspaces(grid)
+        self.grid = grid
+        self.toll = toll
         power = grid.power[0] - 1j * grid.power[1] + grid.nodes["shunt"][:, None]
         self._patterns = _patterns(power, grid.weights / grid.weights.sum())
         self._drawn = np.ascontiguousarray(_lumped(grid, power @ self._patterns.T).T)
@@ -31,8 +31,8 @@ class Searcher:
         tree = new_tree(self.grid, self.toll, opened.shape[1], len(self._patterns))
         if aside is not None:
             tree.closed[self.grid.branch_of_edge[aside]] = False
-        judge = new_judge(self.grid, self._spaces.new(), self._patterns)
-        work(self.grid, tree, judge, self._drawn, jobs, opened)
+        trials = new_trials(self.grid, self._patterns)
+        work(self.grid, tree, trials, self._drawn, jobs, opened)
         opened.sort(axis=1)
         return opened
 

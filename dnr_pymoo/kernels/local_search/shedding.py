@@ -11,18 +11,20 @@ import numpy as np
 from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.kernels.compiling import entry, inlined, kernel, signed
 from dnr_pymoo.kernels.local_search.tree import random_below
-from dnr_pymoo.kernels.local_search.trial import Judge, including, violation
+from dnr_pymoo.kernels.local_search.trial import Trials, including, violation
 from dnr_pymoo.kernels.sweep.arrays import Grid
 from dnr_pymoo.kernels.sweep.feeder import solve_feeder
 
 DEAD, ROOT = -1, -2  # in place of the arc that feeds a zone
+NO_CAP = 2**30
 _SAME_KW = 1e-7
 _CYCLES = 8  # of heating and cooling
 
 
 class Growth(NamedTuple):
     state: Array  # one record: random, work, cap, fee, goal, heat, waiting
-    zones: Array  # first_arc, end_arc, kw, must; arc: now, kept and best; feeder
+    zones: Array  # first_arc, end_arc, must; arc: now, kept and best; feeder
+    load_kw: Array  # by load case and zone
     arcs: Array  # start, end, back, branch, feeder: if it starts in zone 0; may_feed, was_closed, toll, queued
     closed: Array  # by branch
     frontier: Array
@@ -31,177 +33,237 @@ class Growth(NamedTuple):
 
 
 @inlined
-def _attach(own: Growth, at: int) -> None:
-    arc = own.arcs[at]
-    own.zones[arc.end].arc, own.closed[arc.branch] = at, True
-    own.zones[arc.end].feeder = own.zones[arc.start].feeder if arc.start else arc.feeder
+def _attach(growth: Growth, at: int) -> None:
+    arc = growth.arcs[at]
+    growth.zones[arc.end].arc = at
+    growth.closed[arc.branch] = True
+    growth.zones[arc.end].feeder = growth.zones[arc.start].feeder if arc.start else arc.feeder
 
 
 @kernel
-def _solve(grid: Grid, own: Growth, judge: Judge, feeder: int) -> bool:
-    own.state[0].work += 20 + len(grid.weights) * solve_feeder(
-        grid, own.closed, feeder, judge.space, judge.kept[feeder]
-    )
-    own.changed[feeder] = True
-    return violation(judge.kept[feeder]) == 0.0
+def _solve(grid: Grid, growth: Growth, trials: Trials, feeder: int) -> bool:
+    count = solve_feeder(grid, growth.closed, feeder, trials.space, trials.kept[feeder])
+    growth.state[0].work += 20 + len(grid.weights) * count
+    growth.changed[feeder] = True
+    return violation(trials.kept[feeder]) == 0.0
 
 
 @kernel
-def _cut(own: Growth, zone: int) -> None:
-    own.stack[0], count = zone, 1
+def _cut(growth: Growth, zone: int) -> None:
+    growth.stack[0] = zone
+    count = 1
     while count:
         count -= 1
-        here = own.zones[own.stack[count]]
-        own.closed[own.arcs[here.arc].branch], here.arc = False, DEAD
+        here = growth.zones[growth.stack[count]]
+        growth.closed[growth.arcs[here.arc].branch] = False
+        here.arc = DEAD
         for at in range(here.first_arc, here.end_arc):
-            if own.zones[own.arcs[at].end].arc == at:
-                own.stack[count] = own.arcs[at].end
+            if growth.zones[growth.arcs[at].end].arc == at:
+                growth.stack[count] = growth.arcs[at].end
                 count += 1
 
 
 @kernel
-def _relieve(grid: Grid, own: Growth, judge: Judge, feeder: int) -> None:
+def _relieve(grid: Grid, growth: Growth, trials: Trials, feeder: int) -> None:
     """Cut at random until the feeder is within limits or gone, if possible where nobody must stay supplied."""
-    while not _solve(grid, own, judge, feeder):
+    while not _solve(grid, growth, trials, feeder):
         chosen, best = 0, -1
-        for zone in range(1, len(own.zones)):
-            if own.zones[zone].arc >= 0 and own.zones[zone].feeder == feeder:
-                luck = random_below(own, 1000) + (0 if own.zones[zone].must else 900)
-                chosen, best = (zone, luck) if luck > best else (chosen, best)
+        for zone in range(1, len(growth.zones)):
+            if growth.zones[zone].arc >= 0 and growth.zones[zone].feeder == feeder:
+                luck = random_below(growth, 1000) + (0 if growth.zones[zone].must else 900)
+                if luck > best:
+                    chosen, best = zone, luck
         if not chosen:
             return
-        _cut(own, chosen)
+        _cut(growth, chosen)
 
 
 @kernel
-def _ruin(grid: Grid, own: Growth, judge: Judge) -> None:
+def _ruin(grid: Grid, growth: Growth, trials: Trials) -> None:
     """Cut near a zone that is dead or was so, a random way up."""
-    first, zone = random_below(own, len(own.arcs)), 0
-    for offset in range(len(own.arcs)):
-        arc = own.arcs[(first + offset) % len(own.arcs)]
-        if not own.zones[arc.start].must and own.zones[arc.end].arc >= 0:
+    first = random_below(growth, len(growth.arcs))
+    zone = 0
+    for offset in range(len(growth.arcs)):
+        arc = growth.arcs[(first + offset) % len(growth.arcs)]
+        if not growth.zones[arc.start].must and growth.zones[arc.end].arc >= 0:
             zone = signed(arc.end)
             break
-    for _ in range(random_below(own, 4) * random_below(own, 4)):  # and sometimes into a neighbouring feeder
-        here = own.zones[zone]
-        other = signed(own.arcs[here.first_arc + random_below(own, here.end_arc - here.first_arc)].end)
-        zone = other if own.zones[other].arc >= 0 else zone
-    for _ in range(random_below(own, 1 << random_below(own, 6))):
-        if zone and own.arcs[own.zones[zone].arc].start:
-            zone = signed(own.arcs[own.zones[zone].arc].start)
+    for _ in range(random_below(growth, 4) * random_below(growth, 4)):  # and sometimes into a neighbouring feeder
+        here = growth.zones[zone]
+        other = signed(growth.arcs[here.first_arc + random_below(growth, here.end_arc - here.first_arc)].end)
+        zone = other if growth.zones[other].arc >= 0 else zone
+    for _ in range(random_below(growth, 1 << random_below(growth, 6))):
+        if zone and growth.arcs[growth.zones[zone].arc].start:
+            zone = signed(growth.arcs[growth.zones[zone].arc].start)
     if zone:
-        _cut(own, zone)
-        _relieve(grid, own, judge, signed(own.zones[zone].feeder))
+        _cut(growth, zone)
+        _relieve(grid, growth, trials, signed(growth.zones[zone].feeder))
 
 
 @inlined
-def _offer(own: Growth, at: int) -> None:
-    arc, state = own.arcs[at], own.state[0]
-    if arc.may_feed and not arc.queued and own.zones[arc.end].arc == DEAD:
-        arc.queued, own.frontier[state.waiting] = True, at
+def _offer(growth: Growth, at: int) -> None:
+    arc, state = growth.arcs[at], growth.state[0]
+    if arc.may_feed and not arc.queued and growth.zones[arc.end].arc == DEAD:
+        arc.queued = True
+        growth.frontier[state.waiting] = at
         state.waiting += 1
 
 
 @kernel
-def _pick(own: Growth, feeder: int, loyalty: int, depth: int) -> int:
+def _pick(growth: Growth, feeder: int, loyalty: int, depth: int) -> int:
     """An arc from a live zone to a dead one, of this feeder if one is given. Those of the kept tree are likelier."""
-    state, chosen, best, place = own.state[0], -1, -1, 0
+    state = growth.state[0]
+    chosen = best = -1
+    place = 0
     while place < state.waiting:
-        arc = own.arcs[own.frontier[place]]
-        start, end = own.zones[arc.start], own.zones[arc.end]
+        arc = growth.arcs[growth.frontier[place]]
+        start, end = growth.zones[arc.start], growth.zones[arc.end]
         if start.arc == DEAD or end.arc != DEAD:
-            state.waiting, arc.queued = state.waiting - 1, False
-            own.frontier[place] = own.frontier[state.waiting]
+            state.waiting -= 1
+            arc.queued = False
+            growth.frontier[place] = growth.frontier[state.waiting]
             continue
         if feeder < 0 or feeder == (start.feeder if arc.start else arc.feeder):
-            luck = random_below(own, 100) + loyalty * (end.kept == own.frontier[place]) + 80 * end.must
+            luck = random_below(growth, 100) + loyalty * (end.kept == growth.frontier[place]) + 80 * end.must
             luck += depth * (place >= state.waiting - 2) + 100 * (arc.was_closed and state.cap < 1000)
-            chosen, best = (place, luck) if luck > best else (chosen, best)
+            if luck > best:
+                chosen, best = place, luck
         place += 1
     if chosen < 0:
         return -1
-    at, state.waiting = signed(own.frontier[chosen]), state.waiting - 1
-    own.frontier[chosen], own.arcs[at].queued = own.frontier[state.waiting], False
+    at = signed(growth.frontier[chosen])
+    state.waiting -= 1
+    growth.frontier[chosen] = growth.frontier[state.waiting]
+    growth.arcs[at].queued = False
     return at
 
 
 @kernel
-def _grow(grid: Grid, own: Growth, judge: Judge) -> None:
+def _grow(grid: Grid, growth: Growth, trials: Trials) -> None:
     """Zones join in batches, which double while they fit and halve when they do not."""
-    for at in range(len(own.arcs)):
-        if own.zones[own.arcs[at].start].arc != DEAD:
-            _offer(own, at)
-    loyalty, depth, batch = 50 * random_below(own, 3), 100 * random_below(own, 2), 1 + random_below(own, 3)
-    ties = random_below(own, own.state[0].cap + 1)
-    while own.state[0].waiting:
-        feeder, count = -1, 0
+    for at in range(len(growth.arcs)):
+        if growth.zones[growth.arcs[at].start].arc != DEAD:
+            _offer(growth, at)
+    loyalty = 50 * random_below(growth, 3)
+    depth = 100 * random_below(growth, 2)
+    batch = 1 + random_below(growth, 3)
+    ties = random_below(growth, growth.state[0].cap + 1)
+    while growth.state[0].waiting:
+        feeder = -1
+        count = 0
         while count < batch:
-            at = _pick(own, feeder, loyalty, depth)
+            at = _pick(growth, feeder, loyalty, depth)
             if at < 0:
                 break
-            ties -= not own.arcs[at].was_closed
-            if ties >= 0 or own.arcs[at].was_closed:
-                _attach(own, at)
-                end, own.stack[count], count = own.zones[own.arcs[at].end], at, count + 1
+            ties -= not growth.arcs[at].was_closed
+            if ties >= 0 or growth.arcs[at].was_closed:
+                _attach(growth, at)
+                growth.stack[count] = at
+                count += 1
+                end = growth.zones[growth.arcs[at].end]
                 feeder = signed(end.feeder)
                 for onward in range(end.first_arc, end.end_arc):
-                    _offer(own, onward)
-        if not count or _solve(grid, own, judge, feeder):
+                    _offer(growth, onward)
+        if not count or _solve(grid, growth, trials, feeder):
             batch *= 2
             continue
         for done in range(count):
-            arc = own.arcs[own.stack[done]]
-            own.zones[arc.end].arc, own.closed[arc.branch], ties = DEAD, False, ties + (not arc.was_closed)
-        for done in range(count if count > 1 else 0):
-            _offer_all(own, signed(own.arcs[own.stack[done]].end))
+            arc = growth.arcs[growth.stack[done]]
+            growth.zones[arc.end].arc = DEAD
+            growth.closed[arc.branch] = False
+            ties += not arc.was_closed
+        if count > 1:
+            for done in range(count):
+                _offer_all(growth, signed(growth.arcs[growth.stack[done]].end))
         batch = max(count // 2, 1)
-    for feeder in range(len(own.changed)):
-        if own.changed[feeder]:
-            _solve(grid, own, judge, feeder)
+    for feeder in range(len(growth.changed)):
+        if growth.changed[feeder]:
+            _solve(grid, growth, trials, feeder)
 
 
 @kernel
-def _offer_all(own: Growth, zone: int) -> None:
-    for at in range(own.zones[zone].first_arc, own.zones[zone].end_arc):
-        _offer(own, signed(own.arcs[at].back))
+def _offer_all(growth: Growth, zone: int) -> None:
+    for at in range(growth.zones[zone].first_arc, growth.zones[zone].end_arc):
+        _offer(growth, signed(growth.arcs[at].back))
 
 
 @kernel
-def _score(own: Growth, judge: Judge) -> tuple[float, float, float, float]:
+def _operations(growth: Growth) -> int:
+    operations = 0
+    for at in range(len(growth.arcs)):
+        arc = growth.arcs[at]
+        is_live = growth.zones[arc.start].arc != DEAD or growth.zones[arc.end].arc != DEAD
+        if at < arc.back and is_live and growth.closed[arc.branch] != arc.was_closed:
+            operations += arc.toll
+    growth.state[0].work += len(growth.arcs) // 8
+    return operations
+
+
+@kernel
+def _meet_cap(grid: Grid, growth: Growth, trials: Trials) -> None:
+    """Cut further up, at random, until the border of what stays off takes few enough operations."""
+    while _operations(growth) > growth.state[0].cap:
+        first = random_below(growth, len(growth.zones))
+        chosen = 0
+        for offset in range(len(growth.zones)):
+            zone = (first + offset) % len(growth.zones)
+            if growth.zones[zone].arc >= 0 and not growth.zones[zone].must:
+                chosen = zone
+                break
+        if not chosen:
+            return
+        _cut(growth, chosen)
+        _relieve(grid, growth, trials, signed(growth.zones[chosen].feeder))
+
+
+@kernel
+def _load_off_kw(growth: Growth) -> float:
+    """In the load case in which it is most."""
+    most = 0.0
+    for case in range(len(growth.load_kw)):
+        total = 0.0
+        for zone in range(len(growth.zones)):
+            if growth.zones[zone].arc == DEAD:
+                total += growth.load_kw[case, zone]
+        most = max(most, total)
+    return most
+
+
+@kernel
+def _score(growth: Growth, trials: Trials) -> tuple[float, float, float, float]:
     """What must not be, the load that is off, the goal's peak, and the loss with the fee."""
-    state, wrong, off, operations, score = own.state[0], 0.0, 0.0, 0, (0.0, 0.0, 0.0)
-    for zone in own.zones:
-        if zone.arc == DEAD:
-            wrong, off = wrong + zone.must, off + zone.kw
-    for at in range(len(own.arcs)):
-        arc = own.arcs[at]
-        is_live = own.zones[arc.start].arc != DEAD or own.zones[arc.end].arc != DEAD
-        operations += arc.toll * (at < arc.back and is_live and own.closed[arc.branch] != arc.was_closed)
-    for feeder in range(len(judge.kept)):
-        score = including(score, judge.kept[feeder], state.goal)
-    state.work += len(own.arcs) // 8
-    return wrong + max(operations - state.cap, 0) + score[0], off, score[1], score[2] + state.fee * operations
+    state = growth.state[0]
+    cut_off = 0
+    for zone in growth.zones:
+        cut_off += zone.must and zone.arc == DEAD
+    operations = _operations(growth)
+    score = (0.0, 0.0, 0.0)
+    for feeder in range(len(trials.kept)):
+        score = including(score, trials.kept[feeder], state.goal)
+    wrong = cut_off + max(operations - state.cap, 0) + score[0]
+    return wrong, _load_off_kw(growth), score[1], score[2] + state.fee * operations
 
 
 @kernel
-def _replant(grid: Grid, own: Growth, judge: Judge) -> None:
+def _replant(grid: Grid, growth: Growth, trials: Trials) -> None:
     """Go back to the kept tree."""
-    for arc in own.arcs:
-        own.closed[arc.branch] = False
-    for zone in range(1, len(own.zones)):
-        own.zones[zone].arc = DEAD
-    own.stack[0], count = 0, 1
+    for arc in growth.arcs:
+        growth.closed[arc.branch] = False
+    for zone in range(1, len(growth.zones)):
+        growth.zones[zone].arc = DEAD
+    growth.stack[0] = 0
+    count = 1
     while count:
         count -= 1
-        here = own.zones[own.stack[count]]
+        here = growth.zones[growth.stack[count]]
         for at in range(here.first_arc, here.end_arc):
-            if own.zones[own.arcs[at].end].kept == at:
-                _attach(own, at)
-                own.stack[count] = own.arcs[at].end
+            if growth.zones[growth.arcs[at].end].kept == at:
+                _attach(growth, at)
+                growth.stack[count] = growth.arcs[at].end
                 count += 1
-    for feeder in range(len(own.changed)):
-        if own.changed[feeder]:
-            _solve(grid, own, judge, feeder)
+    for feeder in range(len(growth.changed)):
+        if growth.changed[feeder]:
+            _solve(grid, growth, trials, feeder)
 
 
 @inlined
@@ -213,29 +275,32 @@ def _is_better(new: tuple[float, float, float, float], old: tuple[float, float, 
 
 
 @entry
-def anneal(grid: Grid, own: Growth, judge: Judge, work: int, best: Array) -> None:
+def anneal(grid: Grid, growth: Growth, trials: Trials, work: int, best: Array) -> None:
     """From the kept tree, for this much work. The best tree is left in the zones, and its score in `best`."""
-    state, kept, least = own.state[0], (np.inf, 0.0, 0.0, 0.0), (np.inf, 0.0, 0.0, 0.0)
-    _replant(grid, own, judge)
-    for feeder in range(len(own.changed)):
-        _relieve(grid, own, judge, feeder)
+    state = growth.state[0]
+    kept = least = (np.inf, 0.0, 0.0, 0.0)
+    _replant(grid, growth, trials)
+    for feeder in range(len(growth.changed)):
+        _relieve(grid, growth, trials, feeder)
     while state.work < work or math.isinf(least[0]):
-        score = _score(own, judge)
+        score = _score(growth, trials)
         if _is_better(score, least):
             least = score
-            for zone in own.zones:
+            for zone in growth.zones:
                 zone.best = zone.arc
-        heat = state.heat * (1 - _CYCLES * state.work / work % 1) * random_below(own, 1000) / 1000
+        heat = state.heat * (1 - _CYCLES * state.work / work % 1) * random_below(growth, 1000) / 1000
         if score[0] < kept[0] or score[0] == kept[0] and score[1] <= kept[1] + heat + _SAME_KW:
             kept = score
-            for zone in own.zones:
+            for zone in growth.zones:
                 zone.kept = zone.arc
         else:
-            _replant(grid, own, judge)
-        for feeder in range(len(own.changed)):
-            own.changed[feeder] = False
-        for _ in range(1 + random_below(own, 3)):
-            _ruin(grid, own, judge)
-        _grow(grid, own, judge)
+            _replant(grid, growth, trials)
+        for feeder in range(len(growth.changed)):
+            growth.changed[feeder] = False
+        for _ in range(1 + random_below(growth, 3)):
+            _ruin(grid, growth, trials)
+        _grow(grid, growth, trials)
+        if state.cap < NO_CAP:
+            _meet_cap(grid, growth, trials)
     for part in range(4):
         best[part] = least[part]

@@ -6,6 +6,7 @@ import numpy as np
 
 from dnr_pymoo.common.arrays import INDEX, Array
 from dnr_pymoo.common.figures import (
+    LOADING_PEAK,
     LOADING_PERCENT,
     LOSS_KW,
     N_FIGURES,
@@ -14,21 +15,20 @@ from dnr_pymoo.common.figures import (
     UNDERVOLTAGE,
     VM_MAX_PU,
     VM_MIN_PU,
+    VOLTAGE_PEAK,
 )
 from dnr_pymoo.kernels.compiling import inlined, kernel, signed
 from dnr_pymoo.kernels.local_search.tree import Tree, keep, touch
 from dnr_pymoo.kernels.local_search.undo import take_back
 from dnr_pymoo.kernels.sweep.arrays import Grid
-from dnr_pymoo.kernels.sweep.feeder import Workspace, solve_feeder
-
-LOSS, VOLTAGE, BALANCE = range(3)
+from dnr_pymoo.kernels.sweep.feeder import Workspace, new_workspace, solve_feeder
 
 # Violation, then the goal's worst value, then loss: the first that differs by more than this share decides.
 Score = tuple[float, float, float]
 _EQUAL = 1e-9
 
 
-class Judge(NamedTuple):
+class Trials(NamedTuple):
     space: Workspace
     kept: Array  # figures by feeder
     trial: Array
@@ -38,11 +38,11 @@ class Judge(NamedTuple):
     kw_per_unit: float
 
 
-def new_judge(grid: Grid, space: Workspace, patterns: Array) -> Judge:
+def new_trials(grid: Grid, patterns: Array) -> Trials:
     kept, trial = np.zeros((2, len(grid.first_head) - 1, N_FIGURES))
     size = len(grid.nodes)
     solved = np.empty(size, INDEX), np.empty((len(patterns), size), complex)
-    return Judge(space, kept, trial, patterns, *solved, float(grid.weights.sum()))
+    return Trials(new_workspace(grid), kept, trial, patterns, *solved, float(grid.weights.sum()))
 
 
 @inlined
@@ -57,7 +57,11 @@ def deviation(figures: Array) -> float:
 
 @inlined
 def including(score: Score, figures: Array, goal: int) -> Score:
-    peak = deviation(figures) if goal == VOLTAGE else figures[LOADING_PERCENT] if goal == BALANCE else 0.0
+    peak = 0.0
+    if goal == VOLTAGE_PEAK:
+        peak = deviation(figures)
+    elif goal == LOADING_PEAK:
+        peak = figures[LOADING_PERCENT]
     return score[0] + violation(figures), max(score[1], peak), score[2] + figures[LOSS_KW]
 
 
@@ -71,10 +75,10 @@ def compare(new: Score, old: Score) -> int:
 
 
 @kernel
-def overall(tree: Tree, judge: Judge, goal: int) -> Score:
-    score = (0.0, 0.0, tree.state[0].fee * judge.kw_per_unit * tree.state[0].operations)
-    for feeder in range(len(judge.kept)):
-        score = including(score, judge.kept[feeder], goal)
+def overall(tree: Tree, trials: Trials, goal: int) -> Score:
+    score = (0.0, 0.0, tree.state[0].fee * trials.kw_per_unit * tree.state[0].operations)
+    for feeder in range(len(trials.kept)):
+        score = including(score, trials.kept[feeder], goal)
     return score
 
 
@@ -87,59 +91,62 @@ def touched(tree: Tree, figures: Array, goal: int) -> Score:
 
 
 @inlined
-def on_trial(tree: Tree, judge: Judge, goal: int) -> Score:
+def on_trial(tree: Tree, trials: Trials, goal: int) -> Score:
     """Of the touched feeders, with the fee for the operations since the kept state."""
-    state, score = tree.state[0], touched(tree, judge.trial, goal)
-    return score[0], score[1], score[2] + state.fee * judge.kw_per_unit * (state.operations - state.kept_operations)
+    state = tree.state[0]
+    score = touched(tree, trials.trial, goal)
+    return score[0], score[1], score[2] + state.fee * trials.kw_per_unit * (state.operations - state.kept_operations)
 
 
 @kernel
-def solve_touched(grid: Grid, tree: Tree, judge: Judge) -> int:
-    """Fill `judge.trial` for the touched feeders, and return how many nodes got new currents."""
-    slots, cases, filled = judge.space.slots, len(grid.weights), 0
+def solve_touched(grid: Grid, tree: Tree, trials: Trials) -> int:
+    """Fill `trials.trial` for the touched feeders, and return how many nodes got new currents."""
+    slots = trials.space.slots
+    cases = len(grid.weights)
+    filled = 0
     for at in range(tree.state[0].n_touched):
         feeder = signed(tree.feeders[at].touches)
-        count = solve_feeder(grid, tree.closed, feeder, judge.space, judge.trial[feeder])
+        count = solve_feeder(grid, tree.closed, feeder, trials.space, trials.trial[feeder])
         tree.state[0].work += 6 * cases * (count if count else len(grid.nodes) // len(tree.feeders))
         for slot in range(1, count):
-            judge.solved_nodes[filled] = slots.tree[slot].node
-            for pattern in range(len(judge.patterns)):
+            trials.solved_nodes[filled] = slots.tree[slot].node
+            for pattern in range(len(trials.patterns)):
                 real = imag = 0.0
                 for case in range(cases):
-                    real += judge.patterns[pattern, case] * slots.a[slot * cases + case]
-                    imag += judge.patterns[pattern, case] * slots.b[slot * cases + case]
-                judge.solved_current[pattern, filled] = complex(real, imag)
+                    real += trials.patterns[pattern, case] * slots.a[slot * cases + case]
+                    imag += trials.patterns[pattern, case] * slots.b[slot * cases + case]
+                trials.solved_current[pattern, filled] = complex(real, imag)
             filled += 1
     return filled
 
 
 @kernel
-def adopt(tree: Tree, judge: Judge, filled: int) -> None:
+def adopt(tree: Tree, trials: Trials, filled: int) -> None:
     """Keep the trial, and let the estimate go on from its true currents."""
     for at in range(tree.state[0].n_touched):
         feeder = tree.feeders[at].touches
         for figure in range(N_FIGURES):
-            judge.kept[feeder, figure] = judge.trial[feeder, figure]
-    for pattern in range(len(judge.patterns)):
+            trials.kept[feeder, figure] = trials.trial[feeder, figure]
+    for pattern in range(len(trials.patterns)):
         for at in range(filled):
-            tree.current[pattern, judge.solved_nodes[at]] = judge.solved_current[pattern, at]
+            tree.current[pattern, trials.solved_nodes[at]] = trials.solved_current[pattern, at]
     keep(tree)
 
 
 @kernel
-def solve_all(grid: Grid, tree: Tree, judge: Judge) -> None:
+def solve_all(grid: Grid, tree: Tree, trials: Trials) -> None:
     for feeder in range(len(tree.feeders)):
         touch(tree, feeder)
-    adopt(tree, judge, solve_touched(grid, tree, judge))
+    adopt(tree, trials, solve_touched(grid, tree, trials))
 
 
 @kernel
-def settle(grid: Grid, tree: Tree, judge: Judge, goal: int, saves_operations: bool) -> bool:
+def settle(grid: Grid, tree: Tree, trials: Trials, goal: int, saves_operations: bool) -> bool:
     """Keep the moves made if they are better, or equal with fewer operations. Otherwise take them back."""
-    filled = solve_touched(grid, tree, judge)
-    verdict = compare(on_trial(tree, judge, goal), touched(tree, judge.kept, goal))
+    filled = solve_touched(grid, tree, trials)
+    verdict = compare(on_trial(tree, trials, goal), touched(tree, trials.kept, goal))
     if verdict < 0 or verdict == 0 and saves_operations:
-        adopt(tree, judge, filled)
+        adopt(tree, trials, filled)
         return True
     take_back(tree)
     return False

@@ -10,11 +10,11 @@ from typing import Any
 
 import llvmlite.binding as llvm
 from numba import types
-from numba.core import cgutils, compiler, utils
+from numba.core import compiler, utils
 from numba.core.codegen import JITCodeLibrary
 from numba.core.cpu_options import FastMathOptions
 from numba.core.registry import cpu_target
-from numba.extending import intrinsic, lower_builtin, type_callable
+from numba.extending import lower_builtin, type_callable
 
 from dnr_pymoo.kernels.quick_compiler.references import Reference, passed_type, passed_value
 
@@ -53,8 +53,8 @@ class _Entry(_Translation):
         self.with_callees(callees)
         exported = {function.name for function in self._final_module.functions if not function.is_declaration}
         for library in callees:
-            own = library._final_module if isinstance(library, _Translation) else library._get_module_for_linking()
-            self._final_module.link_in(own, preserve=True)
+            module = library._final_module if isinstance(library, _Translation) else library._get_module_for_linking()
+            self._final_module.link_in(module, preserve=True)
         # Private functions lose the arguments that they do not use, which are most fields of most arrays.
         for function in self._final_module.functions:
             if not function.is_declaration and function.name not in exported:
@@ -76,24 +76,34 @@ class EntryCompiler(compiler.Compiler):
         self.state.library.enable_object_caching()
 
 
+# Without numba's runtime, kernels skip the atomic reference counts on every array that they pass on. Those are slow,
+# and make threads wait for each other.
+ENTRY_OPTIONS = {"pipeline_class": EntryCompiler, "_nrt": False, "no_cfunc_wrapper": True}
+
+
 class _Kernel:
     def __init__(self, function: Callable[..., Any], fastmath: set[str], inline: bool) -> None:
         self._function, self._fastmath, self._inline = function, fastmath, inline
+        # One of numba's rewrites drops the branches that `argument is None` rules out. The others only take time.
+        self._prunes = any("| None" in str(hint) for hint in function.__annotations__.values())
         self._translations: dict[tuple[Any, ...], Any] = {}
 
     def translated(self, arguments: Sequence[Any]) -> Any:
         passed = tuple(map(passed_type, arguments))
         if passed not in self._translations:
             flags = compiler.Flags()
-            flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = flags.no_rewrites = True
-            flags.nrt, flags.error_model, flags.forceinline = False, "numpy", self._inline
+            flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+            flags.no_rewrites = not self._prunes
+            flags.nrt = False
+            flags.error_model = "numpy"
+            flags.forceinline = self._inline
             flags.fastmath = FastMathOptions(self._fastmath)
             typing, target = cpu_target.typing_context, cpu_target.target_context
             library = _Translation(target.codegen(), self._function.__name__)
             library.references = {
-                name: target.get_abi_sizeof(target.get_data_type(own.dtype))
-                for name, own in zip(utils.pysignature(self._function).parameters, passed)
-                if isinstance(own, Reference) and not self._inline
+                name: target.get_abi_sizeof(target.get_data_type(kind.dtype))
+                for name, kind in zip(utils.pysignature(self._function).parameters, passed)
+                if isinstance(kind, Reference) and not self._inline
             }
             self._translations[passed] = compiler.compile_extra(
                 typing, target, self._function, passed, None, flags, {}, library
@@ -101,11 +111,8 @@ class _Kernel:
         return self._translations[passed]
 
 
-_KERNELS: dict[Callable[..., Any], _Kernel] = {}
-
-
 def make_callable_from_kernels(function: Callable[..., Any], fastmath: set[str], inline: bool) -> None:
-    kernel = _KERNELS[function] = _Kernel(function, fastmath, inline)
+    kernel = _Kernel(function, fastmath, inline)
 
     def typer(*arguments: Any) -> Any:
         return kernel.translated(arguments).signature.return_type(*map(types.unliteral, arguments))
@@ -117,33 +124,5 @@ def make_callable_from_kernels(function: Callable[..., Any], fastmath: set[str],
     def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         translation = kernel.translated(signature.args)
         context.add_linking_libs([translation.library])
-        passed = [passed_value(context, builder, *own) for own in zip(signature.args, values)]
+        passed = [passed_value(context, builder, *argument) for argument in zip(signature.args, values)]
         return context.call_internal(builder, translation.fndesc, translation.signature, passed)
-
-
-@intrinsic
-def address_of(_: Any, function: Any, arguments: Any) -> Any:
-    """Where a kernel that returns nothing lies in memory, compiled for the types of this tuple of arguments."""
-    translation = _KERNELS[function.typing_key].translated(arguments.types)
-
-    def lower(context: Any, builder: Any, *_: Any) -> Any:
-        context.add_linking_libs([translation.library])
-        declared = context.declare_function(builder.module, translation.fndesc)
-        return builder.ptrtoint(declared, context.get_value_type(types.intp))
-
-    return types.intp(function, arguments), lower
-
-
-@intrinsic
-def call_at(_: Any, address: Any, arguments: Any) -> Any:
-    """Call the kernel at an address. Nothing checks that the arguments have the types that `address_of` was given."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        passed = [passed_type(own) for own in arguments]
-        given = [
-            passed_value(context, builder, *own) for own in zip(arguments, cgutils.unpack_tuple(builder, values[1]))
-        ]
-        function = builder.inttoptr(values[0], context.call_conv.get_function_type(types.none, passed).as_pointer())
-        return context.call_conv.call_function(builder, function, types.none, passed, given)[1]
-
-    return types.none(address, arguments), lower

@@ -29,15 +29,15 @@ class Reference(types.Type):
 register_model(Reference)(models.PointerModel)
 
 
-def passed_type(own: Any) -> Any:
-    return Reference(own) if isinstance(own, types.BaseNamedTuple) else types.unliteral(own)
+def passed_type(kind: Any) -> Any:
+    return Reference(kind) if isinstance(kind, types.BaseNamedTuple) else types.unliteral(kind)
 
 
-def passed_value(context: Any, builder: Any, own: Any, value: Any) -> Any:
-    if not isinstance(own, types.BaseNamedTuple):
+def passed_value(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    if not isinstance(kind, types.BaseNamedTuple):
         return value
-    pointer = cgutils.alloca_once(builder, context.get_data_type(own))
-    context.pack_value(builder, own, value, pointer)
+    pointer = cgutils.alloca_once(builder, context.get_data_type(kind))
+    context.pack_value(builder, kind, value, pointer)
     return pointer
 
 
@@ -53,5 +53,6 @@ class _Fields(AttributeTemplate):
 @lower_getattr_generic(Reference)
 def _field(context: Any, builder: Any, reference: Reference, pointer: Any, name: str) -> Any:
     place = reference.dtype.fields.index(name)
-    own, pointer = reference.dtype[place], cgutils.gep_inbounds(builder, pointer, 0, place)
-    return pointer if isinstance(own, types.BaseNamedTuple) else context.unpack_value(builder, own, pointer)
+    kind = reference.dtype[place]
+    pointer = cgutils.gep_inbounds(builder, pointer, 0, place)
+    return pointer if isinstance(kind, types.BaseNamedTuple) else context.unpack_value(builder, kind, pointer)

@@ -36,7 +36,8 @@ def possible_moves(graph: SwitchGraph, closed: Array, target: Array, live: Array
         return [Move("open_loop", (edge,)) for edge in loop_closers(graph.n_nodes, graph.ends, order)]
     feeding = np.flatnonzero(to_close & (fed[:, 0] != fed[:, 1]))
     # Once nothing else is dead, a spare cable is energised only when its transfer is due.
-    waiting, is_dead = list[int](), ~fed & (to_close & in_tier)[:, None]
+    waiting: list[int] = []
+    is_dead = ~fed & (to_close & in_tier)[:, None]
     while len(feeding) and (graph.spare[is_dead] >= 0).all():
         edge = int(feeding[0])
         waiting.append(edge)
@@ -61,6 +62,6 @@ def _transfers(graph: SwitchGraph, closed: Array, closing: Array, to_open: Array
     moves = []
     for edge, (start, end) in zip(closing.tolist(), graph.ends[closing].tolist()):
         loop = sorted(set(above[start]).symmetric_difference(above[end]))
-        first = [own for own in waiting if own in loop]
-        moves += [Move("transfer", (*first, edge, own)) for own in loop if to_open[own]]
+        first = [spare for spare in waiting if spare in loop]
+        moves += [Move("transfer", (*first, edge, other)) for other in loop if to_open[other]]
     return moves

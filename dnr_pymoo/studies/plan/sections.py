@@ -9,13 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dnr_pymoo.backends.pandapower.net.limits import Limits
 from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.common.graphs import components
+from dnr_pymoo.grid.limits import Limits
 from dnr_pymoo.grid.solution import Solution, worst
 from dnr_pymoo.grid.switching.wiring import Id
 from dnr_pymoo.result import Violation
-from dnr_pymoo.studies.answer.states import Assessor, excesses
+from dnr_pymoo.studies.states import Assessor
 
 LOSS, VM_MIN, VM_MAX, LOADING, VIOLATION = range(5)
 
@@ -26,7 +26,7 @@ class Summary:
     violations: dict[int, list[tuple[float, Violation]]]  # by section: the worst of each limit, with its excess
 
     def worst(self, count: int) -> list[Violation]:
-        found = (pair for own in self.violations.values() for pair in own)
+        found = (pair for pairs in self.violations.values() for pair in pairs)
         return [violation for _, violation in heapq.nlargest(count, found, key=lambda pair: pair[0])]
 
 
@@ -34,8 +34,8 @@ def patched(state: Summary | None, other: Summary | None, taken: Array) -> Summa
     """`state`, with the sections `taken` from `other`."""
     if state is None or other is None:
         return other
-    violations = {key: own for key, own in state.violations.items() if not taken[key]}
-    violations |= {key: own for key, own in other.violations.items() if taken[key]}
+    violations = {key: pairs for key, pairs in state.violations.items() if not taken[key]}
+    violations |= {key: pairs for key, pairs in other.violations.items() if taken[key]}
     return Summary(np.where(taken[:, None], other.figures, state.figures), violations)
 
 
@@ -43,12 +43,15 @@ class Sections:
     """Section 0 is the sources themselves."""
 
     def __init__(self, assessor: Assessor, start: frozenset[Id], target: frozenset[Id], held: Limits) -> None:
-        self.assessor, self.held, wiring = assessor, held, assessor.wiring
-        is_source, joints = assessor.network.at_source, wiring.joints
+        self.assessor = assessor
+        self.held = held
+        wiring = assessor.wiring
+        is_source, joints = assessor.question.at_source, wiring.joints
         stays = wiring.closed_joints(start | target) & ~is_source[joints].any(axis=1)
         part = np.where(is_source, -1, components(len(is_source), joints[stays]))
         self.of_vertex = np.unique(np.append(part, -1), return_inverse=True)[1][:-1]
-        self.count, self._links = self.of_vertex.max() + 1, np.flatnonzero(~stays & ~is_source[joints].any(axis=1))
+        self.count = self.of_vertex.max() + 1
+        self._links = np.flatnonzero(~stays & ~is_source[joints].any(axis=1))
 
     def feeders(self, closed_joints: Array) -> Array:
         """By section. Feeder 0 is the sources."""
@@ -59,18 +62,21 @@ class Sections:
         """The figure `VIOLATION` is measured against `held`, and the violations that are named against the limits."""
         if solution is None:
             return None
-        assessor, network, branches = self.assessor, self.assessor.network, slice(self.held.n_branches)
-        of_bus, of_rated = self.of_vertex[: len(assessor.buses)], self.of_vertex[network.limits.vertex]
+        assessor = self.assessor
+        branches = slice(self.held.n_branches)
+        of_bus = self.of_vertex[: len(assessor.buses)]
+        of_rated = self.of_vertex[self.held.vertex]
         figures = np.full((5, self.count), np.nan)
-        figures[LOSS] = np.bincount(self.of_vertex, network.case_weights @ solution.loss_kw, self.count)
+        figures[LOSS] = np.bincount(self.of_vertex, solution.loss_kw, self.count)
         np.fmin.at(figures[VM_MIN], of_bus, worst(np.fmin, solution.vm_pu, 0))
         np.fmax.at(figures[VM_MAX], of_bus, worst(np.fmax, solution.vm_pu, 0))
         np.fmax.at(figures[LOADING], of_rated[branches], worst(np.fmax, solution.loading_percent[:, branches], 0))
         figures[VIOLATION] = 0.0
         violations: dict[int, list[tuple[float, Violation]]] = {}
-        beyond_held = excesses(solution, self.held)
-        for limit, by_case in excesses(solution, assessor.limits).items():
-            owner, amount = of_rated if limit == "loading_percent" else of_bus, by_case.max(axis=0)
+        beyond_held = self.held.excesses(solution)
+        for limit, by_case in assessor.limits.excesses(solution).items():
+            owner = of_rated if limit == "loading_percent" else of_bus
+            amount = by_case.max(axis=0)
             figures[VIOLATION] += np.bincount(owner, beyond_held[limit].max(axis=0), self.count)
             rows = np.flatnonzero(amount)
             rows = rows[np.argsort(-amount[rows], kind="stable")]

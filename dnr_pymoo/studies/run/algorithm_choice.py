@@ -24,14 +24,20 @@ from dnr_pymoo.studies.run.instantiation import instantiate
 # What an algorithm holds that has no bearing on its results.
 _UNRECORDED = {*vars(Algorithm()), "backend", "n_jobs", "scheduler"} - {"evaluator"}
 
+# Stored checkpoints know these modules by the names that they had then.
+_RECORDED_AS = {
+    "dnr_pymoo.algorithms.branch_exchange": "dnr_pymoo.search.repair",
+    "dnr_pymoo.algorithms.exhaustive": "dnr_pymoo.search.exhaustive",
+}
+
 
 def described(algorithm: Any) -> Any:
     """A name or mapping as a whole dict with `_target_`. A mapping may change the group that its `name` gives."""
     if isinstance(algorithm, str):
         return algorithm_group(algorithm)
     if isinstance(algorithm, Mapping):
-        own = _as_containers(algorithm)
-        return own if "_target_" in own else algorithm_group(str(own.pop("name", "brkga"))) | own
+        given = _as_containers(algorithm)
+        return given if "_target_" in given else algorithm_group(str(given.pop("name", "brkga"))) | given
     if not isinstance(algorithm, Algorithm):
         raise InputError(f"algorithm is {algorithm!r}, but must be a name, a mapping or a pymoo algorithm.")
     return algorithm
@@ -39,10 +45,10 @@ def described(algorithm: Any) -> Any:
 
 def _as_containers(value: Any) -> Any:
     if isinstance(value, Mapping):
-        return {key: _as_containers(own) for key, own in value.items()}
-    return (
-        [_as_containers(own) for own in value] if isinstance(value, Sequence) and not isinstance(value, str) else value
-    )
+        return {key: _as_containers(item) for key, item in value.items()}
+    if isinstance(value, Sequence) and not isinstance(value, str):
+        return [_as_containers(item) for item in value]
+    return value
 
 
 def recorded(value: Any, depth: int = 5) -> Any:
@@ -50,15 +56,18 @@ def recorded(value: Any, depth: int = 5) -> Any:
     if isinstance(value, np.ndarray) and value.dtype != object:
         return f"array {hashlib.sha256(value.astype(float).tobytes()).hexdigest()[:12]}"
     if isinstance(value, Mapping):
-        return {str(key): recorded(own, depth - 1) for key, own in value.items()}
+        return {str(key): recorded(item, depth - 1) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
-        return [recorded(own, depth - 1) for own in value]
+        return [recorded(item, depth - 1) for item in value]
     if isinstance(value, str | int | float | np.generic | None):
         return value
     kind = value if hasattr(value, "__qualname__") else type(value)
     held = getattr(value, "__dict__", {}) if depth > 0 and kind is not value else {}
-    held = {key: own for key, own in held.items() if key[0] != "_" and key not in _UNRECORDED}
-    return {"object": f"{kind.__module__}.{kind.__qualname__}", **recorded(held, depth)}
+    held = {key: item for key, item in held.items() if key[0] != "_" and key not in _UNRECORDED}
+    return {
+        "object": f"{_RECORDED_AS.get(kind.__module__, kind.__module__)}.{kind.__qualname__}",
+        **recorded(held, depth),
+    }
 
 
 def is_bundled(description: Any) -> bool:
@@ -104,10 +113,10 @@ def implied_settings(algorithm: Algorithm) -> dict[str, Any]:
 
 def fit(algorithm: Algorithm, problem: DNRProblem, local_search: bool) -> None:
     """Check it against the objectives, and give it the local search."""
-    _check_objectives(algorithm, problem.settings.objectives)
+    _check_objectives(algorithm, [objective.name for objective in problem.question.objectives])
     if not local_search or isinstance(algorithm, Exhaustive):
         return
-    present = problem.codification.encode(problem.present[None])
+    present = problem.codification.encode(problem.question.graph.start[None])
     if isinstance(algorithm, BRKGA):
         algorithm.repair = _after_branch_exchange(algorithm.repair)
         algorithm.initial = present if algorithm.initial is None else algorithm.initial

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from dnr_pymoo.backends.pandapower.net.digests import digest, format_1_digest
+from dnr_pymoo.backends.backend import Backend
+from dnr_pymoo.common.digests import digest
 from dnr_pymoo.common.errors import InputError
 from dnr_pymoo.common.remarks import remark
 from dnr_pymoo.problem import DNRProblem
@@ -17,36 +18,41 @@ _CONTROLS = "choice of controls"
 _SETTINGS_OF = {_SWITCHABLE: ("switchable", "locked", "movable", "levels_kv", "isolation"), _LIMITS: ("limits",)}
 
 
-def fingerprint(problem: DNRProblem) -> dict[str, str]:
+def fingerprint(backend: Backend, problem: DNRProblem) -> dict[str, str]:
     """A digest of each thing that gives keys their meaning and their fitness."""
-    network, settings = problem.network, problem.settings
-    limits, scenarios = network.limits, network.series or network.scenarios
-    cost = settings.operation_cost_kw
+    question = backend.question
+    limits, cases, cost = question.limits, question.load_cases, question.operation_cost_kw
+    objectives = ",".join(objective.name for objective in question.objectives)
     parts: dict[str, Any] = {
-        "outage": [_as_numbers(network.outage), _as_numbers(network.graph.isolation)],
+        "outage": [_as_numbers(question.outage), _as_numbers(question.graph.isolation)],
         _SWITCHABLE: [[len(loop), *_as_numbers(loop)] for loop in problem.loop_vectors()],
-        _LIMITS: [limits.vm_min_pu, limits.vm_max_pu, limits.loading_percent, [settings.limits.operations]],
-        "list of objectives": [list(",".join(settings.objectives).encode()), [cost] if cost else []],
-        "table of scenarios": [scenarios.hours, scenarios.shapes, *scenarios.shape_of.values()] if scenarios else [],
-        _CONTROLS: [[network.controls]],
+        _LIMITS: [limits.vm_min_pu, limits.vm_max_pu, limits.loading_percent, [question.most_operations]],
+        "list of objectives": [list(objectives.encode()), [cost] if cost else []],
+        "table of scenarios": [cases.hours, cases.shapes, *cases.shape_of.values()] if cases else [],
+        _CONTROLS: [[question.controls]],
     }
-    return {"network": network.digest} | {name: digest(arrays) for name, arrays in parts.items()}
+    return {"network": backend.digest} | {name: digest(arrays) for name, arrays in parts.items()}
 
 
 def _as_numbers(elements: list[Any]) -> list[int]:
     return list("\n".join(elements).encode()) if elements and isinstance(elements[0], str) else elements
 
 
-def continued(checkpoint: Checkpoint, problem: DNRProblem, config: dict[str, Any]) -> Checkpoint | None:
+def continued(
+    checkpoint: Checkpoint, backend: Backend, problem: DNRProblem, config: dict[str, Any]
+) -> Checkpoint | None:
     """The checkpoint, or None if it is this problem's but its populations have lost their meaning."""
-    digests = fingerprint(problem)
-    if checkpoint.format == 1 and problem.solver.has_sweep:
-        digests = _as_format_1(digests, problem)
+    digests = fingerprint(backend, problem)
+    if checkpoint.format == 1:
+        digests |= backend.format_1_digests()
+        del digests["outage"]
+        if not backend.question.controls:
+            del digests[_CONTROLS]
     differing = [name for name in digests if checkpoint.fingerprint.get(name) != digests[name]]
-    # Format 1 was written before the rules of operation, which may give the same settings other switches and limits.
+    # The rules of operation of an earlier release may have given the same settings other switches and limits.
     defaults = dataclasses.asdict(ProblemSettings())
     for name in differing:
-        keys = _SETTINGS_OF.get(name, ()) if checkpoint.format == 1 else ()
+        keys = () if name == _LIMITS and checkpoint.format > 1 else _SETTINGS_OF.get(name, ())
         if not keys or any(checkpoint.config.get(key, defaults[key]) != config[key] for key in keys):
             raise InputError(f"resume: the checkpoint belongs to another {name}. Resume with the one it was made for.")
     for key in ("islands", "algorithm"):
@@ -55,33 +61,14 @@ def continued(checkpoint: Checkpoint, problem: DNRProblem, config: dict[str, Any
             raise InputError(
                 f"resume: the checkpoint was made with {key}={checkpoint.config.get(key)}, not {config[key]}."
             )
-    if checkpoint.format == 1 and (_SWITCHABLE in differing or not _scores_alike(checkpoint, problem)):
-        remark("resume: this release switches or judges that network differently, so the search starts afresh.")
+    if _SWITCHABLE in differing or not _scores_alike(checkpoint, problem):
+        remark("resume: this release switches or solves that network differently, so the search starts afresh.")
         return None
     return checkpoint
 
 
-def _as_format_1(digests: dict[str, str], problem: DNRProblem) -> dict[str, str]:
-    network, found, scenarios = (
-        problem.network,
-        problem.network.found,
-        problem.network.series or problem.network.scenarios,
-    )
-    lines = np.flatnonzero(np.isin(found.index[found.lines], network.outage) & found.in_service[found.lines])
-    own = found.switches["index"][np.isin(found.switches["joint"] // 2, lines) & (found.element == "switch")]
-    opened = sorted(set(own.tolist()) - set(network.find(problem.settings.locked, "locked")))
-    cases = [scenarios.hours, scenarios.factors("load")[0], scenarios.factors("sgen")[0]] if scenarios else []
-    digests = {
-        name: value for name, value in digests.items() if name != "outage" and (name != _CONTROLS or network.controls)
-    }
-    return digests | {
-        "network": format_1_digest(network.net, network.outage, opened),
-        "table of scenarios": digest(cases),
-    }
-
-
 def _scores_alike(checkpoint: Checkpoint, problem: DNRProblem) -> bool:
-    rows, solver = checkpoint.best, problem.solver
+    rows = checkpoint.best
     opened = problem.codification.decode(rows.X)
-    objectives, constraints = problem.fitness(opened, solver.reference.solve(opened))
-    return np.allclose(objectives, rows.F, 1e-4, 1e-6) and np.allclose(constraints, rows.columns["G"], 1e-3, 1e-5)
+    objectives, constraints = problem.question.fitness(opened, problem.model.evaluate(opened))
+    return np.allclose(objectives, rows.F, 1e-3, 1e-6) and np.allclose(constraints, rows.columns["G"], 1e-3, 1e-5)

@@ -23,11 +23,11 @@ class Node(NamedTuple):
 
 
 class Brancher:
-    def __init__(self, relaxation: Relaxation, least: float, cutoff: float, judge: Callable[[Array], float]) -> None:
-        """`judge` gives the loss with these edges open: infinite if that is not allowed, and NaN if it is unknown."""
+    def __init__(self, relaxation: Relaxation, least: float, cutoff: float, loss_of: Callable[[Array], float]) -> None:
+        """`loss_of` gives the loss with these edges open: infinite if that is not allowed, and NaN if it is unknown."""
         self.relaxation = relaxation
         self.cutoff = cutoff
-        self.judge = judge
+        self.loss_of = loss_of
         self.options = relaxation.options
         self._first = np.flatnonzero(np.diff(self.options["chain"], prepend=-1))
         self._numbers = itertools.count()
@@ -35,6 +35,7 @@ class Brancher:
         self._gains = np.zeros((2, 2, len(self.options)))  # sums and counts, by side and split
         self.waiting = [Node(max(least, 0), next(self._numbers), np.ones(len(self.options), bool), (0, 0, 0))]
         self.running: dict[int, float] = {}
+        self.root_bound = least  # of all configurations; unlike `bound`, it is not clipped at the cutoff
 
     @property
     def enough(self) -> float:
@@ -60,6 +61,8 @@ class Brancher:
         bound = max(node.bound, solved.bound + self.relaxation.constant)
         split, side, forbidden = node.cause
         del self.running[node.number]
+        if node.allowed.all():
+            self.root_bound = bound
         if forbidden:
             self._gains[:, side, split] += (min(bound, self.cutoff) - node.bound) / forbidden, 1
         if bound >= self.enough:
@@ -68,7 +71,7 @@ class Brancher:
         column, option, _ = self.relaxation.copies.T
         shares = np.bincount(option, solved.x[column], len(self.options)) / np.where(self.options["edge"] < 0, 1, 2)
         likeliest = np.lexsort((-shares, ~node.allowed, self.options["chain"]))[self._first]
-        loss = self.judge(self.options["edge"][likeliest])
+        loss = self.loss_of(self.options["edge"][likeliest])
         self.cutoff = float(np.fmin(self.cutoff, loss))
         if node.allowed.sum() == len(self._first):
             self._closed = min(self._closed, bound if np.isnan(loss) else loss)

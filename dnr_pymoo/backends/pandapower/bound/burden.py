@@ -7,11 +7,9 @@ the branch flow equations are linear, and all that the slacks can add lies betwe
 import cmath
 from typing import NamedTuple
 
+from dnr_pymoo.backends.backend import NoBound
+
 Ray = tuple[complex, float]  # more power of size 1, and the least loss that comes with it
-
-
-class NoBound(Exception):
-    """A condition of the argument fails. The text completes "There is no bound, because"."""
 
 
 class Link(NamedTuple):

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnr_pymoo.backends.pandapower.bound.burden import Burden, Link, NoBound
+from dnr_pymoo.backends.backend import NoBound
+from dnr_pymoo.backends.pandapower.bound.burden import Burden, Link
 from dnr_pymoo.backends.pandapower.bound.skeleton import Chain, Part
 from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.kernels.sweep.arrays import Grid

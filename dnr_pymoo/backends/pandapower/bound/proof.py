@@ -1,27 +1,29 @@
 """The bound of a whole network: its parts share the time and the cores, and their bounds add up."""
 
-import importlib.util
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
+from pandapower import pandapowerNet
 
+from dnr_pymoo.backends.backend import REFUTED, Effort, NoBound, Proof
 from dnr_pymoo.backends.pandapower.bound.branching import Brancher, Node
-from dnr_pymoo.backends.pandapower.bound.burden import NoBound
 from dnr_pymoo.backends.pandapower.bound.cases import cases_of
 from dnr_pymoo.backends.pandapower.bound.loading import Electrics, Loading
 from dnr_pymoo.backends.pandapower.bound.lossless import lossless_bound
 from dnr_pymoo.backends.pandapower.bound.program import Solved
 from dnr_pymoo.backends.pandapower.bound.relaxation import Cap, Relaxation, TimeIsUp, relax
 from dnr_pymoo.backends.pandapower.bound.skeleton import Part, descending, ends_of, split
+from dnr_pymoo.backends.pandapower.net.working_set import MOST_CASES, working_set
+from dnr_pymoo.backends.pandapower.sweep.circuit import build_circuit, unmodelled
 from dnr_pymoo.backends.pandapower.sweep.engine import SweepEngine
+from dnr_pymoo.backends.pandapower.sweep.grid import build_grid
 from dnr_pymoo.common.arrays import INDEX, Array
-from dnr_pymoo.common.errors import InputError
-from dnr_pymoo.common.figures import LOSS_KW, UNDERVOLTAGE, UNSOLVED_VIOLATION
-from dnr_pymoo.common.graphs import components
-from dnr_pymoo.problem import DNRProblem
+from dnr_pymoo.common.figures import LOSS_KW, is_unsolved, summed_violation
+from dnr_pymoo.grid.question import Question
+from dnr_pymoo.kernels.sweep.arrays import Grid
 
 # The sweep and pandapower differ by less, in the loss and at a limit.
 _ROUNDING = 2e-6
@@ -29,26 +31,14 @@ _RELINEARISE = 0.01  # once the best has gained this share, the tangents move to
 _BEYOND = 3.0  # times the loss of an answer beyond limits: the most that is proven while nothing within them is known
 
 
-class Proof(NamedTuple):
-    loss_kw: float
-    nodes: int
-    opened: Array  # the best that is known
-
-
-def require_solver() -> None:
-    if importlib.util.find_spec("clarabel") is None:
-        raise InputError('prove needs a conic solver. Install it with: pip install "dnr-pymoo[proof]"')
-
-
-def _obstacles(problem: DNRProblem) -> Iterator[str]:
-    solver, grid = problem.solver, problem.solver.grid
+def _obstacles(question: Question, grid: Grid, is_modelled: bool) -> Iterator[str]:
     for applies, what in (
-        (not solver.sweep_is_exact, "what only pandapower models"),
-        (problem.network.controls, "controllers"),
+        (not is_modelled, "what only pandapower models"),
+        (question.controls, "controllers"),
         (len(grid.shares), "voltage-dependent loads"),
         (grid.unknowns["is_generator"].any(), "generators that hold a voltage"),
         (not grid.unknowns["is_generator"].all(), "loops that stay closed"),
-        (len(problem.network.graph.spare_edges), "spare parts that may stay dead"),
+        (len(question.graph.spare_edges), "spare parts that may stay dead"),
         ((grid.branches["r"] < -1e-12).any(), "negative resistances"),
     ):
         if applies:
@@ -59,14 +49,18 @@ class _Task:
     """One part, and the best that is known of it."""
 
     def __init__(self, prover: "Prover", part: Part, opened: Array) -> None:
-        grid, self.prover, self.part = prover.grid, prover, part
+        grid = prover.grid
+        self.prover = prover
+        self.part = part
         self.edges = np.setdiff1d(grid.branches["edge"][part.branches], [-1])
         heads = grid.heads[np.isin(grid.heads["node"], part.nodes)]
         alone = grid._replace(heads=heads, first_head=np.arange(len(heads) + 1), at_sources=0 * grid.at_sources)
-        self.engine, self.opened = SweepEngine(alone, prover.graph), np.intersect1d(opened, self.edges)
+        self.engine = SweepEngine(alone, prover.graph)
+        self.opened = np.intersect1d(opened, self.edges)
         self.others = np.setdiff1d(opened, self.edges)
-        self.scale, self.loss = self.engine.solve(opened[None])[0, LOSS_KW], np.inf
-        self.judge(self.opened)
+        self.scale = self.engine.solve(opened[None])[0, LOSS_KW]
+        self.loss = np.inf
+        self.loss_of(self.opened)
         self.least = lossless_bound(grid, part, prover.cases)
         self.brancher: Brancher | None = None
 
@@ -74,34 +68,44 @@ class _Task:
     def bound(self) -> float:
         return self.least if self.brancher is None else self.brancher.bound
 
+    @property
+    def is_refuted(self) -> bool:
+        claimed = self.least if self.brancher is None else self.brancher.root_bound
+        return claimed > self.loss * (1 + 10 * _ROUNDING) + 1e-9
+
     def start(self) -> None:
         relaxation = self._relaxation()
         if not self.part.chains:
             self.least = relaxation.constant
             return
         cutoff = min(self.loss, _BEYOND * self.scale)
-        self.brancher = Brancher(relaxation, self.least, cutoff, self.judge)
+        self.brancher = Brancher(relaxation, self.least, cutoff, self.loss_of)
 
     def conclude(self, node: Node, solved: Solved) -> None:
         assert self.brancher is not None
         self.brancher.conclude(node, solved)
         if self.loss < (1 - _RELINEARISE) * self.scale and not self.brancher.running:
-            self.scale, self.brancher.relaxation = self.loss, self._relaxation()
+            self.scale = self.loss
+            self.brancher.relaxation = self._relaxation()
 
-    def judge(self, edges: Array) -> float:
-        graph, cap = self.prover.graph, self.prover.problem.settings.limits.operations
-        opened = np.append(self.others, edges := edges[edges >= 0]).astype(INDEX)
-        closed = np.delete(graph.ends, opened, axis=0)
-        if len(opened) != graph.n_loops or components(graph.n_nodes, closed).any():
+    def loss_of(self, edges: Array) -> float:
+        """With these edges open: infinite if that is not allowed, and NaN if the sweep cannot tell."""
+        graph, cap = self.prover.graph, self.prover.cap
+        edges = edges[edges >= 0]
+        opened = np.append(self.others, edges).astype(INDEX)
+        if not graph.is_tree(opened) or cap is not None and graph.operations(opened) > cap:
             return np.inf
         figures = self.engine.solve(opened[None])[0]
-        violation = figures[UNDERVOLTAGE:].sum()
-        if cap is not None and graph.operations(opened) > cap or _ROUNDING * 100 < violation < UNSOLVED_VIOLATION:
+        violation = summed_violation(figures)
+        if is_unsolved(figures):
+            return np.nan
+        if violation > 100 * _ROUNDING:
             return np.inf
-        if violation >= UNSOLVED_VIOLATION or self.prover.problem.network.series is not None:
+        if self.prover.is_condensed:
             return np.nan
         if not violation and figures[LOSS_KW] < self.loss * (1 - _ROUNDING):
-            self.loss, self.opened = figures[LOSS_KW], edges
+            self.loss = figures[LOSS_KW]
+            self.opened = edges
         return figures[LOSS_KW]
 
     def _relaxation(self) -> Relaxation:
@@ -114,58 +118,73 @@ class _Task:
         return relax(self.part, loadings, self._cap(), unit, prover.must_end)
 
     def _cap(self) -> Cap | None:
-        graph, cap = self.prover.graph, self.prover.problem.settings.limits.operations
+        graph, cap = self.prover.graph, self.prover.cap
         return None if cap is None else (graph.toll, cap - int(graph.operations(self.others)))
 
 
 class Prover:
-    def __init__(self, problem: DNRProblem, seconds: float, interrupted: Callable[[], bool] | None) -> None:
-        if obstacles := list(_obstacles(problem)):
+    def __init__(self, net: pandapowerNet, question: Question, effort: Effort) -> None:
+        self.effort = effort
+        self.graph = question.graph
+        self.cap = question.most_operations
+        steps = question.load_cases
+        self.is_condensed = len(question.case_weights) > MOST_CASES  # the sweep sees only a working set
+        swept = question
+        if steps is not None and self.is_condensed:
+            swept = replace(question, load_cases=steps.some_of(*working_set(steps, net)))
+        circuit = build_circuit(net, question)
+        built = build_grid(swept, circuit)
+        self.grid = built.grid
+        if obstacles := list(_obstacles(question, self.grid, not (built.unmodelled or unmodelled(net, question)))):
             raise NoBound(f"its argument does not cover {' or '.join(obstacles)}")
-        self.deadline, self.interrupted = time.perf_counter() + seconds, interrupted
-        self.problem, self.grid, self.graph = problem, problem.solver.grid, problem.network.graph
-        self.cases = cases_of(problem)
-        size = max(own.largest.sum() for own in self.cases) / max(2 * len(self.grid.heads), 1)
+        self.deadline = time.perf_counter() + effort.seconds
+        self.cases = cases_of(steps, circuit, built)
+        size = max(case.largest.sum() for case in self.cases) / max(2 * len(self.grid.heads), 1)
         self.electrics = Electrics(self.grid, size or 1.0)
 
     def must_end(self) -> bool:
-        return time.perf_counter() > self.deadline or bool(self.interrupted and self.interrupted())
+        return time.perf_counter() > self.deadline or self.effort.interrupted()
 
-    def run(self, opened: Array, n_threads: int, report: Callable[[float, float], None]) -> Proof:
-        """`opened` is the best that the search has found. `report` gets the bound, and the best loss or infinity."""
-        parts = split(self.grid, as_one=self.problem.settings.limits.operations is not None)
-        tasks, fixed, nodes = [_Task(self, part, opened) for part in parts], self.grid.at_sources[LOSS_KW], 0
+    def run(self, opened: Array) -> Proof:
+        """`opened` is the best that the search has found."""
+        tasks = [_Task(self, part, opened) for part in split(self.grid, as_one=self.cap is not None)]
+        fixed = self.grid.at_sources[LOSS_KW]
+        nodes = 0
 
         def bound() -> float:
-            return float(fixed + sum(own.bound for own in tasks)) * (1 - _ROUNDING)
+            return float(fixed + sum(task.bound for task in tasks)) * (1 - _ROUNDING)
 
-        with ThreadPoolExecutor(n_threads) as pool:
+        with ThreadPoolExecutor(self.effort.n_threads) as pool:
             try:
                 for task in tasks:
                     task.start()
-                for more in self._search(tasks, pool, n_threads):
+                for more in self._search(tasks, pool):
                     nodes += more
-                    report(bound(), fixed + sum(own.loss for own in tasks))
+                    self.effort.report(bound(), fixed + sum(task.loss for task in tasks))
             except TimeIsUp:
                 pass
             finally:
                 self.deadline = 0.0
-        outside = np.setdiff1d(opened, [edge for own in tasks for edge in own.edges])
-        return Proof(bound(), nodes, np.sort(np.concatenate([outside, *(own.opened for own in tasks)])).astype(INDEX))
+        if any(task.is_refuted for task in tasks):
+            raise NoBound(REFUTED)
+        outside = np.setdiff1d(opened, [edge for task in tasks for edge in task.edges])
+        best = np.sort(np.concatenate([outside, *(task.opened for task in tasks)])).astype(INDEX)
+        return Proof(bound(), nodes, best)
 
-    def _search(self, tasks: list[_Task], pool: ThreadPoolExecutor, n_threads: int) -> Iterator[int]:
+    def _search(self, tasks: list[_Task], pool: ThreadPoolExecutor) -> Iterator[int]:
         """It yields how many more nodes are solved, a few times a second at least."""
-        branchers = {own.brancher: own for own in tasks if own.brancher is not None}
+        branchers = {task.brancher: task for task in tasks if task.brancher is not None}
         running: dict[Future[Solved], tuple[_Task, Node]] = {}
         while branchers:
-            widest = max(branchers, key=lambda own: own.promise)
-            if len(running) < n_threads and widest.promise > 0 and not self.must_end():
+            widest = max(branchers, key=lambda brancher: brancher.promise)
+            if len(running) < self.effort.n_threads and widest.promise > 0 and not self.must_end():
                 node = widest.take()
                 running[pool.submit(widest.solve, node, self.must_end)] = branchers[widest], node
                 continue
             if not running:
                 return
-            for future in (done := wait(running, 0.25, FIRST_COMPLETED).done):
+            done = wait(running, 0.25, FIRST_COMPLETED).done
+            for future in done:
                 task, node = running.pop(future)
                 task.conclude(node, future.result())
             yield len(done)

@@ -54,7 +54,6 @@ class _Model:
         self.loadings = loadings
         self.builder = Builder()
         self.options = list_options(part, loadings[0])
-        self.constant = 0.0
         self.copies: list[tuple[int, int, int]] = []
         self.arcs: dict[int, Chain] = {}
         self.into: dict[int, list[int]] = defaultdict(list)

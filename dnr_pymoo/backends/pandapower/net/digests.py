@@ -1,14 +1,14 @@
 """What makes a net the same one, as a checkpoint records it. A change here would turn away stored checkpoints."""
 
-import hashlib
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from pandapower import pandapowerNet
 
 from dnr_pymoo.backends.pandapower.net.elements import BRANCH_BUSES, numbers
+from dnr_pymoo.common.digests import digest
 
 _FORMAT_1 = {
     "bus": "vn_kv in_service",
@@ -34,16 +34,10 @@ _DESCRIPTIVE = {"name", "geo", "zone", "std_type", "description", "origin_id", "
 _WORDS = ("et", "tap_side", "tap_changer_type", "tap2_side", "tap2_changer_type", "control_mode_ac", "control_mode_dc")
 
 
-def digest(arrays: Iterable[Any]) -> str:
-    hashed = hashlib.sha256()
-    for values in arrays:
-        # Single precision, so that a net which has been through a text file is still the same net.
-        hashed.update(np.nan_to_num(np.asarray(values, dtype=float), nan=-1e30).astype("<f4").tobytes())
-    return hashed.hexdigest()
-
-
 def net_digest(net: pandapowerNet) -> str:
-    options = json.dumps(net.user_pf_options, sort_keys=True, default=str)
+    # Stored checkpoints have their digest without this option. Their fitness values tell whether it has changed.
+    recorded = {key: value for key, value in net.user_pf_options.items() if key != "distributed_slack"}
+    options = json.dumps(recorded, sort_keys=True, default=str)
     return digest([[net.sn_mva, net.f_hz], list(options.encode()), *_columns(net)])
 
 
@@ -53,7 +47,7 @@ def _columns(net: pandapowerNet) -> Iterator[Any]:
             yield frame.index
             for column in sorted(set(frame.columns) - _DESCRIPTIVE, key=str):
                 if column in _WORDS:
-                    yield list("".join(own for own in frame[column] if isinstance(own, str)).encode())
+                    yield list("".join(word for word in frame[column] if isinstance(word, str)).encode())
                 elif not np.isnan(values := numbers(frame, column)).all():
                     yield from (list(str(column).encode()), values)
 
@@ -66,4 +60,7 @@ def format_1_digest(net: pandapowerNet, outage: list[int], opened: list[int]) ->
         return np.where(net[table].index.isin(off), 0.0, numbers(net[table], name))
 
     columns = {table: [*BRANCH_BUSES.get(table, ()), *names.split()] for table, names in _FORMAT_1.items()}
-    return digest(own for table in columns for own in (net[table].index, *(column(table, c) for c in columns[table])))
+    arrays = []
+    for table, names in columns.items():
+        arrays += [net[table].index, *(column(table, name) for name in names)]
+    return digest(arrays)

@@ -1,26 +1,24 @@
 """Where a net's buses and lines lie."""
 
 import json
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from pandapower import pandapowerNet
 
 from dnr_pymoo.common.arrays import Array
-
-
-class Geography(NamedTuple):
-    """Points, one row each, by the index of those elements that have any."""
-
-    buses: dict[Any, Array]
-    lines: dict[int, Array]
+from dnr_pymoo.grid.geography import Geography
 
 
 def geography(net: pandapowerNet) -> Geography:
-    if not isinstance(net, pandapowerNet):  # an OpenDSS model
-        return Geography({bus: np.array([point]) for bus, point in net.coordinates.items()}, {})
-    places = (net[table]["geo"].dropna().items() if "geo" in net[table] else () for table in ("bus", "line"))
-    return Geography(*({index: found for index, geo in own if (found := _points(geo)) is not None} for own in places))
+    return Geography(_places(net, "bus"), _places(net, "line"))
+
+
+def _places(net: pandapowerNet, table: str) -> dict[int, Array]:
+    if "geo" not in net[table]:
+        return {}
+    points = {index: _points(geo) for index, geo in net[table]["geo"].dropna().items()}
+    return {index: found for index, found in points.items() if found is not None}
 
 
 def _points(geo: Any) -> Array | None:

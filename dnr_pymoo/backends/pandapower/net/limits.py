@@ -1,47 +1,22 @@
-"""The limits of each bus, and of everything that has a rating."""
-
-from dataclasses import dataclass
+"""The limits that a net states."""
 
 import numpy as np
 from pandapower import pandapowerNet
 
-from dnr_pymoo.backends.pandapower.net.elements import BRANCH_BUSES, bus_rows, numbers, source_flags
+from dnr_pymoo.backends.pandapower.net.elements import BRANCH_BUSES, bus_rows, flags, numbers, source_flags
 from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.common.errors import InputError, some
+from dnr_pymoo.grid.limits import DEFAULT_LOADING_PERCENT, DEFAULT_VM_MAX_PU, DEFAULT_VM_MIN_PU, Limits
 from dnr_pymoo.grid.switching.wiring import Wiring
 from dnr_pymoo.settings import LimitSettings
-
-DEFAULT_VM_MIN_PU, DEFAULT_VM_MAX_PU, DEFAULT_LOADING_PERCENT = 0.9, 1.1, 100.0
 
 # A column of lines and transformers. Where it is true, the rating is one of apparent power, at nominal voltage.
 BY_POWER = "rated_by_power"
 
-SMALLEST_SIZE_MW = 1e-3
 
-
-@dataclass(frozen=True)
-class Limits:
-    """Voltages by bus, NaN where there is none. The rest by *rated* element: branches, then switches and generators."""
-
-    vm_min_pu: Array
-    vm_max_pu: Array
-    loading_percent: Array
-    table: Array
-    index: Array
-    vertex: Array  # of the wiring, where the element's current flows
-    max_p_mw: Array  # of a generator, which counts as loaded to 100% there
-
-    @property
-    def n_branches(self) -> int:
-        return int((~np.isin(self.table, ("switch", "gen"))).sum())
-
-
-def as_loading(p_mw: Array, max_p_mw: Array) -> Array:
-    return 100 + 100 * (p_mw - max_p_mw) / np.maximum(abs(max_p_mw), SMALLEST_SIZE_MW)
-
-
-def as_power(loading_percent: float, max_p_mw: float) -> float:
-    return max_p_mw + (loading_percent / 100 - 1) * max(abs(max_p_mw), SMALLEST_SIZE_MW)
+def has_ratings(net: pandapowerNet) -> bool:
+    transformers = any(flags(net[table]).any() for table in ("trafo", "trafo3w"))
+    return bool(transformers or np.isfinite(numbers(net.line, "max_i_ka")).any())
 
 
 def rated_switches(net: pandapowerNet, wiring: Wiring) -> Array:
@@ -57,9 +32,9 @@ def build_limits(net: pandapowerNet, wiring: Wiring, given: LimitSettings, outag
         values = np.concatenate([numbers(net[table], name) for table in branches])
         return np.where(values > 0, values, np.nan)
 
-    own, emergency = column("max_loading_percent"), column("max_loading_percent_nminus1")
+    stated, emergency = column("max_loading_percent"), column("max_loading_percent_nminus1")
     switches = rated_switches(net, wiring)
-    own = np.append(np.where(outage & ~np.isnan(emergency), emergency, own), np.full(len(switches), np.nan))
+    stated = np.append(np.where(outage & ~np.isnan(emergency), emergency, stated), np.full(len(switches), np.nan))
     if len(unknown := np.setdiff1d(net.switch.index[numbers(net.switch, "in_ka") > 0], net.switch.index[switches])):
         notes.append(f"The rating of switch {some(unknown)} is not checked: no one line or transformer is in series.")
     gens = net.gen[source_flags(net)["gen"] & np.isfinite(numbers(net.gen, "max_p_mw"))]
@@ -72,16 +47,18 @@ def build_limits(net: pandapowerNet, wiring: Wiring, given: LimitSettings, outag
     ]
     return Limits(
         *_voltages(net, wiring, given, notes),
-        loading_percent=np.append(_settled(own, given.loading_percent, DEFAULT_LOADING_PERCENT), [100.0] * len(gens)),
+        loading_percent=np.append(
+            _settled(stated, given.loading_percent, DEFAULT_LOADING_PERCENT), [100.0] * len(gens)
+        ),
         table=np.repeat([*branches, "switch", "gen"], [len(index) for index in indices]),
         index=np.concatenate(indices).astype(np.int64),
         vertex=np.concatenate(vertices),
-        max_p_mw=np.append(np.full(len(own), np.nan), numbers(gens, "max_p_mw")),
+        max_p_mw=np.append(np.full(len(stated), np.nan), numbers(gens, "max_p_mw")),
     )
 
 
-def _settled(own: Array, given: float | None, default: Array | float) -> Array:
-    return np.where(np.isnan(own), default, own) if given is None else np.full(len(own), float(given))
+def _settled(stated: Array, given: float | None, default: Array | float) -> Array:
+    return np.where(np.isnan(stated), default, stated) if given is None else np.full(len(stated), float(given))
 
 
 def _voltages(net: pandapowerNet, wiring: Wiring, given: LimitSettings, notes: list[str]) -> tuple[Array, Array]:

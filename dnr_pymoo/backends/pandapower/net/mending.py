@@ -14,9 +14,9 @@ _LEAST_OHM_PER_KV = 1.5e-7
 
 # Options that belong to the model. Any other steers the solver or its output, and could spoil a result.
 _HONOURED = (
-    "calculate_voltage_angles consider_line_temperature delta_q enforce_p_lims enforce_q_lims switch_rx_ratio "
-    "neglect_open_switch_branches tdpf tdpf_delay_s tdpf_update_r_theta trafo3w_losses trafo_loading trafo_model "
-    "voltage_depend_loads"
+    "calculate_voltage_angles consider_line_temperature delta_q distributed_slack enforce_p_lims enforce_q_lims "
+    "switch_rx_ratio neglect_open_switch_branches tdpf tdpf_delay_s tdpf_update_r_theta trafo3w_losses "
+    "trafo_loading trafo_model voltage_depend_loads"
 )
 _DEFAULTS = {"algorithm": "nr", "init": "auto", "mode": "pf", "ac": True, "check_connectivity": True, "numba": True}
 _TOLERANCE_MVA, _LOOSEST_TOLERANCE_MVA, _FEWEST_ITERATIONS = 1e-8, 1e-6, 10
@@ -99,7 +99,8 @@ def with_impedance(net: pandapowerNet) -> list[int]:
     of the largest admittance. Where that is still so, the net's own options get the tolerance that can be met.
     """
     line = net.line
-    length, vn_kv = numbers(line, "length_km"), numbers(net.bus, "vn_kv")[bus_rows(net, line.from_bus)]
+    length = numbers(line, "length_km")
+    vn_kv = numbers(net.bus, "vn_kv")[bus_rows(net, line.from_bus)]
     r_ohm, x_ohm = numbers(line, "r_ohm_per_km") * length, numbers(line, "x_ohm_per_km") * length
     least_ohm = _LEAST_OHM_PER_KV * vn_kv
     lacking = (x_ohm == 0) | (np.hypot(r_ohm, x_ohm) < least_ohm / 2)

@@ -2,9 +2,11 @@
 
 import numpy as np
 from pandapower import pandapowerNet
+from scipy.sparse import csr_array
 
 from dnr_pymoo.backends.pandapower.net.elements import bus_rows, flags, numbers
 from dnr_pymoo.common.arrays import Array
+from dnr_pymoo.grid.load_cases import LoadCases
 
 CONSUMERS = ("load", "motor", "asymmetric_load", "ward", "xward")
 PRODUCERS = ("sgen", "asymmetric_sgen", "gen")
@@ -48,11 +50,12 @@ def impedance_power(net: pandapowerNet, table: str) -> Array:
     return np.nan_to_num(numbers(net[table], "pz_mw") + 1j * numbers(net[table], "qz_mvar")) * flags(net[table])
 
 
-def load_kw(net: pandapowerNet, factors: dict[str, Array]) -> Array:
-    """By bus, with a factor on each row. Generation there does not make up for it."""
-    total = np.zeros(len(net.bus))
+def load_kw(net: pandapowerNet, cases: LoadCases | None) -> csr_array:
+    """By bus, and by the shape that it follows. Generation there does not make up for it."""
+    total = csr_array((len(net.bus), 1 if cases is None else cases.shapes.shape[1]))
     for table in CONSUMERS:
         if len(net[table]):
-            power = (constant_power(net, table) + impedance_power(net, table)).real * factors.get(table, 1.0)
-            total += np.bincount(bus_rows(net, net[table].bus), np.maximum(power, 0), len(total))
-    return 1e3 * total
+            power_kw = 1e3 * np.maximum((constant_power(net, table) + impedance_power(net, table)).real, 0)
+            shapes = np.zeros(len(power_kw), np.int64) if cases is None else cases.shape_of[table][0]
+            total += csr_array((power_kw, (bus_rows(net, net[table].bus), shapes)), total.shape)
+    return total

@@ -7,10 +7,11 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from dnr_pymoo.backends.pandapower.net.elements import flags, numbers
-from dnr_pymoo.backends.pandapower.net.scenarios import Scenarios, all_ones
+from dnr_pymoo.backends.pandapower.net.scenarios import all_ones
 from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.common.errors import InputError, raise_faults, some
 from dnr_pymoo.common.remarks import remark
+from dnr_pymoo.grid.load_cases import LoadCases
 
 # For each table of the net: where its profiles stand, and what follows their names for real and reactive power.
 _GENERATION = (("renewables", "powerplants"), ("",))
@@ -24,7 +25,7 @@ _TIME_FORMATS = ("%d.%m.%Y %H:%M", "ISO8601")
 _HOUR = np.timedelta64(1, "h")
 
 
-def read_profiles(net: pandapowerNet) -> Scenarios:
+def read_profiles(net: pandapowerNet) -> LoadCases:
     stored = net.get("profiles")
     tables = {}
     if isinstance(stored, dict):
@@ -52,7 +53,7 @@ def read_profiles(net: pandapowerNet) -> Scenarios:
     raise_faults("scenarios", faults or list(_faults(tables, list(used))))
     shapes = [numbers(tables[place], column) for place, column in used]
     names, hours = _steps({place: tables[place] for place, _ in used})
-    return Scenarios(names, np.full(len(names), hours), np.column_stack([np.ones(len(names)), *shapes]), shape_of)
+    return LoadCases(names, np.full(len(names), hours), np.column_stack([np.ones(len(names)), *shapes]), shape_of)
 
 
 def _faults(tables: dict[str, pd.DataFrame], used: list[tuple[str, str]]) -> Iterator[str]:

@@ -2,8 +2,6 @@
 
 import os
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeAlias
 
@@ -16,6 +14,7 @@ from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.common.errors import raise_faults, some
 from dnr_pymoo.common.spreadsheets.columns import Table
 from dnr_pymoo.common.spreadsheets.sheets import Sheet, Workbook, clean, read_csv
+from dnr_pymoo.grid.load_cases import LoadCases
 
 ScenarioSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 _KINDS = {
@@ -28,32 +27,11 @@ _REQUIRED, _OPTIONAL = ("hours",), ("name", *_KINDS)
 _ANY_KIND = "|".join(_KINDS)
 
 
-@dataclass(frozen=True)
-class Scenarios:
-    """A few shapes over time, each a factor on many elements. Elements times steps would not fit a year."""
-
-    names: Sequence[str]
-    hours: Array
-    shapes: Array  # by case and shape; shape 0 is 1 throughout
-    shape_of: dict[str, Array]  # by table of the net: for real and for reactive power, each row's shape
-
-    @property
-    def shares(self) -> Array:
-        return self.hours / self.hours.sum()
-
-    def factors(self, table: str, case: int | slice = slice(None)) -> Array:
-        """On the real and on the reactive power, each by case and row."""
-        return np.array([self.shapes[case][..., own] for own in self.shape_of[table]])
-
-    def some_of(self, cases: Array, hours: Array) -> "Scenarios":
-        return Scenarios([self.names[case] for case in cases], hours, self.shapes[cases], self.shape_of)
-
-
 def all_ones(net: pandapowerNet) -> dict[str, Array]:
-    return {own: np.zeros((2, len(net[own])), np.int64) for tables in _KINDS.values() for own in tables}
+    return {table: np.zeros((2, len(net[table])), np.int64) for tables in _KINDS.values() for table in tables}
 
 
-def read_scenarios(source: ScenarioSource, net: pandapowerNet) -> Scenarios:
+def read_scenarios(source: ScenarioSource, net: pandapowerNet) -> LoadCases:
     table = Table(_sheet(source), _REQUIRED, _OPTIONAL)
     single = [column for column in table.columns if re.fullmatch(rf"({_ANY_KIND})_\d{{1,18}}", column, re.ASCII)]
     table.refuse_repeats(single)
@@ -77,11 +55,13 @@ def read_scenarios(source: ScenarioSource, net: pandapowerNet) -> Scenarios:
     hours = factor("hours")
     if (hours == 0).all():
         table.faults.append(f"{table.sheet.name}: hours is 0 in every row")
-    common, shapes, shape_of = {kind: factor(kind) for kind in _KINDS}, [np.ones(len(table))], all_ones(net)
+    common = {kind: factor(kind) for kind in _KINDS}
+    shapes = [np.ones(len(table))]
+    shape_of = all_ones(net)
     for kind, tables in _KINDS.items():
         shapes.append(common[kind])
-        for own in tables:
-            shape_of[own][:] = len(shapes) - 1
+        for name in tables:
+            shape_of[name][:] = len(shapes) - 1
     for column, heading in table.headings.items():
         kind, _, index = column.partition("_")
         if column in single and int(index) in net[kind].index:
@@ -92,7 +72,7 @@ def read_scenarios(source: ScenarioSource, net: pandapowerNet) -> Scenarios:
     raise_faults("scenarios", table.faults)
     names = [str(name) or f"case {row}" for row, name in enumerate(table.cells("name"), start=1)]
     table.warn_of_code_page(names)
-    return Scenarios(names, hours, np.column_stack(shapes), shape_of)
+    return LoadCases(names, hours, np.column_stack(shapes), shape_of)
 
 
 def _sheet(source: ScenarioSource) -> Sheet:

@@ -4,7 +4,6 @@ import copy
 from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
@@ -17,21 +16,23 @@ from dnr_pymoo.grid.switching.wiring import Wiring
 
 def working_copy(net: pandapowerNet) -> pandapowerNet:
     """A copy to mend and solve. It shares the many empty tables and the types, which neither changes."""
-    own = copy.copy(net)
+    working = copy.copy(net)
     for name, value in net.items():
         if isinstance(value, pd.DataFrame) and (len(value) or name in RULES):
-            own[name] = value.copy()
-    own.user_pf_options = dict(net.user_pf_options)
-    return own
+            working[name] = value.copy()
+    working.user_pf_options = dict(net.user_pf_options)
+    return working
 
 
 def set_state(net: pandapowerNet, found: pandapowerNet, wiring: Wiring, open_elements: Iterable[int]) -> None:
     """Change `net`, a copy of `found`, so that exactly these elements are open and only the wiring's sources feed."""
     open_elements = list(open_elements)
     net.line["in_service"], net.switch["closed"] = wiring.positions(open_elements)
-    for table, feeds in source_flags(found).items():
-        if feeds.any():
-            is_lost = feeds & ~np.isin(bus_rows(found, found[table].bus), wiring.sources)
+    for table, holds in source_flags(found).items():
+        if table == "gen":
+            holds = flags(found.gen)
+        if holds.any():
+            is_lost = holds & ~wiring.holds_voltage[bus_rows(found, found[table].bus)]
             net[table]["in_service"] = flags(found[table]) & ~is_lost
     if len(link := found.dcline):
         # pandapower would go on feeding one end of a link whose other end is dead.

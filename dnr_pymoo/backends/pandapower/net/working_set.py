@@ -5,15 +5,15 @@ from pandapower import pandapowerNet
 from scipy.optimize import nnls
 
 from dnr_pymoo.backends.pandapower.net.powers import constant_power
-from dnr_pymoo.backends.pandapower.net.scenarios import Scenarios
 from dnr_pymoo.common.arrays import Array
+from dnr_pymoo.grid.load_cases import LoadCases
 
 MOST_CASES = 100  # that are all solved by the reference solver
 _MOST_COMPONENTS = 4
 _CANDIDATES = 1500
 
 
-def working_set(series: Scenarios, net: pandapowerNet) -> tuple[Array, Array]:
+def working_set(series: LoadCases, net: pandapowerNet) -> tuple[Array, Array]:
     """Steps and their hours. Those with the most and the least net load are among them, perhaps with no hours.
 
     Loss is nearly quadratic in the powers. So the hours are fitted to give the principal components of the powers their

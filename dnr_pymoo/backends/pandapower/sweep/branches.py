@@ -6,9 +6,9 @@ from itertools import product
 
 import numpy as np
 
-from dnr_pymoo.backends.pandapower.net.limits import Limits
 from dnr_pymoo.backends.pandapower.sweep.circuit import Circuit
 from dnr_pymoo.common.arrays import Array
+from dnr_pymoo.grid.limits import Limits
 from dnr_pymoo.kernels.sweep.arrays import new_branches, new_members, new_taps
 
 _BY_POSITION = ("admittance", "ratio", "shift_degree")

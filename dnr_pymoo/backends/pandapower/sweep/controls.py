@@ -16,6 +16,8 @@ from dnr_pymoo.backends.pandapower.net.states import working_copy
 from dnr_pymoo.backends.pandapower.private_api import Case, case_of
 from dnr_pymoo.common.arrays import Array
 
+_TRANSFORMERS = ("trafo", "trafo3w")
+
 
 class TapChanger(NamedTuple):
     """Of one two-port. Its positions go from the one that gives the lowest voltage to the highest."""
@@ -32,9 +34,9 @@ class TapChanger(NamedTuple):
 
 def with_fresh_controllers(net: pp.pandapowerNet) -> pp.pandapowerNet:
     """A copy for them to act on. They keep a state of their own, and may write to any table."""
-    own = working_copy(net)
-    own.controller["object"] = [copy.deepcopy(controller) for controller in net.controller["object"]]
-    return own
+    fresh = working_copy(net)
+    fresh.controller["object"] = [copy.deepcopy(controller) for controller in net.controller["object"]]
+    return fresh
 
 
 def _acting(net: pp.pandapowerNet) -> list[Any]:
@@ -43,46 +45,85 @@ def _acting(net: pp.pandapowerNet) -> list[Any]:
 
 def approximated(net: pp.pandapowerNet) -> list[str]:
     """The kinds of controller that the sweep does not follow exactly."""
-    kinds = {type(own).__name__ for own in _acting(net) if type(own) is not DiscreteTapControl or own.hunting_limit}
-    levels = {str(level) for level in net.controller.level[flags(net.controller)]}
-    return sorted(kinds) + ["controllers on several levels"] * (len(levels) > 1)
+    rough = [acting for acting in _acting(net) if type(acting) is not DiscreteTapControl or acting.hunting_limit]
+    kinds = sorted({type(controller).__name__ for controller in rough})
+    if len({str(level) for level in net.controller.level[flags(net.controller)]}) > 1:
+        kinds.append("controllers on several levels")
+    return kinds
+
+
+def shares_tap_table(net: pp.pandapowerNet) -> bool:
+    """pandapower then gives all such transformers the ratio of one of them, whatever their positions."""
+    ids = [numbers(net[table], "id_characteristic_table")[_has_tap_table(net[table])] for table in _TRANSFORMERS]
+    return any(len(set(in_table)) < len(in_table) for in_table in ids)
+
+
+def _has_tap_table(frame: pd.DataFrame) -> Array:
+    return numbers(frame, "tap_dependency_table") > 0
 
 
 def settled(net: pp.pandapowerNet) -> pp.pandapowerNet:
     """With all but the tap changers where they come to rest in this state, if they do."""
-    own = with_fresh_controllers(net)
-    with warnings.catch_warnings(action="ignore"), suppress(Exception):  # the judge reports what goes wrong
-        pp.runpp(own, numba=False, run_control=True)
-        own.trafo, own.trafo3w = net.trafo, net.trafo3w
-        return own
+    fresh = with_fresh_controllers(net)
+    with warnings.catch_warnings(action="ignore"), suppress(Exception):  # the reference solver reports what is wrong
+        pp.runpp(fresh, numba=False, run_control=True)
+        fresh.trafo, fresh.trafo3w = net.trafo, net.trafo3w
+        return fresh
     return net
 
 
-def tap_changers(net: pp.pandapowerNet, case: Case) -> Iterator[TapChanger]:
+class _Regulated(NamedTuple):
+    table: str
+    row: int
+    bus: int  # the row of the one that is watched
+    low: float
+    high: float
+    stored: int
+    positions: Array
+
+
+def tap_changers(net: pp.pandapowerNet, found: pp.pandapowerNet, case: Case) -> Iterator[TapChanger]:
     """pandapower gives the model of every position at once, from a net with one more transformer for each."""
-    regulated = [own for controller in _acting(net) for own in _regulated(net, controller)]
+    regulated = [transformer for controller in _acting(found) for transformer in _regulated(found, controller)]
     wider = working_copy(net)
-    for table, row, *_, positions in regulated:
-        more = net[table].iloc[[row] * len(positions)].assign(tap_pos=positions)
-        wider[table] = pd.concat([wider[table], more.set_axis(wider[table].index.max() + 1 + np.arange(len(more)))])
-    model, done = case_of(wider) if regulated else case, {table: len(net[table]) for table in ("trafo", "trafo3w")}
+    for transformer in regulated:
+        _add_positions(wider, transformer)
+    model = case_of(wider) if regulated else case
+    done = {table: len(net[table]) for table in _TRANSFORMERS}
     for table, row, bus, low, high, stored, positions in regulated:
         for winding in range(1 if table == "trafo" else 3):
             rows = model.first[table] + winding * len(wider[table]) + done[table] + np.arange(len(positions))
-            two_port, node = case.first[table] + winding * len(net[table]) + row, int(case.node_of_bus[bus])
+            two_port = case.first[table] + winding * len(net[table]) + row
             if np.ptp(model.admittance[rows], axis=0).any():
                 figures = model.admittance[rows], model.ratio[rows], model.shift_degree[rows]
-                yield TapChanger(two_port, node, low, high, stored, *figures)
+                yield TapChanger(two_port, int(case.node_of_bus[bus]), low, high, stored, *figures)
         done[table] += len(positions)
 
 
-def _regulated(net: pp.pandapowerNet, controller: Any) -> Iterator[tuple[str, int, int, float, float, int, Array]]:
-    """Table, row, the row of the watched bus, band, stored position and all positions, for each transformer."""
-    if not isinstance(controller, DiscreteTapControl | ContinuousTapControl):
+def _add_positions(net: pp.pandapowerNet, transformer: _Regulated) -> None:
+    frame, positions = net[transformer.table], transformer.positions
+    copies = frame.iloc[[transformer.row] * len(positions)].assign(tap_pos=positions)
+    if _has_tap_table(copies).any():
+        # pandapower finds a ratio by the table's id alone, so each position needs a table of its own.
+        tables = net.trafo_characteristic_table
+        rows = tables[tables.id_characteristic == copies.id_characteristic_table.iloc[0]]
+        ids = tables.id_characteristic.max() + 1 + np.arange(len(positions))
+        renumbered = (rows.assign(id_characteristic=number) for number in ids)
+        net.trafo_characteristic_table = pd.concat([tables, *renumbered], ignore_index=True)
+        copies["id_characteristic_table"] = pd.array(ids, frame.id_characteristic_table.dtype)
+    net[transformer.table] = pd.concat([frame, copies.set_axis(frame.index.max() + 1 + np.arange(len(copies)))])
+
+
+def _regulated(net: pp.pandapowerNet, stored: Any) -> Iterator[_Regulated]:
+    if not isinstance(stored, DiscreteTapControl | ContinuousTapControl):
         return
-    frame, indices = net[controller.element], np.atleast_1d(controller.element_index)
-    figures = (numbers(frame, f"tap_{own}") for own in ("pos", "min", "max", "step_percent"))
-    taps, rows = np.column_stack(list(figures)), frame.index.get_indexer(indices)
+    # As at the start of each run, which takes the direction of the taps from the net as it is now.
+    controller = copy.deepcopy(stored)
+    with suppress(Exception):  # the reference solver reports what is wrong
+        controller.initialize_control(working_copy(net))
+    frame = net[controller.element]
+    rows = frame.index.get_indexer(np.atleast_1d(controller.element_index))
+    taps = np.column_stack([numbers(frame, f"tap_{name}") for name in ("pos", "min", "max", "step_percent")])
     if isinstance(controller, DiscreteTapControl):
         band = controller.vm_lower_pu, controller.vm_upper_pu
     else:  # in whole steps
@@ -93,4 +134,4 @@ def _regulated(net: pp.pandapowerNet, controller: Any) -> Iterator[tuple[str, in
         if row >= 0 and np.isfinite(taps[row]).all():
             positions = (now + np.arange(min(np.ceil(least - now), 0), max(np.floor(most - now), 0) + 1))[:: int(step)]
             bus = bus_rows(net, [frame[f"{side}_bus"].iloc[row]])[0]
-            yield controller.element, row, bus, low, high, int((positions == now).argmax()), positions
+            yield _Regulated(controller.element, row, bus, low, high, int((positions == now).argmax()), positions)

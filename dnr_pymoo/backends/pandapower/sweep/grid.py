@@ -5,8 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.csgraph import depth_first_order
 
-from dnr_pymoo.backends.pandapower.checked_net import Network
-from dnr_pymoo.backends.pandapower.net.limits import SMALLEST_SIZE_MW, Limits
 from dnr_pymoo.backends.pandapower.sweep.branches import merge_branches, with_taps
 from dnr_pymoo.backends.pandapower.sweep.circuit import Circuit
 from dnr_pymoo.backends.pandapower.sweep.cuts import place_cuts
@@ -14,12 +12,13 @@ from dnr_pymoo.backends.pandapower.sweep.radial import Radial, make_radial
 from dnr_pymoo.common.arrays import INDEX, Array
 from dnr_pymoo.common.figures import LOSS_KW
 from dnr_pymoo.common.graphs import adjacency, core_edges
-from dnr_pymoo.grid.solution import busbar_limits, excess
+from dnr_pymoo.grid.limits import SMALLEST_SIZE_MW, excess
+from dnr_pymoo.grid.question import Question
 from dnr_pymoo.kernels.sweep.arrays import Grid, new_arcs, new_nodes, new_unknowns
 
 
 @dataclass(frozen=True)
-class SweepModel:
+class BuiltGrid:
     grid: Grid
     unmodelled: list[str]  # if there is any, the grid is only good enough to guide the local search
     node: Array  # for each row of the circuit's powers; not above 0 where they count for nothing
@@ -29,30 +28,35 @@ class SweepModel:
         return _powers(drawn, self.node, len(self.grid.nodes))
 
 
-def build_model(network: Network, circuit: Circuit, limits: Limits) -> SweepModel:
-    case, reasons, cuts = circuit.case, list[str](), place_cuts(circuit, network.graph)
-    radial = make_radial(network, circuit, cuts)
-    ends, used, source_vm, n_nodes = radial.ends, radial.used, radial.source_vm, len(radial.source_vm)
+def build_grid(question: Question, circuit: Circuit) -> BuiltGrid:
+    case, limits = circuit.case, question.limits
+    cuts = place_cuts(circuit, question.graph)
+    radial = make_radial(question.graph, circuit, cuts)
+    ends, used, source_vm = radial.ends, radial.used, radial.source_vm
+    n_nodes = len(source_vm)
 
     # Node 0 of the grid stands for all sources. Depth-first numbers keep the nodes of a feeder together in memory.
     merged = np.where(source_vm > 0, 0, np.arange(n_nodes) + 1)
     order = depth_first_order(adjacency(n_nodes + 1, merged[ends[used]]), 0, directed=False)[0]
     number = np.full(n_nodes + 1, -1)
     number[order] = np.arange(len(order))
-    node, branch_of = number[merged], np.where(used, used.cumsum() - 1, -1)[radial.leader]
+    node = number[merged]
+    branch_of = np.where(used, used.cumsum() - 1, -1)[radial.leader]
 
     branches, members, symmetric, plain = merge_branches(circuit, limits, ends, branch_of)
+    reasons = []
     if not symmetric:
         reasons.append("unsymmetrical impedances")
     if np.isnan(radial.turn).any():
         reasons.append("loops that stay closed by way of a level that switches")
     branches["start"], branches["end"] = node[ends[used]].T
     branches["source_vm"] = source_vm[ends[used]].max(axis=1)
-    branches["max_p"] = np.nan_to_num(max_p := radial.max_p[used])
-    branches["per_p"] = np.nan_to_num(1 / np.maximum(abs(max_p), SMALLEST_SIZE_MW / circuit.base_mva))
+    branches["max_p"] = np.nan_to_num(radial.max_p[used])
+    branches["per_p"] = np.nan_to_num(1 / np.maximum(abs(radial.max_p[used]), SMALLEST_SIZE_MW / circuit.base_mva))
     edges = branch_of[cuts.of_edge].astype(INDEX)
     branches["edge"] = branches["tier"] = -1
-    branches["edge"][edges], branches["tier"][edges] = np.arange(len(edges)), network.graph.edge_tier
+    branches["edge"][edges] = np.arange(len(edges))
+    branches["tier"][edges] = question.graph.edge_tier
 
     # The shunts whose loss counts. A two-port with both ends on one node is no more than that.
     lossy = np.zeros(n_nodes, complex)
@@ -68,33 +72,37 @@ def build_model(network: Network, circuit: Circuit, limits: Limits) -> SweepMode
     nodes, arcs = _nodes_and_arcs(len(order), branches)
     heads, first_head = _feeders(arcs[: nodes["end_arc"][0]], branches, np.append(0, radial.group)[order])
     nodes["shunt"][node[inner]], nodes["lossy"][node[inner]] = shunts[inner], lossy[inner].real
-    weights = 1e3 * circuit.base_mva * network.case_weights
-    at_sources = _set_voltage_limits(nodes, network, limits, node[case.node_of_bus], source_vm[case.node_of_bus])
+    weights = 1e3 * circuit.base_mva * question.case_weights
+    at_sources = _set_voltage_limits(nodes, question, node[case.node_of_bus], source_vm[case.node_of_bus])
     at_sources[LOSS_KW] = weights.sum() * lossy.real @ source_vm**2
 
     drawing = np.append(node[: len(case.kv)], node[cuts.n_nodes :][: len(circuit.generators)])
     unknowns = _unknowns(circuit, radial, node, drawing[len(case.kv) :])
     shares = np.zeros((len(order) if len(circuit.shares) else 0, 4))
-    own = np.flatnonzero(drawing[: len(circuit.shares)] > 0)
-    shares[drawing[own]] = circuit.shares[own]
+    fed = np.flatnonzero(drawing[: len(circuit.shares)] > 0)
+    shares[drawing[fed]] = circuit.shares[fed]
     branches, members, taps = with_taps(circuit, limits, ends, branch_of, node, branches, members)
     one_by_one = bool(len(unknowns) or len(shares) or len(taps))
     plain &= not (nodes["shunt"].any() or cuts.while_open or one_by_one or branches["per_p"].any())
-    radial_part = (
-        nodes,
-        arcs,
-        branches,
-        members,
-        _powers(circuit.power, drawing, len(nodes)),
-        weights,
-        at_sources,
-        edges,
+    grid = Grid(
+        nodes=nodes,
+        arcs=arcs,
+        branches=branches,
+        members=members,
+        power=_powers(circuit.power(question.shapes), drawing, len(nodes)),
+        weights=weights,
+        at_sources=at_sources,
+        branch_of_edge=edges,
+        heads=heads,
+        first_head=first_head,
+        unknowns=unknowns,
+        shares=shares,
+        taps=taps,
+        swing=np.ones((0, 1)),
+        plain=plain,
+        one_by_one=one_by_one,
     )
-    return SweepModel(
-        Grid(*radial_part, heads, first_head, unknowns, shares, taps, np.ones((0, 1)), plain, one_by_one),
-        reasons,
-        drawing,
-    )
+    return BuiltGrid(grid, reasons, drawing)
 
 
 def _powers(drawn: Array, node: Array, n_nodes: int) -> Array:
@@ -105,20 +113,25 @@ def _powers(drawn: Array, node: Array, n_nodes: int) -> Array:
 
 def _unknowns(circuit: Circuit, radial: Radial, node: Array, of_generators: Array) -> Array:
     """Two for each loop, the real and imaginary current that leaves the new node. Then the generators."""
-    generators, turn = circuit.generators[of_generators > 0], np.nan_to_num(radial.turn, nan=1.0).repeat(2)
-    unknowns, halves = new_unknowns(len(turn) + len(generators)), radial.halves.repeat(2, axis=0)
-    loops, held, unit = unknowns[: len(turn)], unknowns[len(turn) :], np.tile([1, 1j], len(radial.halves))
-    loops["node"], loops["weight"] = node[halves], np.column_stack([unit, -unit * turn.conj()])
+    generators = circuit.generators[of_generators > 0]
+    turn = np.nan_to_num(radial.turn, nan=1.0).repeat(2)
+    halves = radial.halves.repeat(2, axis=0)
+    unit = np.tile([1, 1j], len(radial.halves))
+    unknowns = new_unknowns(len(turn) + len(generators))
+    loops, held = unknowns[: len(turn)], unknowns[len(turn) :]
+    loops["node"] = node[halves]
+    loops["weight"] = np.column_stack([unit, -unit * turn.conj()])
     loops["target"] = (unit.conj() * turn * radial.source_vm[halves[:, 1]]).real
-    held["node"][:, 0], held["weight"][:, 0], held["is_generator"] = of_generators[of_generators > 0], 1j, True
+    held["node"][:, 0] = of_generators[of_generators > 0]
+    held["weight"][:, 0] = 1j
+    held["is_generator"] = True
     held["target"], held["least"], held["most"] = generators["vm_pu"], generators["least"], generators["most"]
     return unknowns
 
 
 def _feeders(arcs: Array, branches: Array, group: Array) -> tuple[Array, Array]:
     """The heads in the order of their feeders, and where each feeder's start. Those of one meshed core share one."""
-    own = np.arange(len(arcs))
-    key = np.where(branches["edge"][arcs["branch"]] < 0, len(arcs) + group[arcs["node"]], own)
+    key = np.where(branches["edge"][arcs["branch"]] < 0, len(arcs) + group[arcs["node"]], np.arange(len(arcs)))
     _, first, inverse = np.unique(key, return_index=True, return_inverse=True)
     feeder = np.unique(first[inverse], return_inverse=True)[1]
     branches["feeder"] = -1
@@ -130,8 +143,9 @@ def _feeders(arcs: Array, branches: Array, group: Array) -> tuple[Array, Array]:
 def _nodes_and_arcs(n_nodes: int, branches: Array) -> tuple[Array, Array]:
     ends = np.column_stack([branches["start"], branches["end"]]).astype(np.int64)
     core = core_edges(n_nodes, ends)
-    own = np.flatnonzero(ends[:, 0] != ends[:, 1])
-    branch, (tail, head) = np.tile(own, 2), np.vstack([ends[own], ends[own, ::-1]]).T
+    proper = np.flatnonzero(ends[:, 0] != ends[:, 1])
+    branch = np.tile(proper, 2)
+    tail, head = np.vstack([ends[proper], ends[proper, ::-1]]).T
     order = np.lexsort((~core[branch], tail))
     arcs = new_arcs(len(order))
     arcs["node"], arcs["branch"] = head[order], branch[order]
@@ -142,9 +156,9 @@ def _nodes_and_arcs(n_nodes: int, branches: Array) -> tuple[Array, Array]:
     return nodes, arcs
 
 
-def _set_voltage_limits(nodes: Array, network: Network, limits: Limits, node_of_bus: Array, source_vm: Array) -> Array:
+def _set_voltage_limits(nodes: Array, question: Question, node_of_bus: Array, source_vm: Array) -> Array:
     """Write the limits of the inner buses into `nodes`, and return the figures of the source buses."""
-    buses, low, high = busbar_limits(network, limits)
+    buses, low, high = question.busbar_limits
     node, vm = node_of_bus[buses], source_vm[buses]
     nodes["is_bus"][node[node > 0]] = True
     nodes["low"][node[node > 0]], nodes["high"][node[node > 0]] = low[node > 0], high[node > 0]

@@ -1,29 +1,32 @@
 """Where each rated element's current flows, and what loading it gives."""
 
 import numpy as np
+from pandapower import pandapowerNet
 
-from dnr_pymoo.backends.pandapower.checked_net import Network
 from dnr_pymoo.backends.pandapower.net.elements import BRANCH_BUSES, numbers
 from dnr_pymoo.backends.pandapower.net.limits import BY_POWER, rated_switches
 from dnr_pymoo.backends.pandapower.private_api import Case
 from dnr_pymoo.common.arrays import Array, records
+from dnr_pymoo.grid.question import Question
 
 
-def rate(network: Network, case: Case) -> Array:
+def rate(net: pandapowerNet, question: Question, case: Case) -> Array:
     """pandapower's definitions: the larger end current over the rated current, derated by df and times parallel."""
-    net, limits, wiring = network.net, network.limits, network.found
-    base_ka, found = net.sn_mva / (np.sqrt(3) * case.kv[case.ends]), []
+    limits, wiring = question.limits, question.found
+    base_ka = net.sn_mva / (np.sqrt(3) * case.kv[case.ends])
+    found = []
     of_power = net.user_pf_options.get("trafo_loading") == "power"
 
     def add(two_ports: Array, rated: Array, rated_ka: Array, by_power: Array | bool) -> None:
-        own = records(len(rated), two_port=np.int64, scale=(float, 2), rated=np.int64, by_power=bool)
-        own["two_port"], own["rated"], own["by_power"] = two_ports, rated, by_power
-        own["scale"] = np.nan_to_num(100 * base_ka[two_ports] / rated_ka)
-        found.append(own)
+        rows = records(len(rated), two_port=np.int64, scale=(float, 2), rated=np.int64, by_power=bool)
+        rows["two_port"], rows["rated"], rows["by_power"] = two_ports, rated, by_power
+        rows["scale"] = np.nan_to_num(100 * base_ka[two_ports] / rated_ka)
+        found.append(rows)
 
     for table in ("line", "trafo"):
         frame = net[table]
-        rows, by_power = case.first.get(table, 0) + np.arange(len(frame)), numbers(frame, BY_POWER) > 0
+        rows = case.first.get(table, 0) + np.arange(len(frame))
+        by_power = numbers(frame, BY_POWER) > 0
         if table == "line":
             rated_ka = numbers(frame, "max_i_ka")[:, None]
         else:
@@ -38,13 +41,16 @@ def rate(network: Network, case: Case) -> Array:
         rated_ka = _at_one_end(numbers(net.trafo3w, f"sn_{side}_mva") / (np.sqrt(3) * kv), end)
         add(rows, np.flatnonzero(limits.table == "trafo3w"), rated_ka, of_power)
     # A switch is rated at one end of the branch in series with it.
-    switches, rated = rated_switches(net, wiring), np.flatnonzero(limits.table == "switch")
+    switches = rated_switches(net, wiring)
+    rated = np.flatnonzero(limits.table == "switch")
     joints, in_ka = wiring.switches["series"][switches], numbers(net.switch, "in_ka")[switches]
-    for table in [own for own in BRANCH_BUSES if own in case.first]:
-        own = wiring.table[wiring.joints[joints, 1]] == table
+    for table in [name for name in BRANCH_BUSES if name in case.first]:
+        in_series = wiring.table[wiring.joints[joints, 1]] == table
         first = np.argmax(wiring.table[wiring.joints[:, 1]] == table)
-        rows, end = _terminal(case, table, len(net[table]), *np.divmod(joints[own] - first, len(BRANCH_BUSES[table])))
-        add(rows, rated[own], _at_one_end(in_ka[own], end), False)
+        rows, end = _terminal(
+            case, table, len(net[table]), *np.divmod(joints[in_series] - first, len(BRANCH_BUSES[table]))
+        )
+        add(rows, rated[in_series], _at_one_end(in_ka[in_series], end), False)
     ratings = np.concatenate(found)
     return ratings[ratings["scale"].any(axis=1)]
 

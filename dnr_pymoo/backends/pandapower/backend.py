@@ -1,0 +1,112 @@
+"""A pandapower net as a back end: a checked private copy, and the question that the settings ask about it."""
+
+import importlib.util
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from pandapower import pandapowerNet
+
+from dnr_pymoo.backends.backend import Backend, Effort, NoBound, Proof
+from dnr_pymoo.backends.fast_model import FastModel
+from dnr_pymoo.backends.pandapower.bound.proof import Prover
+from dnr_pymoo.backends.pandapower.export import NetExport
+from dnr_pymoo.backends.pandapower.net.digests import format_1_digest, net_digest
+from dnr_pymoo.backends.pandapower.net.doubts import doubts, without_clashes
+from dnr_pymoo.backends.pandapower.net.elements import find, flags
+from dnr_pymoo.backends.pandapower.net.limits import build_limits, has_ratings
+from dnr_pymoo.backends.pandapower.net.mending import mend, with_stand_ins
+from dnr_pymoo.backends.pandapower.net.powers import load_kw
+from dnr_pymoo.backends.pandapower.net.profiles import read_profiles
+from dnr_pymoo.backends.pandapower.net.scenarios import read_scenarios
+from dnr_pymoo.backends.pandapower.net.states import working_copy
+from dnr_pymoo.backends.pandapower.net.validation import validate
+from dnr_pymoo.backends.pandapower.net.wiring import wire
+from dnr_pymoo.backends.pandapower.net.working_set import MOST_CASES
+from dnr_pymoo.backends.pandapower.reference import PandapowerReference
+from dnr_pymoo.backends.pandapower.series_model import series_model
+from dnr_pymoo.backends.pandapower.sweep.model import model_for
+from dnr_pymoo.common.arrays import Array
+from dnr_pymoo.common.capacity import MOST_SCENARIO_VALUES, check_size
+from dnr_pymoo.common.digests import digest
+from dnr_pymoo.common.errors import InputError, some
+from dnr_pymoo.grid.limits import Limits
+from dnr_pymoo.grid.load_cases import LoadCases
+from dnr_pymoo.grid.posing import permit_of, posed
+from dnr_pymoo.grid.question import Question
+from dnr_pymoo.grid.switching.wiring import Id
+from dnr_pymoo.result import Export
+from dnr_pymoo.settings import PROFILES, ProblemSettings
+
+
+class PandapowerBackend(Backend):
+    def __init__(self, net: pandapowerNet, settings: ProblemSettings) -> None:
+        validate(net)
+        if settings.engine == "opendss":
+            raise InputError("engine=opendss needs an OpenDSS model as the network. Use screened, sweep or pandapower.")
+        self.settings = settings
+        self.net = net = working_copy(net)  # before any outage; it is never changed once it has been mended
+        self.notes = mend(net)
+        incomplete = with_stand_ins(net)
+        wiring = without_clashes(net, wire(net, settings.switchable), self.notes)
+        self._locked = find(net, wiring.element, settings.locked, "locked")
+        movable = None if settings.movable is None else find(net, wiring.element, settings.movable, "movable")
+        permit = permit_of(settings, wiring, self._locked, movable, self.find_lines(settings.outage, "outage"))
+        if incomplete and wiring.element == "line":
+            permit = permit.locking(incomplete)
+            self.notes.append(f"Line {some(incomplete)} is out of service and lacks figures, so it stays out.")
+        on_limits: list[str] = []
+        limits = build_limits(net, wiring, settings.limits, bool(permit.outage), on_limits)
+        cases = self._load_cases()
+        controls = settings.controls is True and bool(flags(net.controller).any())
+        self.question = posed(settings, wiring, permit, limits, cases, load_kw(net, cases), controls, has_ratings(net))
+        graph = self.question.graph
+        self.notes += [*graph.notes, *doubts(net, graph, settings.controls is True), *on_limits]
+
+    def _load_cases(self) -> LoadCases | None:
+        source = self.settings.scenarios
+        if source is None:
+            return None
+        is_stored = isinstance(source, str) and source == PROFILES
+        return read_profiles(self.net) if is_stored else read_scenarios(source, self.net)
+
+    @property
+    def refusals(self) -> Mapping[str, str]:
+        if importlib.util.find_spec("clarabel") is None:
+            return {"prove": 'it needs a conic solver. Install it with: pip install "dnr-pymoo[proof]"'}
+        return {}
+
+    @property
+    def digest(self) -> str:
+        return net_digest(self.net)
+
+    def format_1_digests(self) -> dict[str, str]:
+        found, outage, cases = self.question.found, self.question.outage, self.question.load_cases
+        lines = np.flatnonzero(np.isin(found.index[found.lines], outage) & found.in_service[found.lines])
+        on_those = found.switches["index"][np.isin(found.switches["joint"] // 2, lines) & (found.element == "switch")]
+        opened = sorted(set(on_those.tolist()) - set(self._locked))
+        factors = [cases.hours, cases.factors("load")[0], cases.factors("sgen")[0]] if cases else []
+        return {"network": format_1_digest(self.net, outage, opened), "table of scenarios": digest(factors)}
+
+    def find(self, wanted: Sequence[Id], setting: str) -> list[Id]:
+        return find(self.net, self.question.graph.element, wanted, setting)
+
+    def find_lines(self, wanted: Sequence[Id], setting: str) -> list[Id]:
+        return find(self.net, "line", wanted, setting)
+
+    def limits_after_outage(self) -> Limits:
+        return build_limits(self.net, self.question.found, self.settings.limits, True, [])
+
+    def fast_model(self, question: Question, condensed: bool = True) -> FastModel:
+        if condensed and len(question.case_weights) > MOST_CASES:
+            return series_model(self.net, question, self.settings.engine)
+        check_size("buses times load cases", len(question.case_weights) * len(self.net.bus), MOST_SCENARIO_VALUES)
+        return model_for(question, PandapowerReference(self.net, question), self.settings.engine)
+
+    def prove(self, model: FastModel, best: Array, effort: Effort) -> Proof:
+        if model.fallback:
+            raise NoBound("its argument does not cover what only pandapower models")
+        return Prover(self.net, model.question, effort).run(best)
+
+    def export(self, model: FastModel, state: frozenset[Id]) -> Export:
+        solution = model.reference.solve(state)
+        return NetExport(solution.start or {} if solution else {})

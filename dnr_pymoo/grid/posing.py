@@ -1,0 +1,54 @@
+"""From the settings, and what a back end has read of a network, to the question."""
+
+from scipy.sparse import csr_array
+
+from dnr_pymoo.common.capacity import MOST_LOOPS, check_size
+from dnr_pymoo.common.errors import InputError, some
+from dnr_pymoo.grid.limits import Limits
+from dnr_pymoo.grid.load_cases import LoadCases
+from dnr_pymoo.grid.question import Question
+from dnr_pymoo.grid.switching.rules import Permit, build_switch_graph
+from dnr_pymoo.grid.switching.wiring import Id, Wiring
+from dnr_pymoo.objectives import known_objectives
+from dnr_pymoo.settings import ProblemSettings
+
+
+def permit_of(
+    settings: ProblemSettings, wiring: Wiring, locked: list[Id], movable: list[Id] | None, outage: list[Id]
+) -> Permit:
+    if both := sorted(set(locked).intersection(movable or ())):
+        raise InputError(f"{wiring.element} {some(both)} is both locked and movable. Take it out of one of the two.")
+    levels_kv = None if settings.levels_kv == "auto" else list(map(float, settings.levels_kv))
+    return Permit(locked, movable, levels_kv, outage, cut_loose=settings.isolation == "line")
+
+
+def posed(
+    settings: ProblemSettings,
+    wiring: Wiring,
+    permit: Permit,
+    limits: Limits,
+    load_cases: LoadCases | None,
+    load_kw: csr_array,
+    controls: bool,
+    has_ratings: bool,
+) -> Question:
+    graph = build_switch_graph(wiring, permit)
+    check_size("loops", graph.n_loops, MOST_LOOPS)
+    objectives = tuple(known_objectives()[name] for name in settings.objectives)
+    for objective in objectives:
+        if objective.needs_ratings and not has_ratings:
+            raise InputError(
+                f"The objective {objective.name} needs ratings, and this network has none. Give its branches some."
+            )
+    return Question(
+        found=wiring,
+        permit=permit,
+        graph=graph,
+        limits=limits,
+        load_cases=load_cases,
+        load_kw=load_kw,
+        controls=controls,
+        objectives=objectives,
+        most_operations=settings.limits.operations,
+        operation_cost_kw=settings.operation_cost_kw,
+    )

@@ -1,0 +1,144 @@
+"""What is asked: which states are allowed, which are within limits, and which of two is better."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from dnr_pymoo.common.arrays import Array
+from dnr_pymoo.common.figures import UNDERVOLTAGE, UNSOLVED
+from dnr_pymoo.grid.limits import Limits, excess, worst_case
+from dnr_pymoo.grid.load_cases import LoadCases
+from dnr_pymoo.grid.solution import Solution, worst
+from dnr_pymoo.grid.switching.graph import SwitchGraph
+from dnr_pymoo.grid.switching.rules import Permit, build_switch_graph
+from dnr_pymoo.grid.switching.wiring import Id, Wiring
+from dnr_pymoo.objectives import Batch, Objective
+from dnr_pymoo.objectives.loss import LOSS
+
+# In pymoo's F each operation adds this share to the loss, so that among equal losses the fewest rank first.
+_TIE_BREAK = 1e-11
+
+# In an answer each operation must earn half a watt or this share of the loss, whichever is less.
+_LEAST_GAIN_KW, _LEAST_GAIN_SHARE = 5e-4, 5e-6
+
+
+@dataclass(frozen=True)
+class Question:
+    """It never changes. A study that needs other limits or another outage asks another question."""
+
+    found: Wiring  # before any outage
+    permit: Permit
+    graph: SwitchGraph
+    limits: Limits
+    load_cases: LoadCases | None
+    load_kw: csr_array  # by bus and by shape of the load cases
+    controls: bool  # whether any controllers act
+    objectives: tuple[Objective, ...]
+    most_operations: int | None
+    operation_cost_kw: float
+
+    def after_outage(self, lines: list[Id], limits: Limits) -> "Question":
+        permit = replace(self.permit, outage=lines)
+        return replace(self, permit=permit, graph=build_switch_graph(self.found, permit), limits=limits)
+
+    @property
+    def outage(self) -> list[Id]:
+        return list(self.permit.outage)
+
+    @property
+    def lost_sources(self) -> list[Id]:
+        """The buses of what could hold a voltage in the faulted zone, and is switched off."""
+        return self.found.index[self.found.holds_voltage & ~self.graph.wiring.holds_voltage].tolist()
+
+    @property
+    def is_least_loss(self) -> bool:
+        """The loss alone is the objective, and operations have no price."""
+        return self.objectives == (LOSS,) and not self.operation_cost_kw
+
+    @property
+    def case_weights(self) -> Array:
+        """Each load case's share of the time."""
+        return np.ones(1) if self.load_cases is None else self.load_cases.shares
+
+    @property
+    def shapes(self) -> Array:
+        """The factors on `load_kw`, by load case and shape."""
+        return np.ones((1, 1)) if self.load_cases is None else self.load_cases.shapes
+
+    @cached_property
+    def has_load(self) -> Array:
+        """By bus."""
+        return self.load_kw @ abs(self.shapes).max(axis=0) > 0
+
+    def load_of(self, buses: Array) -> float:
+        """The kW that the chosen buses draw together, in the load case in which that is most."""
+        return float((self.shapes @ (self.load_kw.T @ buses)).max(initial=0.0))
+
+    def unsupplied_kw(self, state: frozenset[Id]) -> float:
+        return self.load_of(~self.graph.wiring.supplied_buses(state))
+
+    @cached_property
+    def within_reach(self) -> Array:
+        """By bus: some allowed configuration supplies it."""
+        return self.graph.wiring.supplied_buses(self.graph.open_elements(self.graph.start))
+
+    @cached_property
+    def at_source(self) -> Array:
+        """By vertex: on the busbar of a source that has no limit on its power. These belong to no feeder."""
+        wiring, busbar = self.graph.wiring, self.graph.busbar
+        limited = self.limits.vertex[self.limits.table == "gen"]
+        by_bus = np.isin(busbar, np.setdiff1d(busbar[wiring.sources], busbar[limited]))
+        return np.pad(by_bus, (0, wiring.n_vertices - len(by_bus))) & ~self.graph.inner
+
+    @cached_property
+    def busbar_limits(self) -> tuple[Array, Array, Array]:
+        """One bus that stands for each busbar, and the tightest lower and upper limit there."""
+        busbar = self.graph.busbar
+        order = np.argsort(self.graph.inner[: len(busbar)], kind="stable")
+        buses = order[np.unique(busbar[order], return_index=True)[1]]
+        low = np.zeros(len(buses))
+        high = np.full(len(buses), np.inf)
+        np.fmax.at(low, busbar, self.limits.vm_min_pu)
+        np.fmin.at(high, busbar, self.limits.vm_max_pu)
+        return buses, low, high
+
+    def figures(self, solution: Solution | None) -> Array:
+        """A reference solver's tables, as the row that a fast model would give."""
+        if solution is None:
+            return UNSOLVED
+        buses, low, high = self.busbar_limits
+        lowest = worst_case(solution, "vm_min_pu")[buses]
+        highest = worst_case(solution, "vm_max_pu")[buses]
+        loading = worst_case(solution, "loading_percent")
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.array(
+                [
+                    solution.loss_kw.sum(),
+                    np.nan_to_num(worst(np.fmin, lowest), nan=1.0),
+                    np.nan_to_num(worst(np.fmax, highest), nan=1.0),
+                    np.nan_to_num(worst(np.fmax, loading[: self.limits.n_branches])),
+                    excess(1 - lowest / low).sum(),
+                    excess(highest / high - 1).sum(),
+                    excess(loading / self.limits.loading_percent - 1).sum(),
+                ]
+            )
+
+    def fitness(self, opened: Array, figures: Array) -> tuple[Array, Array]:
+        """pymoo's F and G, for rows of open edges and their figures."""
+        batch = Batch(opened, self.graph.operations(opened), figures)
+        objectives = np.empty((len(opened), len(self.objectives)))
+        for column, objective in enumerate(self.objectives):
+            objectives[:, column] = objective.values(batch)
+            if objective == LOSS:
+                objectives[:, column] *= 1 + _TIE_BREAK * batch.operations
+                objectives[:, column] += self.operation_cost_kw * batch.operations
+        constraints = figures[:, UNDERVOLTAGE:].copy()
+        if self.most_operations is not None:
+            constraints = np.column_stack([constraints, batch.operations - self.most_operations])
+        return objectives, constraints
+
+    def fee_kw(self, loss_kw: Array) -> Array:
+        """What each operation of an answer with this loss must earn."""
+        return np.maximum(self.operation_cost_kw, np.minimum(_LEAST_GAIN_KW, _LEAST_GAIN_SHARE * abs(loss_kw)))

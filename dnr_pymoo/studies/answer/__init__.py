@@ -1,1 +1,0 @@
-"""From the outcome of a search to the states that are reported."""

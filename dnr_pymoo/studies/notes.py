@@ -1,0 +1,94 @@
+"""What a user should know about a result, in sentences."""
+
+from collections.abc import Iterator
+
+from dnr_pymoo.backends.backend import Backend
+from dnr_pymoo.backends.fast_model import FastModel
+from dnr_pymoo.common.errors import counted, some
+from dnr_pymoo.grid.question import Question
+from dnr_pymoo.result import Export, State, Step
+from dnr_pymoo.settings import Settings
+from dnr_pymoo.studies.shedding import who_stays_off
+from dnr_pymoo.studies.states import Assessor
+
+
+def notes(
+    backend: Backend,
+    settings: Settings,
+    model: FastModel,
+    assessor: Assessor,
+    best: State,
+    steps: list[Step],
+    export: Export,
+) -> Iterator[str]:
+    question = backend.question
+    if settings.shed and not question.outage and not settings.faults:
+        yield "shed=true changes nothing without an outage."
+    if settings.shed and question.outage and (who := who_stays_off(assessor, model, frozenset(best.open))):
+        yield who
+    yield from (*model.reference.notes(), *backend.notes, *export.notes())
+    if any(violation.limit == "radial" for violation in best.violations):
+        yield "No radial configuration that was tried has a power-flow solution, so the network stays meshed as it is."
+    if trouble := model.reference.trouble:
+        yield f"Some states that were tried count as having no solution. {trouble}"
+    yield from model.notes()
+    if not question.graph.has_choice_of_feeders:
+        yield _nothing_to_choose(backend, settings)
+    yield from _on_supply(question, best)
+    if best.violations and question.outage and not settings.shed:
+        advice = "" if "shed" in backend.refusals else " With shed=true, some load stays off instead."
+        yield f"Resupplying every bus within reach breaks limits. No load was shed to avoid that.{advice}"
+    if flagged := {number: step for number, step in enumerate(steps, 1) if not step.within_limits}:
+        worst = _worst(list(flagged.values()))
+        yield f"The network is beyond its limits after step {some(flagged)} of the plan: {worst}."
+    load_kw = question.load_kw.sum() - best.unsupplied_kw
+    if best.loss_kw is not None and question.load_cases is None and 0 < best.loss_kw < 1e-4 * load_kw:
+        yield f"The loss is only {best.loss_kw / load_kw:.1e} of the load. Check the units of voltages and powers."
+
+
+def _on_supply(question: Question, best: State) -> Iterator[str]:
+    beyond_reach = ~question.within_reach
+    if lost_kw := question.load_of(beyond_reach):
+        indices = question.found.index[: len(beyond_reach)]
+        buses = sorted(set(indices[beyond_reach].tolist()) & set(best.unsupplied_buses))
+        what = f"{counted(len(buses), 'bus')} with {lost_kw:,.1f} kW of load"
+        yield f"No allowed configuration can supply {what}: {some(buses)}."
+    elif best.unsupplied_buses and not best.unsupplied_kw:
+        yield f"Bus {some(best.unsupplied_buses)} is dead, and has no load."
+
+
+def _worst(steps: list[Step]) -> str:
+    violations = [violation for step in steps for violation in step.violations]
+    found = []
+    if any(violation.limit == "convergence" for violation in violations):
+        found.append("the power flow does not converge")
+    for limit, pick, text in (
+        ("loading_percent", max, "loading up to {:,.0f} %"),
+        ("max_p_mw", max, "a source at {:,.3f} MW"),
+        ("vm_min_pu", min, "voltage down to {:.3f} p.u."),
+        ("vm_max_pu", max, "voltage up to {:.3f} p.u."),
+    ):
+        of_limit = [violation for violation in violations if violation.limit == limit]
+        if values := [violation.value for violation in of_limit if violation.value is not None]:
+            found.append(text.format(pick(values)))
+    return ", ".join(found).removesuffix(".")
+
+
+def _nothing_to_choose(backend: Backend, settings: Settings) -> str:
+    question = backend.question
+    if question.outage:
+        why = "the outage leaves no other way to feed the buses"
+    elif settings.locked or settings.movable is not None:
+        why = "the elements that may move leave no other. Try locking fewer"
+    elif any(note.startswith("Left alone") for note in backend.notes):
+        why = "what is left alone, as the other notes say, leaves no other"
+    elif question.graph.element == "switch" or question.found.operable is not None:
+        why = (
+            "no loop holds a second switch that could open in place of its open one. "
+            "Try switchable=lines, which lets every line open"
+        )
+    else:
+        why = "it has no tie lines, and so no loops. Add the normally open lines, as open or out of service"
+    if question.graph.codification.count[0] == 1:
+        return f"There is nothing to choose: the network has only one radial configuration, because {why}."
+    return f"No load can be moved, only the open end of a line: there is one way to feed the buses, because {why}."
