@@ -84,7 +84,7 @@ def _hold_standby_generation(board: Board, before: Board) -> None:
     wiring = before.wiring
     if not (wiring.powered & ~wiring.loaded & ~before.live).any():
         return
-    part = before.parts(before.closed & wiring.in_service[before.ends].all(axis=1))
+    part = before.parts(before.closed)
     has_power, has_load = (np.bincount(part, holds)[part] > 0 for holds in (wiring.powered, wiring.loaded))
     standby = ~before.live & has_power & ~has_load
     board.hold(~board.closed & standby[board.ends].any(axis=1), "it would connect a generator that is off now")

@@ -34,7 +34,7 @@ class Electrics:
         if (abs(self.z) * abs(self.shunts).sum(axis=1) > _MOST_CHARGING).any():
             raise NoBound("a branch has more charging than the argument allows for")
         is_limited = nodes["is_bus"] & np.isfinite(nodes["high"])
-        highest = _OPEN_END * max(nodes["high"][is_limited].max(initial=0), branches["source_vm"].max())
+        highest = _OPEN_END * max(nodes["high"][is_limited].max(initial=0), branches["source_vm"].max(initial=0))
         self.cap = np.where(is_limited, nodes["high"] * (1 + _MARGIN), highest) ** 2
         self.ceiling = np.where(is_limited, self.cap, np.inf)
         self.floor = (nodes["low"] * nodes["is_bus"] * (1 - _MARGIN)) ** 2

@@ -1,0 +1,210 @@
+"""Every state that the rules of operation allow, with its figures. A state is true where an element is open."""
+
+import itertools
+from collections import defaultdict
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+from .flow import solve_flows
+
+
+class Situation:
+    """A grid under some settings, once any outage has been isolated."""
+
+    def __init__(self, grid, settings):
+        self.grid = grid
+        self.settings = settings
+        self.outage = settings.get("outage", [])
+        self.limits = settings.get("limits", {})
+        self.ends = np.array([branch.ends for branch in grid.lines + grid.transformers])
+        self._read_load_cases()
+
+        # The elements that part each end of each branch from its bus.
+        self.gates = np.zeros((len(grid.present), len(self.ends), 2), bool)
+        for index, switch in enumerate(grid.switches):
+            self.gates[index, switch.line, grid.lines[switch.line].ends.index(switch.bus)] = True
+        if not grid.switches:
+            self.gates[np.arange(len(grid.lines)), np.arange(len(grid.lines))] = True
+
+        elements = np.arange(len(grid.present))
+        self.is_locked = np.isin(elements, settings.get("locked", []))
+        self.dead_buses, self.dead_branches, around = self._faulted_zone()
+        self.isolated = grid.present | around
+        self.is_free = ~self.is_locked & np.isin(elements, settings.get("movable", elements))
+        self.is_free &= ~self.gates[:, self.dead_branches].any(axis=(1, 2)) & ~around
+
+    def _read_load_cases(self):
+        cases = self.settings.get("scenarios", pd.DataFrame({"hours": [1.0]}))
+        self.shares = cases.hours.to_numpy() / cases.hours.sum()
+        self.load = np.zeros((len(cases), self.grid.n_buses), complex)
+        for row, (bus, mva) in enumerate(self.grid.loads.items()):
+            self.load[:, bus] = mva * cases.get("load", 1.0) * cases.get(f"load.{row}", 1.0)
+        self.drawn = self.load.copy()
+        for bus, mva in self.grid.generation.items():
+            self.drawn[:, bus] -= np.asarray(mva * cases.get("sgen", 1.0))
+
+    def _faulted_zone(self):
+        """Its buses, its branches, and the elements that isolate it."""
+        grid = self.grid
+        if not grid.switches or self.settings.get("isolation") == "line":
+            around = self.gates[:, self.outage].any(axis=(1, 2))
+            return [], list(self.outage), around & ~self.is_locked if grid.switches else around
+        can_part = ~self.is_locked | grid.present
+        graph = nx.Graph()
+        graph.add_nodes_from(("branch", line) for line in self.outage)
+        for branch, side in np.argwhere(~self.gates[can_part].any(axis=0)).tolist():
+            graph.add_edge(("branch", branch), ("bus", self.ends[branch, side]))
+        zone = set().union(*(nx.node_connected_component(graph, ("branch", line)) for line in self.outage))
+        around = [(("branch", each.line) in zone) != (("bus", each.bus) in zone) for each in grid.switches]
+        buses, branches = ([index for kind, index in zone if kind == wanted] for wanted in ("bus", "branch"))
+        return buses, branches, np.array(around) & can_part
+
+    def joined(self, states):
+        """By state, branch and end."""
+        joined = (states.astype(int) @ self.gates.reshape(len(self.gates), -1) == 0).reshape(-1, len(self.ends), 2)
+        joined[:, self.dead_branches] = False
+        return joined
+
+    def live(self, states):
+        """By state and bus."""
+        is_through = self.joined(states).all(axis=2)
+        live = np.zeros((len(states), self.grid.n_buses), bool)
+        live[:, [bus for bus in self.grid.sources if bus not in self.dead_buses]] = True
+        while True:
+            count = live.sum()
+            for branch, (start, end) in enumerate(self.ends):
+                live[:, [start, end]] |= (is_through[:, branch] & (live[:, start] | live[:, end]))[:, None]
+            if live.sum() == count:
+                return live
+
+    def live_branches(self, states, live):
+        return (self.joined(states) & live[:, self.ends]).any(axis=2)
+
+    def loops(self, states, live):
+        """A double cable is one branch."""
+        is_through = self.joined(states).all(axis=2) & live[:, self.ends[:, 0]]
+        for lines in self.double_cables():
+            is_through[:, lines[1:]] = False
+        return is_through.sum(axis=1) - live.sum(axis=1) + live[:, list(self.grid.sources)].sum(axis=1)
+
+    def double_cables(self):
+        groups = defaultdict(list)
+        for line in np.flatnonzero(self.joined(self.isolated[None])[0].all(axis=1)):
+            groups[frozenset(self.ends[line])].append(line)
+        return [lines for lines in groups.values() if len(lines) > 1]
+
+    def off_kw(self, live):
+        """In the worst load case."""
+        return 1e3 * (~live @ self.load.real.T).max(axis=1)
+
+    def allowed_states(self):
+        """Those that are radial and cut off nobody, whether or not they supply all that can be reached."""
+        free = np.flatnonzero(self.is_free)
+        states = np.tile(self.isolated, (2 ** len(free), 1))
+        states[:, free] = list(itertools.product([False, True], repeat=len(free)))
+        states = states[self._keeps_cables_whole(states)]
+        live, now = self.live(states), self.isolated[None]
+        live_now = self.live(now)
+        keeps_supply = (live >= live_now).all(axis=1)
+        keeps_supply &= (self.live_branches(states, live) >= self._must_stay_live(now, live_now)).all(axis=1)
+        keeps_supply &= ~live[:, self._standby_buses()].any(axis=1)
+        states, live = states[keeps_supply], live[keeps_supply]
+        return states[self._is_as_radial_as_can_be(states, live)]
+
+    def _must_stay_live(self, now, live_now):
+        return self.live_branches(now, live_now) & bool(self.grid.switches)
+
+    def _keeps_cables_whole(self, states):
+        joined = self.joined(states).sum(axis=2)
+        before = self.joined(self.isolated[None])[0].sum(axis=1)
+        keeps = np.ones(len(states), bool)
+        if self.grid.switches:
+            keeps &= (joined[:, before > 0] > 0).all(axis=1)  # none is newly open at both ends
+            keeps &= (joined[:, before == 0] != 1).all(axis=1)  # and a spare is energised only to carry load
+        for lines in self.double_cables():
+            keeps &= (joined[:, lines] == joined[:, lines[:1]]).all(axis=1)
+        return keeps
+
+    def _standby_buses(self):
+        live_before = Situation(self.grid, {}).live(self.grid.present[None])[0]
+        return [bus for bus in self.grid.generation if not live_before[bus] and bus not in self.grid.loads]
+
+    def _is_as_radial_as_can_be(self, states, live):
+        """A loop may stay only if nothing on it may open."""
+        loops = self.loops(states, live)
+        groups = [[index] for index in np.flatnonzero(self.is_free)]
+        for lines in self.double_cables():
+            groups = [group for group in groups if group[0] not in lines]
+            if self.is_free[lines].all():
+                groups.append(lines)
+        is_radial = np.ones(len(states), bool)
+        for group in groups:
+            opened = states[loops > 0]
+            opened[:, group] = True
+            is_radial[loops > 0] &= self.loops(opened, self.live(opened)) == loops[loops > 0]
+        return is_radial
+
+
+class Figures:
+    """Of some states, each array by state."""
+
+    def __init__(self, situation, states):
+        grid, limits = situation.grid, situation.limits
+        self.states = states
+        self.live = situation.live(states)
+        flows = solve_flows(grid, situation.joined(states), self.live, situation.drawn)
+        self.loss_kw = np.where(np.isfinite(flows.loss_kw).all(axis=1), flows.loss_kw @ situation.shares, np.inf)
+        self.operations = (states != situation.isolated).sum(axis=1)
+        self.unsupplied_kw = situation.off_kw(self.live)
+        lowest, highest = flows.vm_pu.min(axis=1), flows.vm_pu.max(axis=1)
+        self.vm_min_pu = np.fmin.reduce(lowest, axis=1)
+        self.vm_max_pu = np.fmax.reduce(highest, axis=1)
+        loading = flows.loading_percent.max(axis=1)
+        self.loading_percent = loading.max(axis=1)
+
+        rating = np.full(len(situation.ends), 100.0)
+        if situation.outage and grid.percent_after_outage:
+            rating[: len(grid.lines)] = grid.percent_after_outage
+        beyond = [
+            1 - lowest / limits.get("vm_min_pu", 0.9),
+            highest / limits.get("vm_max_pu", 1.1) - 1,
+            loading / limits.get("loading_percent", rating) - 1,
+        ]
+        self.excesses = np.fmax(np.hstack(beyond), 0)  # and by limit
+        self.beyond_cap = np.maximum(self.operations - limits.get("operations", np.inf), 0)
+        self.keeps_ratings = ~self.excesses.any(axis=1) & np.isfinite(self.loss_kw)
+        self.is_feasible = self.keeps_ratings & (self.beyond_cap == 0)
+
+        fee_kw = np.maximum(situation.settings.get("operation_cost_kw", 0), np.minimum(5e-4, 5e-6 * self.loss_kw))
+        self.objectives = {
+            "loss": self.loss_kw + fee_kw * self.operations,
+            "operations": self.operations,
+            "voltage": np.nan_to_num(np.fmax(1 - self.vm_min_pu, self.vm_max_pu - 1)),
+            "balance": self.loading_percent,
+        }
+
+
+class BruteForce(Figures):
+    def __init__(self, situation):
+        super().__init__(situation, situation.allowed_states())
+        self.situation = situation
+        self.is_full = (self.live == self.live.any(axis=0)).all(axis=1)
+        may_shed = situation.settings.get("shed", False) and bool(situation.outage)
+        self.is_candidate = self.is_full | may_shed
+        # Load stays off only if it must.
+        is_good = self.is_feasible & self.is_full
+        self.is_good = is_good if is_good.any() else self.is_feasible & self.is_candidate
+
+    def row_of(self, state):
+        (rows,) = np.nonzero((self.states == state).all(axis=1))
+        assert len(rows), f"the rules do not allow the state {np.flatnonzero(state)}"
+        return rows[0]
+
+    def best_rows(self, objective):
+        """Those within limits that leave the least load off, and among them are best in the objective."""
+        rows = np.flatnonzero(self.is_good)
+        for values in (self.unsupplied_kw, self.objectives[objective]):
+            rows = rows[values[rows] <= values[rows].min() * (1 + 2e-6) + 1e-7]
+        return rows

@@ -1,0 +1,146 @@
+"""Holds a result against brute force. Each function raises an AssertionError that says what differs."""
+
+import numpy as np
+
+from .brute_force import BruteForce, Figures, Situation
+from .draws import draw
+
+
+def check_draw(seed, solve):
+    """Returns the result."""
+    grid, settings = draw(seed)
+    result = solve(grid.net(), **settings)
+    check_result(grid, settings, result)
+    return result
+
+
+def check_result(grid, settings, result):
+    truth = BruteForce(Situation(grid, settings))
+    situation = truth.situation
+    assert result.element == grid.element
+    assert result.initial.open == np.flatnonzero(situation.isolated).tolist(), "the isolation differs"
+    check_figures(situation, result.initial)
+    check_figures(situation, result.best)
+    row = truth.row_of(as_state(grid, result.best.open))
+    assert truth.is_candidate[row], "the answer leaves off what could be supplied"
+    assert (result.status == "feasible") == truth.is_feasible[row], f"the status is {result.status}"
+    if "plan_for" in settings:
+        assert result.best.open == settings["plan_for"]
+    if result.proven or settings.get("local_search", True) and "plan_for" not in settings:
+        check_answer(truth, row, result)
+    check_bound(truth, result)
+    check_steps(situation, result)
+    for fault in [] if result.faults is None else result.faults.itertuples():
+        check_fault(grid, settings, fault)
+
+
+def as_state(grid, opened):
+    return np.isin(np.arange(len(grid.present)), opened)
+
+
+def is_close(value, true):
+    return np.isclose(value or 0.0, np.nan_to_num(true), rtol=1e-5, atol=1e-5)
+
+
+def is_less(values, rival):
+    return values < rival - 1e-5 * abs(rival) - 1e-7
+
+
+def check_figures(situation, state):
+    true = Figures(situation, as_state(situation.grid, state.open)[None])
+    for name in ("loss_kw", "vm_min_pu", "vm_max_pu", "loading_percent", "operations", "unsupplied_kw"):
+        value, expected = getattr(state, name), getattr(true, name)[0]
+        assert is_close(value, expected), f"{name} is {value}, not {expected}"
+    assert state.unsupplied_buses == np.flatnonzero(~true.live[0]).tolist()
+    named = [violation for violation in state.violations if violation.element]
+    assert len(named) == np.count_nonzero(true.excesses), f"the violations are {named}"
+
+
+def check_answer(truth, row, result):
+    objectives = truth.situation.settings.get("objectives", ["loss"])
+    if not truth.is_good.any():
+        return check_least_bad(truth, row, objectives[0], result)
+    best = truth.best_rows(objectives[0])
+    is_within_gap = result.bound is not None and truth.loss_kw[row] <= truth.loss_kw[best[0]] * (1 + 1e-4)
+    is_searched = truth.situation.settings.get("local_search", True) and "plan_for" not in truth.situation.settings
+    if is_searched or not (is_within_gap and truth.is_good[row]):
+        assert row in best, f"the answer is {result.best.open}, not {np.flatnonzero(truth.states[best[0]])}"
+    if len(objectives) > 1:
+        check_front(truth, objectives, result)
+
+
+def check_least_bad(truth, row, objective, result):
+    """Nothing is within limits. Then no state may be as near to each limit, and better."""
+    rivals = truth.is_full & (truth.beyond_cap <= truth.beyond_cap[row])
+    is_no_worse = rivals & (truth.excesses <= truth.excesses[row] + 1e-9).all(axis=1)
+    values = truth.objectives[objective]
+    assert not (is_no_worse & is_less(values, values[row])).any(), "another state is no further beyond any limit"
+    if truth.is_full[row]:
+        assert truth.beyond_cap[row] == truth.beyond_cap[rivals].min(), "the cap is broken by more than it must be"
+    if was_within_limits(truth.situation):
+        total = truth.excesses.sum(axis=1)
+        assert not is_less(total[rivals], total[row] - 1e-6).any(), "another state has less violation"
+
+
+def was_within_limits(situation):
+    """Before the outage, but by the ratings after it. Only otherwise may a violation be held."""
+    before = Situation(situation.grid, situation.settings | {"outage": []})
+    before.outage = situation.outage
+    return Figures(before, situation.grid.present[None]).keeps_ratings[0]
+
+
+def check_front(truth, objectives, result):
+    values = np.column_stack([truth.objectives[name] for name in objectives])
+    front = values[[truth.row_of(as_state(truth.situation.grid, state.open)) for state in result.front]]
+    for point in values[truth.is_good]:
+        assert (~is_less(point, front)).all(axis=1).any(), f"the front lacks {point}"
+        is_beaten = (point <= front).all(axis=1) & is_less(point, front).any(axis=1)
+        assert not is_beaten.any(), f"{point} beats a point of the front"
+    assert not any(state.violations for state in result.front)
+
+
+def check_bound(truth, result):
+    if result.bound is not None:
+        least = truth.loss_kw[truth.is_feasible & truth.is_full].min(initial=np.inf)
+        assert not is_less(least, result.bound.loss_kw), f"the bound {result.bound.loss_kw} is above {least}"
+
+
+def replay(situation, operations):
+    """The figures after each, from the isolated state on. None may cut anybody off."""
+    states = [situation.isolated]
+    for action, index in operations:
+        assert situation.is_free[index] and states[-1][index] == (action == "close"), f"{action} {index} cannot be done"
+        states.append(states[-1] ^ as_state(situation.grid, [index]))
+    figures = Figures(situation, np.array(states))
+    has_customers = situation.drawn.any(axis=0)
+    assert (figures.live[1:] >= figures.live[:-1])[:, has_customers].all(), "a step cuts somebody off"
+    return figures
+
+
+def check_steps(situation, result):
+    isolating = sorted(step.index for step in result.steps if step.purpose == "isolate")
+    assert isolating == np.flatnonzero(situation.isolated != situation.grid.present).tolist()
+    steps = result.steps[len(isolating) :]
+    true = replay(situation, [(step.action, step.index) for step in steps])
+    assert np.flatnonzero(true.states[-1]).tolist() == result.best.open, "the steps do not lead to the answer"
+    for number, step in enumerate(steps, 1):
+        assert is_close(step.loss_kw, true.loss_kw[number]), f"step {number} loses {true.loss_kw[number]} kW"
+        assert step.within_limits == true.keeps_ratings[number], f"the verdict on step {number} is wrong"
+
+
+def check_fault(grid, settings, fault):
+    truth = BruteForce(Situation(grid, settings | {"outage": [fault.line], "operation_cost_kw": 0}))
+    operations = [(action, int(index)) for action, index in map(str.split, filter(None, fault.restore.split(", ")))]
+    true = replay(truth.situation, operations)
+    row = truth.row_of(true.states[-1])
+    where = f"fault {fault.line}"
+    assert truth.is_candidate[row], f"{where} leaves off what could be supplied"
+    assert is_close(fault.interrupted_kw, true.unsupplied_kw[0]), f"{where} interrupts {true.unsupplied_kw[0]} kW"
+    assert is_close(fault.unsupplied_kw, true.unsupplied_kw[-1]) and is_close(fault.loss_kw, true.loss_kw[-1]), where
+    assert fault.operations == len(operations), where
+    assert fault.within_limits == truth.is_feasible[row] == truth.is_good.any(), f"the verdict on {where} is wrong"
+    if fault.within_limits:
+        best = truth.best_rows("operations")
+        assert row in best, f"{where} is restored better by {np.flatnonzero(truth.states[best[0]])}"
+    elif was_within_limits(truth.situation):
+        assert len(operations) == truth.operations[truth.is_full].min(), f"{where} takes needless operations"
