@@ -39,7 +39,7 @@ class Occasion(Enum):
     """For trying every state."""
 
     IN_PASSING = "after a search, where it takes no noticeable time"
-    RESTORATION = "for load that stays off, or for a fault, where it takes a fraction of a second"
+    RESTORATION = "for a fault or for load that stays off, in a fraction of a second; only states within limits count"
     ASKED = "for algorithm=exhaustive, where it takes a few minutes"
 
 
@@ -66,6 +66,10 @@ class FastModel(Protocol):
     def best_case(self, opened: Array, figures: Array) -> Array:
         """From those figures, some that the reference solver's cannot beat. A proof rests on these alone."""
         return np.tile(FLAWLESS, (len(opened), 1))
+
+    def lacks_capacity(self) -> bool:
+        """Whether it is certain that no configuration which supplies everybody keeps the ratings."""
+        return False
 
     def budget(self, occasion: Occasion) -> Budget: ...
 

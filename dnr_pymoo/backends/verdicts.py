@@ -27,19 +27,21 @@ class Verdict(NamedTuple):
 
 
 class Verdicts:
-    """It starts with the configuration nearest to the present state. Those in the lead always have a whole solution."""
+    """It starts with the configuration nearest to the present state.
+
+    States are solved in the quickest way. Those that take the lead get a whole solution as well.
+    """
 
     def __init__(self, question: Question, reference: Reference, interrupted: Callable[[], bool] = bool) -> None:
         self.question = question
         self.reference = reference
         self.interrupted = interrupted
         self.idle_rounds = 0  # calls of `check` since the last that gained anything
-        self.leaders: list[Verdict] = []  # the front, or else the best
         self._known: dict[frozenset[Id], Verdict] = {}
         self._solved_in_full: set[frozenset[Id]] = set()
         self._beyond_reach_kw = question.load_of(~question.within_reach)
-        self._add(question.graph.start, in_full=True)
-        self._rank()
+        self._add(question.graph.start, in_full=False)
+        self.leaders = list(self._known.values())  # the front, or else the best
 
     def __len__(self) -> int:
         return len(self._known)
@@ -79,7 +81,7 @@ class Verdicts:
                 self._add(opened, in_full=False)
                 count += 1
         if count:
-            self._rank()
+            self.confirm()
             self.idle_rounds = 0 if _has_gained(before, self.best.score) else self.idle_rounds + 1
         return count
 
@@ -101,7 +103,8 @@ class Verdicts:
         if in_full:
             self._solved_in_full.add(state)
 
-    def _rank(self) -> None:
+    def confirm(self) -> None:
+        """Find the leaders. Afterwards, each has a whole solution."""
         while True:
             graph = self.question.graph
             verdicts = sorted(self._known.values(), key=lambda verdict: graph.operations(verdict.opened))

@@ -11,7 +11,7 @@ from dnr_pymoo.backends.fast_model import FastModel, Occasion
 from dnr_pymoo.backends.verdicts import Verdicts
 from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.grid.listing import Listed, all_trees, trees_within
-from dnr_pymoo.grid.scores import best_first, leading_rows, scores, threatens
+from dnr_pymoo.grid.scores import best_first, is_feasible, leading_rows, scores, threatens
 
 _MOST_WAITING = 200_000
 _MOST_SURE_CHECKS = 300  # a longer front is no answer that anyone could read
@@ -38,11 +38,15 @@ class Enumeration:
     """Give it every state with `add`. `conclude` then says whether the leaders of the verdicts are proven."""
 
     def __init__(
-        self, model: FastModel, verdicts: Verdicts, most_checks: int, is_allowed: Callable[[Array], bool] | None = None
+        self,
+        model: FastModel,
+        verdicts: Verdicts,
+        occasion: Occasion,
+        is_allowed: Callable[[Array], bool] | None = None,
     ) -> None:
         self.model = model
         self.verdicts = verdicts
-        self.most_checks = most_checks
+        self.occasion = occasion
         self.is_allowed = is_allowed or _always
         none = np.empty((0, len(verdicts.best.score)))
         self._leaders = _Rows([], none, none)  # of the states whose figures the model knows
@@ -56,6 +60,8 @@ class Enumeration:
         hopes = scores(question, opened, hoped, shed_kw)
         is_sure = (hoped == figures).all(axis=1)
         matters = self._threaten(hopes)
+        if self.occasion is Occasion.RESTORATION:
+            matters &= is_feasible(hopes)
 
         def taken(chosen: Array) -> _Rows:
             return _Rows(list(opened[chosen]), estimates[chosen], hopes[chosen])
@@ -70,8 +76,9 @@ class Enumeration:
         verdicts, leaders = self.verdicts, self._leaders
         spread = np.unique(np.linspace(0, len(leaders) - 1, min(len(leaders), _MOST_SURE_CHECKS)).astype(int))
         verdicts.check(leaders[spread].opened)
+        verdicts.confirm()
         doubtful = self._doubtful[best_first(self._doubtful.estimates)]
-        checks_left = self.most_checks
+        checks_left = self.model.budget(self.occasion).checked
         waiting = np.flatnonzero(verdicts.could_be_beaten_by(doubtful.hopes))
         while len(waiting) and not verdicts.interrupted():
             row, waiting = waiting[0], waiting[1:]
@@ -112,7 +119,7 @@ def try_all(
     """Whether no listed state beats the leaders of the verdicts. `listed` is None where there were too many."""
     if listed is None:
         return False
-    enumeration = Enumeration(model, verdicts, model.budget(occasion).checked, is_allowed)
+    enumeration = Enumeration(model, verdicts, occasion, is_allowed)
     for opened, shed_kw in listed:
         if verdicts.interrupted():
             enumeration.conclude()

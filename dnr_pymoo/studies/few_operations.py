@@ -7,15 +7,19 @@ import numpy as np
 from dnr_pymoo.backends.fast_model import FastModel, Occasion
 from dnr_pymoo.backends.verdicts import Verdicts
 from dnr_pymoo.common.arrays import Array
+from dnr_pymoo.common.figures import summed_violation
 from dnr_pymoo.grid.limits import Limits
 from dnr_pymoo.grid.listing import trees_within
 from dnr_pymoo.objectives.loss import LOSS
 from dnr_pymoo.problem import DNRProblem
-from dnr_pymoo.settings import Settings
+from dnr_pymoo.settings import Settings, StopSettings
 from dnr_pymoo.studies.enumeration import try_all, try_all_trees
 from dnr_pymoo.studies.run.evolution import Evolution
 from dnr_pymoo.studies.run.hooks import Hooks
 from dnr_pymoo.studies.search import Finding
+
+_SHORT_STALL = 2
+_WITHIN_REACH = 1.0  # a summed violation that a longer search might still remove
 
 
 @dataclass(frozen=True)
@@ -26,16 +30,17 @@ class FewOperations:
     hopeless: Limits | None  # under these, it spares the last effort
 
     def __call__(self, model: FastModel, verdicts: Verdicts) -> bool:
-        if self._widen(model, verdicts):
+        if not verdicts.best.is_feasible and model.lacks_capacity() or self._widen(model, verdicts):
             return True
         graph = model.question.graph
         if not graph.n_loops:
             return False
         random = np.random.default_rng(self.seed)
         verdicts.check([model.moves.with_few_operations(graph.start, random)])
-        if not verdicts.best.is_feasible and model.question.limits is not self.hopeless:
-            found = self._as_for_an_outage(model)
-            verdicts.check([found, model.moves.with_few_operations(found, random)])
+        if verdicts.best.is_feasible or model.question.limits is self.hopeless:
+            return False
+        found = self._as_for_an_outage(model)
+        verdicts.check([found, model.moves.with_few_operations(found, random)])
         return False
 
     @staticmethod
@@ -57,9 +62,16 @@ class FewOperations:
             operations += 2
 
     def _as_for_an_outage(self, model: FastModel) -> Array:
-        """The outcome of the default search for the least loss."""
+        """The default search for the least loss, up to its first configuration within limits."""
         problem = DNRProblem.on(model.asking(replace(model.question, objectives=(LOSS,))), Settings.cache_mb)
-        return Evolution(problem, Settings(seed=self.seed), {}, Hooks(), {}).run(None)[0]
+
+        def search(stop: StopSettings) -> Array:
+            return Evolution(problem, Settings(seed=self.seed, stop=stop), {}, Hooks(), {}).run(None)[0]
+
+        found = search(StopSettings(target_kw=np.inf, stall=_SHORT_STALL))
+        if 0 < summed_violation(problem.figures(found[None])[0]) < _WITHIN_REACH:
+            return search(StopSettings(target_kw=np.inf))
+        return found
 
 
 def fewest_of_all(finding: Finding) -> Finding:

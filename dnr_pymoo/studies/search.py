@@ -45,6 +45,7 @@ class Searching:
             better = model.corrected(verdicts)
             if better is None:
                 is_exhausted = explore(model, verdicts)
+                verdicts.confirm()
                 better = model.corrected(verdicts)
             if better is None and not is_exhausted and self._check_finalists(model, verdicts, random):
                 better = model.corrected(verdicts)

@@ -44,7 +44,7 @@ class AlgorithmExplorer:
             logging.getLogger(__name__).warning(" ".join(model.notes()))
             self._told = model.fallback
         is_held = model.question.limits is not self.backend.question.limits
-        enumeration = Enumeration(model, verdicts, model.budget(Occasion.ASKED).checked)
+        enumeration = Enumeration(model, verdicts, Occasion.ASKED)
         evolution = self._evolution(model, is_held)
         if evolution.is_exhaustive:
             evolution.problem.observer = enumeration.add

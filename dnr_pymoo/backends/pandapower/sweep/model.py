@@ -4,6 +4,7 @@ import numpy as np
 
 from dnr_pymoo.backends.fast_model import Budget, FastModel, Occasion
 from dnr_pymoo.backends.pandapower.reference import PandapowerReference
+from dnr_pymoo.backends.pandapower.sweep.capacity import lacks_capacity
 from dnr_pymoo.backends.pandapower.sweep.controls import approximated
 from dnr_pymoo.backends.pandapower.sweep.engine import SweepEngine
 from dnr_pymoo.backends.pandapower.sweep.grid import build_grid
@@ -86,6 +87,9 @@ class SweepModel(FastModel):
         hopes[summed_violation(hopes) < _BORDERLINE, UNDERVOLTAGE:] = 0.0
         return hopes
 
+    def lacks_capacity(self) -> bool:
+        return lacks_capacity(self.question, self.reference.circuit)
+
     def budget(self, occasion: Occasion) -> Budget:
         visits, runs = _BUDGETS[occasion]
         n_cases = len(self.question.case_weights)
@@ -109,6 +113,7 @@ class RoughSweepModel(SweepModel):
     """For a net with controllers that the sweep follows only roughly."""
 
     best_case = FastModel.best_case
+    lacks_capacity = FastModel.lacks_capacity
 
     def budget(self, occasion: Occasion) -> Budget:
         """Whoever wants every configuration checked can ask for engine=pandapower."""
