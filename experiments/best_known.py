@@ -40,7 +40,7 @@ def main() -> None:
     runs = []
     for name, original, best_kw in networks(arguments.folder, arguments.only):
         net = VARIANTS[arguments.variant](original, np.random.default_rng(1))
-        if best_kw is None or arguments.variant == "generation":
+        if best_kw is None or _is_another_problem(original, arguments.variant):
             best_kw = solve(net, islands=4, seed=0, engine="sweep", plan=False).best.loss_kw or 0.0
         unit = runpp_seconds(original)
         for method in arguments.methods:
@@ -50,6 +50,12 @@ def main() -> None:
     path = arguments.out / f"best_known_{arguments.variant}.md"
     publish(path, *_tables(pd.DataFrame(runs)))
     pd.DataFrame(runs).to_csv(path.with_suffix(".csv"), index=False)
+
+
+def _is_another_problem(net: pp.pandapowerNet, variant: str) -> bool:
+    """Lines that are closed side by side stay together, so closing them all can leave fewer configurations."""
+    has_parallel_lines = len(np.unique(np.sort(net.line[["from_bus", "to_bus"]], axis=1), axis=0)) < len(net.line)
+    return variant == "generation" or variant == "closed" and has_parallel_lines
 
 
 def _run(net: pp.pandapowerNet, method: str, seed: int, best_kw: float, unit: float) -> dict[str, Any]:
@@ -76,11 +82,12 @@ def _run(net: pp.pandapowerNet, method: str, seed: int, best_kw: float, unit: fl
 def _tables(runs: pd.DataFrame) -> list[str]:
     methods = runs.method.unique().tolist()
     first, others = [], []
-    for name, own in runs.groupby("network", sort=False):
-        facts, lead = own.iloc[0], own[own.method == methods[0]]
+    for name, of_network in runs.groupby("network", sort=False):
+        facts = of_network.iloc[0]
+        lead = of_network[of_network.method == methods[0]]
         figures = [f"{facts.buses:,}", facts.loops, f"{facts.best_kw:,.2f}", f"{lead.gap.max():z.3%}", _hits(lead)]
         first.append([name, *figures, _time(lead), f"{facts.runpp_ms:.0f}"])
-        others.append([name, *(_cell(own[own.method == method]) for method in methods[1:])])
+        others.append([name, *(_cell(of_network[of_network.method == method]) for method in methods[1:])])
     heading = ["network", "buses", "loops", "best known (kW)", "worst gap", "hits", "time (runpp)", "one runpp (ms)"]
     return [markdown(heading, first), *([markdown(["network", *methods[1:]], others)] if methods[1:] else [])]
 

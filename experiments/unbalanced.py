@@ -63,7 +63,7 @@ def main() -> None:
             proven = "yes" if result["proven"] else ""
             rows.append([known["network"], *losses, proven, *speed, f"{took:.1f}", f"{took / unit:.1f}"])
     losses_heading = ["best known (kW)", "ours", "plain OpenDSS", "proven"]
-    heading = ["feeder", *losses_heading, "a solution (ms)", "the screen (µs)", "ratio", "command (s)", "imports"]
+    heading = ["feeder", *losses_heading, "a solution (ms)", "the estimate (µs)", "ratio", "command (s)", "imports"]
     publish(arguments.out / "unbalanced.md", markdown(heading, rows))
 
 

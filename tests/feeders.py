@@ -74,7 +74,7 @@ def load_voltages(circuit):
     return [min(element.VoltagesMagAng[: 2 * element.NumPhases : 2]) for _ in circuit.Loads]
 
 
-def judged(text, opened):
+def plain_opendss(text, opened):
     """Loss and lowest voltage of a fresh compilation with these lines open. None if a load has no supply."""
     circuit = run(text, "set tolerance=1e-9 maxiterations=300 maxcontroliter=100", "solve")
     moves = (f"open line.{name} 1" if name in opened else f"close line.{name} 1" for name in circuit.Lines.AllNames)
@@ -100,5 +100,5 @@ def radial_states(text):
 
 def enumerated(text):
     """The loss and lowest voltage of every radial state that supplies every load."""
-    solutions = [judged(text, opened) for opened in list(radial_states(text))]
+    solutions = [plain_opendss(text, opened) for opened in list(radial_states(text))]
     return [solution for solution in solutions if solution is not None]

@@ -137,7 +137,9 @@ def check_figures(rules, net, reported, within_limits, name):
         "loss_kw": 1e3 * sum(table.pl_mw.sum() for table in tables),
         "vm_min_pu": net.res_bus.vm_pu.min(),
         "vm_max_pu": net.res_bus.vm_pu.max(),
-        "loading_percent": max((own for table in tables for own in table.loading_percent.dropna()), default=0.0),
+        "loading_percent": max(
+            (percent for table in tables for percent in table.loading_percent.dropna()), default=0.0
+        ),
     }
     for key, value in figures.items():
         same = np.isclose(reported[key] or 0.0, value, rtol=1e-5, atol=1e-6 if key.startswith("vm") else 1e-3)
@@ -154,7 +156,7 @@ def check_all_figures(rules, result, states):
     for step, net in zip(result["steps"], nets[:1] * isolating + nets[1:]):
         check_figures(rules, net, step, step["within_limits"], f"{step['action']} {step['index']}")
     for name, net in (("initial", nets[0]), ("best", nets[-1])):
-        within_limits = all(own["limit"] == "radial" for own in result[name]["violations"])
+        within_limits = all(violation["limit"] == "radial" for violation in result[name]["violations"])
         check_figures(rules, net, result[name], within_limits, name)
 
 
@@ -211,7 +213,7 @@ def least_unsupplied_kw(net, *, element="switch", **settings):
             climbs = any(rules.kv[bus] > entry for bus in buses_in(block) - rules.below_now)
             if far in live or far in blocks[node] or block & barred or climbs or not makes and block & rules.customers:
                 continue
-            reached = {(own, min(entry, rules.kv.get(own, np.inf)), makes) for own in block} - seen
+            reached = {(node, min(entry, rules.kv.get(node, np.inf)), makes) for node in block} - seen
             seen |= reached
             queue += reached
     return rules.dead_kw(live | {node for node, _, _ in seen})

@@ -95,7 +95,7 @@ class Wiring:
     def line_behind(self, index, state):
         """Whether one side of a bus-bus switch holds one line, and no transformer or source."""
         sides = (self.fused(bus, state | {("switch", index)}) for bus in self.couplers[index][:2])
-        return any([own[0] for bus in side for own in self.attached[bus]] == ["line"] for side in sides)
+        return any([node[0] for bus in side for node in self.attached[bus]] == ["line"] for side in sides)
 
     def own_switches(self, line):
         """The line's switches, and the bus-bus switches in series with it."""
@@ -104,11 +104,13 @@ class Wiring:
             found |= link.gates - {link.start}
             bus, held = link.end, [link.start]
             while self.attached[bus] == held and bus not in self.customers:
-                onward = [own for own in self.couplers.values() if bus in own[:2] and not own.gates & found]
+                onward = [
+                    coupler for coupler in self.couplers.values() if bus in coupler[:2] and not coupler.gates & found
+                ]
                 if len(onward) != 1:
                     break
                 bus = onward[0].start if onward[0].end == bus else onward[0].end
-                if not held and [own[0] for own in self.attached[bus]] == ["line"] and bus not in self.customers:
+                if not held and [node[0] for node in self.attached[bus]] == ["line"] and bus not in self.customers:
                     break  # this switch is nearer to the next line
                 found, held = found | onward[0].gates, []
         return found
@@ -165,10 +167,12 @@ class Rules(Wiring):
         links = [link for link in self.links if link.start != SOURCES]
         links = [link for link in links if link.start not in self.present - self.faulted]
         switches = [{gate for gate in link.gates if gate[0] == "switch"} - fixed for link in links]
-        graph = nx.Graph(link[:2] for link, own in zip(links, switches) if not own and not self.retired & set(link[:2]))
+        graph = nx.Graph(
+            link[:2] for link, gates in zip(links, switches) if not gates and not self.retired & set(link[:2])
+        )
         graph.add_nodes_from(self.faulted)
         zone = set().union(*(nx.node_connected_component(graph, line) for line in self.faulted))
-        around = [own for link, own in zip(links, switches) if (link.start in zone) != (link.end in zone)]
+        around = [gates for link, gates in zip(links, switches) if (link.start in zone) != (link.end in zone)]
         return zone, set().union(*around)
 
     def voltages(self, index):
@@ -214,8 +218,8 @@ class Rules(Wiring):
 
     def breakers(self, state):
         """The closed elements that may open under load."""
-        closed = [own for own in self.free if not self.gates[own] & state]
-        return [own for own in closed if (self.element, own) not in self.disconnectors]
+        closed = [index for index in self.free if not self.gates[index] & state]
+        return [index for index in closed if (self.element, index) not in self.disconnectors]
 
     def opens(self, index, line):
         return (self.element, index) in self.own_switches(line) | {("line", line)}
@@ -225,12 +229,12 @@ class Rules(Wiring):
         breakers, loops, live = self.breakers(state), self.live_loops(state), self.live(state)
         if not loops:
             return []
-        paired = [[[own for own in breakers if self.opens(own, line)] for line in lines] for lines in doubles]
-        taken = {own for lines in paired for line in lines for own in line}
-        options = [[own] for own in breakers if own not in taken]
+        paired = [[[index for index in breakers if self.opens(index, line)] for line in lines] for lines in doubles]
+        taken = {index for lines in paired for line in lines for index in line}
+        options = [[index] for index in breakers if index not in taken]
         options += [[line[0] for line in lines] for lines in paired if all(lines)]
         for option in options:
-            opened = state | {(self.element, own) for own in option}
+            opened = state | {(self.element, index) for index in option}
             harmless = buses_in(live) <= self.live(opened) and self.fed_from_below(opened) <= self.below_now
             if harmless and self.live_loops(opened) < loops:
                 return option

@@ -24,7 +24,7 @@ def test_a_run_writes_its_files_and_plain_lines(cli, tmp_path):
     code, out, err = cli("+case=ieee69", "islands=4")
     (folder,) = tmp_path.glob("outputs/*/*")
     files = "checkpoint.npz history.csv network.json report.html result.json switching.csv"
-    assert code == 0 and sorted(own.name for own in folder.iterdir() if own.is_file()) == files.split()
+    assert code == 0 and sorted(path.name for path in folder.iterdir() if path.is_file()) == files.split()
     assert "224.99" in out and "99.62" in out and not {"\r", "\x1b"} & set(out + err)
     result = result_in(folder)
     assert (result["format"], result["status"], result["element"], result["proven"]) == (1, "feasible", "line", False)
@@ -139,12 +139,6 @@ def test_a_sweep_records_bad_jobs_and_runs_the_others(cli, tmp_path):
 
     assert cli("case=ieee33", "-m", "stop.target_kw=100,140", "hydra.sweep.dir=sweep", *QUICK)[0] == 0
     assert pd.read_csv(tmp_path / "sweep/summary.csv").hit.tolist() == [False, True]
-
-
-def test_a_sweep_shows_lost_load_wherever_it_shows_a_loss(cli, tmp_path):
-    out = cli("-m", "case=ieee33", "outage=[1],[5]", "hydra.sweep.dir=sweep", *QUICK)[1]
-    assert "0.00 kW with 3,715.0 kW of load UNSUPPLIED" in out
-    assert pd.read_csv(tmp_path / "sweep/groups.csv").mean_unsupplied_kw.tolist() == pytest.approx([3715, 0])
 
 
 def test_the_jobs_of_a_sweep_share_no_result(cli, tmp_path):

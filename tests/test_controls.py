@@ -14,7 +14,7 @@ def test_the_loss_is_that_of_the_users_net_with_its_tap_changers_acting(tmp_path
     pp.to_json(with_taps(load_case("oberrhein"), 1.035, 1.055), str(tmp_path / "net.json"))
     net = read_network(tmp_path / "net.json")
     positions = net.trafo.tap_pos.tolist()
-    result = solve(net, controls=True, plan=False)
+    result = solve(net, controls=True, plan=False, stop={"generations": 1})
     assert result.search.engine == "screened" and net.trafo.tap_pos.tolist() == positions
     for state in (result.initial, result.best):
         assert state.loss_kw == pytest.approx(solved(result.apply(net, state), run_control=True)[0], rel=1e-8)

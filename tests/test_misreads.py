@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandapower as pp
-import pandapower.networks as pn
 import pandas as pd
 import pytest
 from grids import solved
@@ -145,7 +144,7 @@ def line_onto_its_own_bus(net):
 def test_harmless_oddities_change_no_answer(change, switchable):
     net = ring()
     change(net)
-    result, plain = (solve(own, switchable=switchable) for own in (net, ring()))
+    result, plain = (solve(grid, switchable=switchable) for grid in (net, ring()))
     assert result.status == "feasible" and result.best.loss_kw == pytest.approx(plain.best.loss_kw)
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from feeders import HEAD, TAIL, enumerated, judged, load_voltages, random_feeder, run
+from feeders import HEAD, TAIL, enumerated, load_voltages, plain_opendss, random_feeder, run
 
 from dnr_pymoo import DNRProblem, InputError, read_network, solve
 from dnr_pymoo.backends.opendss import estimate_model
@@ -38,7 +38,7 @@ def check(text, result):
     assert circuit.Losses[0] / 1e3 == pytest.approx(result.best.loss_kw, abs=1e-3)
     opened = set(result.initial.open)
     for step in result.steps if not result.outage else ():
-        assert judged(text, opened := opened ^ {step.index})[0] == pytest.approx(step.loss_kw, abs=1e-3)
+        assert plain_opendss(text, opened := opened ^ {step.index})[0] == pytest.approx(step.loss_kw, abs=1e-3)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -49,10 +49,12 @@ def test_the_answer_equals_enumeration_also_under_a_binding_limit(model, monkeyp
         monkeypatch.setattr(estimate_model, "_ROUNDS_FOR_A_PROOF", 0)
         monkeypatch.setattr(estimate_model, "_MOST_LISTED", 0)
     states = enumerated(text := random_feeder(seed))
-    binding = (min(states)[1] + max(own[1] for own in states)) / 2 - 1e-6
+    binding = (min(states)[1] + max(state[1] for state in states)) / 2 - 1e-6
     for vm_min_pu in (0.5, binding):
         result = solve(model(text), limits={"vm_min_pu": vm_min_pu, "vm_max_pu": 1.2})
-        assert result.best.loss_kw == pytest.approx(min(own for own in states if own[1] >= vm_min_pu)[0], abs=5e-3)
+        assert result.best.loss_kw == pytest.approx(
+            min(state for state in states if state[1] >= vm_min_pu)[0], abs=5e-3
+        )
         assert (result.status, result.proven) == ("feasible", not in_rounds)
         check(text, result)
 
@@ -71,9 +73,9 @@ def test_the_estimate_is_exact_where_its_assumptions_hold(model, seed):
     text = re.sub(r"New Load.(\w+) bus1=(\w+).(\d) .* kw=(\d+)", as_current, with_loads)
     problem = DNRProblem(model(text))
     keys = np.random.default_rng(seed).random((40, problem.n_var))
-    true = np.array([(judged(text, own) or [np.inf])[0] for own in problem.decode(keys)])
+    true = np.array([(plain_opendss(text, opened) or [np.inf])[0] for opened in problem.decode(keys)])
     estimated = problem.evaluate(keys, return_values_of=["F"])[:, 0]
-    supplied = np.array([judged(with_loads, own) is not None for own in problem.decode(keys)])
+    supplied = np.array([plain_opendss(with_loads, opened) is not None for opened in problem.decode(keys)])
     assert np.array_equal(estimated < 1e9, supplied) and supplied.any()
     assert estimated[supplied] == pytest.approx(true[supplied], rel=1e-3)
 
@@ -93,7 +95,7 @@ def test_no_figure_depends_on_what_was_solved_before(model):
     text = random_feeder(1).replace("band=2", "band=2 reversible=yes revvreg=119 revband=2 revthreshold=10")
     problem = DNRProblem(model(text), "opendss", cache_mb=0)
     keys = np.random.default_rng(0).random((30, problem.n_var))
-    forwards, backwards = (problem.evaluate(own, return_values_of=["F"]) for own in (keys, keys[::-1]))
+    forwards, backwards = (problem.evaluate(rows, return_values_of=["F"]) for rows in (keys, keys[::-1]))
     assert forwards == pytest.approx(backwards[::-1], abs=1e-5)
 
 
@@ -117,6 +119,8 @@ def test_an_outage_is_isolated_at_the_switches_around_it(model):
     check(VILLAGE, result)
     result = solve(model(VILLAGE), outage=["north"])
     assert result.lost_sources == ["sub"] and result.best.unsupplied_kw == 2550
+    result = solve(model(VILLAGE), outage=["sw1"], limits={"vm_min_pu": 1.05})
+    assert result.status == "infeasible" and "shed=true" not in " ".join(result.notes)
 
 
 def test_switches_on_single_phases_side_by_side_are_one_tie(model):
@@ -132,7 +136,9 @@ def test_a_tie_with_a_dead_section_closes_at_both_ends_when_its_transfer_is_due(
     text = re.sub("New Line.tie1.*\n", f"{tie}New Line.end bus1=y bus2=school switch=y enabled=n\n", VILLAGE)
     result = solve(model(text), locked=["tie2"])
     assert sorted(operations(result)) == ["close end", "close tie1", "open sw1"]
-    assert [(step.purpose, step.meshed) for step in result.steps] == [("transfer", own) for own in (False, True, False)]
+    assert [(step.purpose, step.meshed) for step in result.steps] == [
+        ("transfer", meshed) for meshed in (False, True, False)
+    ]
 
 
 @pytest.mark.parametrize("nodes, reason", [(".2.3.1", "more than 15°"), (".1.3.2", "crosses two phases")])
@@ -145,7 +151,9 @@ def test_a_stated_rating_is_a_limit_and_the_default_is_not(model):
     heavy = VILLAGE.replace("kw=1200", "kw=9000").replace("length=4", "length=.1")
     assert solve(model(heavy.replace(" normamps=300", ""))).status == "feasible"
     broken = solve(model(heavy.replace("normamps=300", "normamps=400"))).best.violations
-    assert [(own.limit, own.element, own.index) for own in broken] == [("loading_percent", "line", "north")]
+    assert [(violation.limit, violation.element, violation.index) for violation in broken] == [
+        ("loading_percent", "line", "north")
+    ]
 
 
 def test_neutrals_and_buses_without_a_base_do_not_spoil_the_voltages(model):
@@ -155,8 +163,8 @@ New Load.lv bus1=lv.1.4 phases=1 kv=.12 kw=10
 Set VoltageBases"""
     unchecked = solve(model(text := VILLAGE.replace("Set VoltageBases", more)))
     assert unchecked.best.vm_min_pu > 0.95 and "add 0.208 to Set VoltageBases" in notes(unchecked)
-    for own in (text.replace("=[12.47]", "=[12.47 .208]"), re.sub(".*VoltageBases.*", "", text)):
-        assert 0.95 < solve(model(own)).buses.best_min_pu["lv"] < 1.05
+    for script in (text.replace("=[12.47]", "=[12.47 .208]"), re.sub(".*VoltageBases.*", "", text)):
+        assert 0.95 < solve(model(script)).buses.best_min_pu["lv"] < 1.05
 
 
 def test_a_collapsed_voltage_is_a_violation_and_no_missing_base(model):
@@ -172,7 +180,7 @@ def test_a_state_that_blows_a_fuse_is_no_answer(model):
 
 def test_controls_can_be_held(model):
     text = random_feeder(1)
-    held, acting = (solve(model(text), controls=own) for own in (False, "auto"))
+    held, acting = (solve(model(text), controls=controls) for controls in (False, "auto"))
     assert held.initial.loss_kw == pytest.approx(acting.initial.loss_kw)
     moves = [f"{step.action} line.{step.index} 1" for step in held.steps]
     circuit = run(text, "set tolerance=1e-9 maxiterations=99", "solve", "set controlmode=off", *moves, "solve")

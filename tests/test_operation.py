@@ -127,7 +127,7 @@ def meshed_above():
 def test_the_upstream_grid_stays_unless_it_is_named_or_is_all_there_is():
     quick = {"algorithm": "exhaustive", "engine": "sweep"}
     assert min(solve(meshed_above(), **quick).best.open) > 5
-    assert [own > 5 for own in solve(meshed_above(), levels_kv=[110, 10], **quick).best.open] == [False, True]
+    assert [switch > 5 for switch in solve(meshed_above(), levels_kv=[110, 10], **quick).best.open] == [False, True]
     assert solve(sketch("0s-s1 1s-s2 2s-s0", {1: 9.0}, kv=110.0)).best.operations == 1
     with pytest.raises(InputError, match="no bus at 20 kV. Its levels are 10, 110"):
         solve(meshed_above(), levels_kv=[20])
@@ -145,7 +145,7 @@ def test_a_double_cable_opens_as_one(double, pairs):
     result, problem = solve(net), DNRProblem(net, "sweep")
     assert tuple(result.best.open) in pairs and [step.meshed for step in result.steps] == [True, True, False]
     keys = np.linspace(0, 1, 9)[:, None]
-    expected = [solved(configured(net, "switch", own))[0] for own in problem.decode(keys)]
+    expected = [solved(configured(net, "switch", opened))[0] for opened in problem.decode(keys)]
     assert problem.evaluate(keys)[0][:, 0] == pytest.approx(expected, rel=1e-6)
 
 

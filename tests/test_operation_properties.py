@@ -40,7 +40,7 @@ def test_plans_keep_the_rules(seed):
 @pytest.mark.parametrize("seed", (27,))
 def test_a_switch_is_a_switch_however_it_is_drawn(seed):
     net, settings = mixed_grid(seed)
-    drawn, redrawn = (solve_and_check(own, settings) for own in (net, as_node_breaker(net)))
+    drawn, redrawn = (solve_and_check(grid, settings) for grid in (net, as_node_breaker(net)))
     assert redrawn.initial.open == drawn.initial.open
     assert redrawn.best.unsupplied_kw == pytest.approx(drawn.best.unsupplied_kw)
 

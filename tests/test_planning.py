@@ -47,7 +47,9 @@ def test_cigre_explains_itself_and_by_lines_loses_its_overload():
     net = pn.create_cigre_network_mv()
     by_switches, by_lines = solve(net), solve(net, switchable="lines")
     assert by_switches.search.configurations == 8 and "switchable=lines" in " ".join(by_switches.notes)
-    assert [(own.limit, own.element) for own in by_switches.best.violations] == [("loading_percent", "trafo")]
+    assert [(violation.limit, violation.element) for violation in by_switches.best.violations] == [
+        ("loading_percent", "trafo")
+    ]
     assert (round(by_lines.initial.loss_kw, 2), round(by_lines.best.loss_kw, 2)) == (303.58, 221.09)
     assert (by_lines.status, by_lines.best.open) == ("feasible", [4, 7, 9])
     assert solved(by_lines.apply(net))[0] == pytest.approx(by_lines.best.loss_kw)
@@ -83,7 +85,7 @@ def test_a_meshed_start_is_never_the_answer_although_it_loses_less(ieee33):
     ieee33.line["in_service"] = True
     result = solve(ieee33)
     assert result.initial.loss_kw < result.best.loss_kw and result.initial.violations[0].limit == "radial"
-    assert [(step.action, step.index) for step in sorted(result.steps, key=lambda own: own.index)] == [
+    assert [(step.action, step.index) for step in sorted(result.steps, key=lambda step: step.index)] == [
         ("open", line) for line in (7, 9, 14, 32, 37)
     ]
 
@@ -93,7 +95,7 @@ def test_when_nothing_is_feasible_the_violating_buses_are_named(ieee33):
     net = result.apply(ieee33)
     solved(net)
     assert result.status == "infeasible"
-    assert {own.index for own in result.best.violations} == set(net.res_bus.index[net.res_bus.vm_pu < 0.95])
+    assert {violation.index for violation in result.best.violations} == set(net.res_bus.index[net.res_bus.vm_pu < 0.95])
 
 
 def test_an_isolated_bus_is_reported(ieee33):

@@ -24,7 +24,7 @@ def test_a_cap_on_operations_gives_the_best_within_it(ieee33, cap):
 
 @pytest.mark.parametrize("cost", [1, 1.25, 3, 10, 30])
 def test_an_operation_is_made_only_if_it_earns_its_cost(ieee33, cost):
-    operations = min(LOSS_BY_OPERATIONS, key=lambda own: LOSS_BY_OPERATIONS[own] + cost * own)
+    operations = min(LOSS_BY_OPERATIONS, key=lambda count: LOSS_BY_OPERATIONS[count] + cost * count)
     best = solve(ieee33, operation_cost_kw=cost, **QUICK).best
     assert (round(best.loss_kw, 2), best.operations) == (LOSS_BY_OPERATIONS[operations], operations)
 
@@ -35,7 +35,7 @@ def test_the_plan_begins_with_the_transfer_that_gains_most():
     now, target = set(result.initial.open), set(result.best.open)
     states = (configured(net, "line", now ^ set(pair)) for pair in itertools.product(now - target, target - now))
     losses = [solved(state) for state in states if is_radial(state)]
-    assert result.steps[1].loss_kw == pytest.approx(min(own[0] for own in losses if own))
+    assert result.steps[1].loss_kw == pytest.approx(min(figures[0] for figures in losses if figures))
 
 
 def test_two_operations_give_the_best_single_exchange():
@@ -71,7 +71,7 @@ def test_raising_the_cap_never_raises_the_loss():
 )
 def test_the_front_of_loss_and_operations_is_exact(ieee33, settings):
     front = solve(ieee33, objectives=["loss", "operations"], **QUICK, **settings).front
-    assert len(front) == 5 and {own.operations: round(own.loss_kw, 2) for own in front} == LOSS_BY_OPERATIONS
+    assert len(front) == 5 and {state.operations: round(state.loss_kw, 2) for state in front} == LOSS_BY_OPERATIONS
 
 
 def test_any_point_of_the_front_has_a_plan(ieee33):
@@ -125,7 +125,7 @@ def test_scenarios_give_the_least_energy_and_keep_limits_in_every_case(ieee33):
         energy, lowest = energy + case["hours"] * loss, [*lowest, vm_min]
     assert (found.best.energy_kwh, found.best.vm_min_pu) == pytest.approx((energy, min(lowest)))
     tight = solve(ieee33, scenarios=CASES, limits={"vm_min_pu": 0.94}, **QUICK)
-    assert {own.scenario for own in tight.best.violations} == {"evening"}
+    assert {violation.scenario for violation in tight.best.violations} == {"evening"}
 
 
 def test_a_scenario_table_is_read_as_people_save_it(ieee33, tmp_path):

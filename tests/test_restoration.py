@@ -33,9 +33,9 @@ def least_shedding(net, fault, vm_min_pu):
         for closed in itertools.combinations(usable.index, size):
             if (live := reached(net, closed)) and kept <= live:
                 trees.append((round(1e3 * net.load.p_mw[~net.load.bus.isin(live)].sum(), 6), closed))
-    for off, group in itertools.groupby(sorted(trees), key=lambda own: own[0]):
+    for off, group in itertools.groupby(sorted(trees), key=lambda tree: tree[0]):
         figures = (solved(configured(net, "line", set(net.line.index) - set(closed))) for _, closed in group)
-        if losses := [own[0] for own in figures if own and own[1] >= vm_min_pu and own[3] <= 100]:
+        if losses := [found[0] for found in figures if found and found[1] >= vm_min_pu and found[3] <= 100]:
             return off, min(losses)
     return None
 
@@ -93,7 +93,7 @@ def replayed(result, row):
     steps = [
         {"action": action, "index": int(index), "purpose": purpose}
         for purpose, text in (("isolate", row.isolate), ("resupply", row.restore))
-        for action, index in (own.split() for own in text.split(", ") if own)
+        for action, index in (operation.split() for operation in text.split(", ") if operation)
     ]
     isolated = set(result.initial.open) | {step["index"] for step in steps if step["purpose"] == "isolate"}
     isolated |= {row.line} if result.element == "line" else set()

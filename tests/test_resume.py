@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from grids import utility_grid
 
-from dnr_pymoo import InputError, load_case, solve
+from dnr_pymoo import BRKGA, BranchExchange, InputError, load_case, solve
 
 SETTINGS = {"local_search": False, "engine": "sweep", "plan": False, "islands": 3, "exchange": {"period": 4}}
 STORED = Path(__file__).parent / "stored" / "format-1"
@@ -19,7 +19,7 @@ def trace(result):
 def resume(net, folder, **settings):
     """The result, and the generations that ran. The same seed would give the same result from a restart too."""
     ran = []
-    return solve(net, resume=folder, progress=lambda own: ran.append(own.generation), **settings), ran
+    return solve(net, resume=folder, progress=lambda now: ran.append(now.generation), **settings), ran
 
 
 @pytest.mark.parametrize("broken_at", [0, 4, 6])
@@ -46,6 +46,12 @@ def test_other_algorithms_continue_from_their_populations(tmp_path, algorithm):
     if algorithm not in ("es", "random"):  # which keep no parents
         assert second.history.loss_kw.iloc[-2:].min() <= first.history.loss_kw.min()
     assert second.best.loss_kw <= first.best.loss_kw
+
+
+def test_a_checkpoint_names_our_operators_as_stored_ones_do(tmp_path, ieee33):
+    solve(ieee33, algorithm=BRKGA(repair=BranchExchange()), checkpoint=tmp_path, stop={"generations": 0}, plan=False)
+    with np.load(tmp_path / "checkpoint.npz") as archive:
+        assert b"dnr_pymoo.search.repair.BranchExchange" in archive["header"].tobytes()
 
 
 def test_a_checkpoint_of_another_problem_is_refused(tmp_path, ieee33, ieee69):
@@ -89,7 +95,7 @@ def test_a_checkpoint_never_decides_what_code_is_run(tmp_path, ieee33):
     assert not (tmp_path / "made").exists()
 
 
-@pytest.mark.parametrize("sample", sorted(STORED.parent.iterdir()), ids=lambda own: own.name)
+@pytest.mark.parametrize("sample", sorted(STORED.parent.iterdir()), ids=lambda path: path.name)
 def test_a_stored_checkpoint_of_each_format_resumes(cli, tmp_path, sample):
     assert cli(f"resume={sample}", "stop.generations=200", "hydra.run.dir=out")[0] == 0
     result, stored = (json.loads((folder / "result.json").read_text()) for folder in (tmp_path / "out", sample))

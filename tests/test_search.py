@@ -44,7 +44,7 @@ def test_locked_lines_keep_their_state(ieee33):
 
 def test_exhaustive_equals_pandapower_on_every_configuration():
     net = random_feeders(5, n_buses=8, n_ties=2)
-    losses = {tuple(own): solved(configured(net, "line", own))[0] for own in radial_configurations(net)}
+    losses = {tuple(opened): solved(configured(net, "line", opened))[0] for opened in radial_configurations(net)}
     result = solve(net, algorithm="exhaustive", limits={"loading_percent": 1e4, "vm_min_pu": 0.5})
     assert result.proven and result.search.evaluations == result.search.configurations == len(losses)
     assert result.best.loss_kw == pytest.approx(min(losses.values()))

@@ -80,11 +80,17 @@ def test_a_limit_holds_at_a_step_that_is_no_extreme_of_the_total_load():
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda own: own["load"].pop("G1_qload"), "has the profile G1, but .* has no G1_qload"),
-        (lambda own: own.update(renewables=own["renewables"][:100]), "PV1 ends at row 100"),
-        (lambda own: own.update(load=own["load"].assign(H0_pload=own["load"].H0_pload.drop(17))), "H0_pload .* row 17"),
-        (lambda own: own.update({key: own[key].drop(40) for key in own}), "row 40, the profiles of load jump"),
-        (lambda own: own.clear(), "has no `profiles`"),
+        (lambda profiles: profiles["load"].pop("G1_qload"), "has the profile G1, but .* has no G1_qload"),
+        (lambda profiles: profiles.update(renewables=profiles["renewables"][:100]), "PV1 ends at row 100"),
+        (
+            lambda profiles: profiles.update(load=profiles["load"].assign(H0_pload=profiles["load"].H0_pload.drop(17))),
+            "H0_pload .* row 17",
+        ),
+        (
+            lambda profiles: profiles.update({key: profiles[key].drop(40) for key in profiles}),
+            "row 40, the profiles of load jump",
+        ),
+        (lambda profiles: profiles.clear(), "has no `profiles`"),
     ],
 )
 def test_a_bad_profile_is_named_with_its_row(spoil, message):

@@ -26,13 +26,15 @@ def plot_voltages(result: Result, ax: Axes | None = None) -> Axes:
     )
     x = buses.index.to_numpy() if by_index else np.arange(1, len(buses) + 1)
     for when, style in _STYLES.items():
-        own = buses if by_index else buses.sort_values(f"{when}_min_pu")
-        ax.plot(x, own[f"{when}_min_pu"], marker="." if by_index else None, lw=1.3, **style)
+        ordered = buses if by_index else buses.sort_values(f"{when}_min_pu")
+        ax.plot(x, ordered[f"{when}_min_pu"], marker="." if by_index else None, lw=1.3, **style)
         if result.best.energy_kwh is not None or result.switching_dss is not None:
-            ax.fill_between(x, own[f"{when}_min_pu"], own[f"{when}_max_pu"], color=style["color"], alpha=0.15, lw=0)
-    ax.plot(x, own["limit_min_pu"], label="limit", **_LIMIT)
+            ax.fill_between(
+                x, ordered[f"{when}_min_pu"], ordered[f"{when}_max_pu"], color=style["color"], alpha=0.15, lw=0
+            )
+    ax.plot(x, ordered["limit_min_pu"], label="limit", **_LIMIT)
     if (buses[["initial_max_pu", "best_max_pu"]].max(axis=1) > buses["limit_max_pu"] - 0.03).any():
-        ax.plot(x, own["limit_max_pu"], **_LIMIT)
+        ax.plot(x, ordered["limit_max_pu"], **_LIMIT)
     return _finished(ax, "bus" if by_index else "buses, from the lowest voltage up", "voltage (p.u.)")
 
 
@@ -44,9 +46,9 @@ def plot_loadings(result: Result, ax: Axes | None = None) -> Axes:
         return ax
     x = np.arange(1, len(branches) + 1)
     for when, style in _STYLES.items():
-        own = branches.sort_values(f"{when}_percent", ascending=False)
-        ax.plot(x, own[f"{when}_percent"], drawstyle="steps-mid", lw=1.5, **style)
-    ax.plot(x, own["limit_percent"], label="limit", **_LIMIT)
+        ordered = branches.sort_values(f"{when}_percent", ascending=False)
+        ax.plot(x, ordered[f"{when}_percent"], drawstyle="steps-mid", lw=1.5, **style)
+    ax.plot(x, ordered["limit_percent"], label="limit", **_LIMIT)
     ax.set_ylim(bottom=0)
     return _finished(ax, "branches, from the highest loading down", "loading (%)")
 
@@ -56,7 +58,11 @@ def stopping_points(result: Result) -> list[tuple[int, float]]:
     first = max((number for number, step in enumerate(result.steps, 1) if step.purpose != "transfer"), default=0)
     losses = [result.initial.loss_kw, *(step.loss_kw for step in result.steps)]
     ends = [number for number, step in enumerate(result.steps, 1) if step.action == "open" and not step.meshed]
-    return [(own, loss) for own in (first, *(own for own in ends if own > first)) if (loss := losses[own]) is not None]
+    return [
+        (number, loss)
+        for number in (first, *(number for number in ends if number > first))
+        if (loss := losses[number]) is not None
+    ]
 
 
 def plot_gain(result: Result, ax: Axes | None = None) -> Axes:

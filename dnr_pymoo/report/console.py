@@ -86,7 +86,7 @@ def describe(result: Result, title: str, folder: Path) -> str:
     listed = [f"Open {plural}: {some(result.best.open, _MOST_LISTED) or 'none'}"]
     for verb, indices in zip(("To close", "To open"), words.changes(result)):
         if indices:
-            listed.append(f"{verb}: {some((label(own, name_of.get(own)) for own in indices), _MOST_LISTED)}")
+            listed.append(f"{verb}: {some((label(index, name_of.get(index)) for index in indices), _MOST_LISTED)}")
     parts.append(_paragraphs(listed))
     if result.front:
         parts.append(f"The front:\n{aligned(words.front_rows(result, 12), text_columns=(5,))}")

@@ -34,7 +34,7 @@ _ASSUMPTIONS = [
 
 
 def page(result: Result, geography: Geography, title: str) -> str:
-    style, script = (Path(__file__).with_name(own).read_text(encoding="utf-8") for own in ("page.css", "explorer.js"))
+    style, script = (Path(__file__).with_name(name).read_text(encoding="utf-8") for name in ("page.css", "explorer.js"))
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     policy = f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
     heading = escape(f"Reconfiguration of {title}")

@@ -19,24 +19,36 @@ _OF_BEST = ("loss_kw", "vm_min_pu", "vm_max_pu", "loading_percent", "operations"
 _OF_SEARCH = ("generations", "evaluations", "power_flows", "seconds", "seconds_to_best", "stop_reason")
 _FIGURES = ("initial_loss_kw", *_OF_BEST, "open", "proven", *_OF_SEARCH)
 _HOW = ("engine", "cache_mb")
-_PROBLEM = ["case", "network", *(own.name for own in dataclasses.fields(ProblemSettings) if own.name not in _HOW)]
+_PROBLEM = [
+    "case",
+    "network",
+    "shed",
+    *(key.name for key in dataclasses.fields(ProblemSettings) if key.name not in _HOW),
+]
 
 
 def write_summary(folder: Path, records: Iterable[Mapping[str, Any]]) -> str:
     """Write `summary.csv` and `groups.csv`, and return the groups as text."""
     ordered = sorted(records, key=lambda record: record["job"])
     keys = list(dict.fromkeys(key for record in ordered for key in record["overrides"]))
-    rows = [_row(own) | {"folder": Path(os.path.relpath(own["folder"], folder)).as_posix()} for own in ordered]
+    rows = [_row(record) | {"folder": Path(os.path.relpath(record["folder"], folder)).as_posix()} for record in ordered]
     columns = dict.fromkeys(["job", *keys, "status", "hit", *_FIGURES, "exit_code", "error", "folder"])
     jobs = pd.DataFrame(rows, columns=[*columns, "problem", "target"], dtype=object)
     jobs["hit"] = _hits(jobs)
     groups = _grouped(jobs, [key for key in keys if key != "seed" and jobs[key].nunique(dropna=False) > 1])
     write_atomically(folder / "summary.csv", as_csv(jobs[list(columns)]))
     write_atomically(folder / "groups.csv", as_csv(groups))
-    cells = groups.map(
-        lambda value: "-" if pd.isna(value) else f"{value:.6g}" if isinstance(value, float) else str(value)
-    )
-    return aligned([list(groups.columns), *cells.to_numpy().tolist()], ())
+    text = aligned([list(groups.columns), *groups.map(_cell).to_numpy().tolist()], ())
+    off_kw = jobs["unsupplied_kw"].astype(float)
+    if (off_kw > 0).any():
+        text += f"\n\nLOAD STAYS OFF in {(off_kw > 0).sum()} of {len(jobs)} jobs, up to {off_kw.max():,.1f} kW."
+    return text
+
+
+def _cell(value: Any) -> str:
+    if pd.isna(value):
+        return "-"
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
 def _row(record: Mapping[str, Any]) -> dict[str, Any]:
@@ -52,9 +64,15 @@ def _row(record: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _hits(jobs: pd.DataFrame) -> pd.Series:
-    """A feasible run hits if it reaches its target, or without one, the least loss of any job on its problem."""
-    loss = jobs["loss_kw"].astype(float).where(jobs["status"] == "feasible")
-    least = loss.groupby(jobs["problem"].astype(str)).transform("min")
+    """A feasible run hits if it reaches its target, or without one, the least loss of any job on its problem.
+
+    Load that is off saves loss. So a run misses if another leaves less off, or if it supplies nobody.
+    """
+    problem = jobs["problem"].astype(str)
+    off_kw = jobs["unsupplied_kw"].astype(float).where(jobs["status"] == "feasible")
+    loss = jobs["loss_kw"].astype(float).where(off_kw <= off_kw.groupby(problem).transform("min") + HIT_KW)
+    loss = loss.where((loss > 0) | (off_kw == 0))
+    least = loss.groupby(problem).transform("min")
     reached = (jobs["stop_reason"] == "target") | (loss <= jobs["target"].astype(float).fillna(least + HIT_KW))
     return reached & loss.notna()
 
@@ -62,7 +80,8 @@ def _hits(jobs: pd.DataFrame) -> pd.Series:
 def _grouped(jobs: pd.DataFrame, swept: list[str]) -> pd.DataFrame:
     measures = jobs[["generations", "evaluations", "seconds_to_best", "hit"]].astype(float)
     measures["loss_kw"] = jobs["loss_kw"].astype(float).where(jobs["status"] == "feasible").round(6)
-    measures["failed"], measures["infeasible"] = jobs["status"] == "error", jobs["status"] == "infeasible"
+    measures["failed"] = jobs["status"] == "error"
+    measures["infeasible"] = jobs["status"] == "infeasible"
     measures["unsupplied_kw"] = jobs["unsupplied_kw"].astype(float)
     by = [jobs[key].astype(str) for key in swept] or [pd.Series(0, jobs.index)]
     groups = measures.groupby(by, sort=False).agg(

@@ -16,7 +16,7 @@ _STOPS = {
     "evaluations": "it had used its evaluations",
     "seconds": "its time was up",
     "target": "it had reached the target",
-    "converged": "the algorithm had converged by its own test",
+    "converged": "the algorithm had converged by its fault test",
     "exhausted": "it had tried every configuration",
     "interrupted": "it was interrupted",
 }
@@ -45,7 +45,7 @@ def comparison(result: Result) -> list[Row]:
     ]
     if any(state.unsupplied_kw for state in states):
         measures.append(("Unsupplied load (kW)", "unsupplied_kw", 1))
-    rows = [[title, *(figure(getattr(own, key), digits) for own in states)] for title, key, digits in measures]
+    rows = [[title, *(figure(getattr(state, key), digits) for state in states)] for title, key, digits in measures]
     if result.best.loading_percent is None:
         rows.append(["Loading (%)", "no ratings", "no ratings"])
     rows.append(["Limits broken", *(f"{len(state.violations):,}" for state in states)])
@@ -70,8 +70,8 @@ def worst_steps(series: pd.DataFrame) -> list[Row]:
 def faults_sentence(faults: pd.DataFrame) -> str:
     off, beyond = faults["unsupplied_kw"] > 0, ~faults["within_limits"]
     return (
-        f"Of {len(faults):,} faults, {(~off & ~beyond).sum():,} can be restored in full within limits. "
-        f"{off.sum():,} leave load off, and {beyond.sum():,} end beyond limits. faults.csv has them all."
+        f"Of {len(faults):,} faults in the present state, {(~off & ~beyond).sum():,} can be restored in full "
+        f"within limits. {off.sum():,} leave load off, and {beyond.sum():,} end beyond limits."
     )
 
 
@@ -79,14 +79,16 @@ def worst_faults(faults: pd.DataFrame, most: int) -> list[Row]:
     """Those that end beyond limits come first, and then those that leave most off."""
     order = faults.sort_values(["within_limits", "unsupplied_kw", "interrupted_kw"], ascending=[True, False, False])
     rows = [["line", "interrupted (kW)", "stays off (kW)", "isolate", "restore", "state afterwards"]]
-    for own in order.head(most).astype(object).where(order.notna(), None).to_dict("records"):
-        state = "within limits" if own["steps_within_limits"] else "within limits, but not on the way"
-        if not own["within_limits"]:
-            place = f" at {own['violation_element']} {own['violation_index']}" if own["violation_element"] else ""
-            value = f": {own['violation_value']:.4g}" if own["violation_value"] is not None else ""
-            state = f"{own['violation']}{place}{value}" if own["violation"] else own["note"]
-        loads = figure(own["interrupted_kw"], 1), figure(own["unsupplied_kw"], 1)
-        rows.append([label(own["line"], own["name"]), *loads, own["isolate"] or "-", own["restore"] or "-", state])
+    for fault in order.head(most).astype(object).where(order.notna(), None).to_dict("records"):
+        state = "within limits" if fault["steps_within_limits"] else "within limits, but not on the way"
+        if not fault["within_limits"]:
+            place = f" at {fault['violation_element']} {fault['violation_index']}" if fault["violation_element"] else ""
+            value = f": {fault['violation_value']:.4g}" if fault["violation_value"] is not None else ""
+            state = f"{fault['violation']}{place}{value}" if fault["violation"] else fault["note"]
+        loads = figure(fault["interrupted_kw"], 1), figure(fault["unsupplied_kw"], 1)
+        rows.append(
+            [label(fault["line"], fault["name"]), *loads, fault["isolate"] or "-", fault["restore"] or "-", state]
+        )
     return rows
 
 
@@ -94,14 +96,14 @@ def front_rows(result: Result, most_open: int) -> list[Row]:
     heading = ["loss (kW)", "operations", "lowest p.u.", "highest p.u.", "loading (%)", "open"]
     return [heading] + [
         [
-            figure(own.loss_kw, 2),
-            str(own.operations),
-            figure(own.vm_min_pu, 4),
-            figure(own.vm_max_pu, 4),
-            figure(own.loading_percent, 1),
-            some(own.open, most_open),
+            figure(state.loss_kw, 2),
+            str(state.operations),
+            figure(state.vm_min_pu, 4),
+            figure(state.vm_max_pu, 4),
+            figure(state.loading_percent, 1),
+            some(state.open, most_open),
         ]
-        for own in result.front
+        for state in result.front
     ]
 
 
@@ -168,7 +170,7 @@ def violation_sentences(violations: list[Violation], most: int) -> list[str]:
     by_limit = defaultdict(list)
     for violation in violations:
         by_limit[violation.limit].append(violation)
-    return [_sentence(limit, own, most) for limit, own in by_limit.items()]
+    return [_sentence(limit, of_limit, most) for limit, of_limit in by_limit.items()]
 
 
 def _sentence(limit: str, violations: list[Violation], most: int) -> str:
@@ -183,9 +185,9 @@ def _sentence(limit: str, violations: list[Violation], most: int) -> str:
         return f"It takes {first.value:.0f} operations, and limits.operations allows {first.allowed:.0f}."
     title, style, unit = _LIMITS[limit]
     places = (
-        f"{own.element} {label(own.index, own.name)} at {own.value or 0:{style}}{unit} "
-        f"(limit {own.allowed:g}{f', in {own.scenario}' if own.scenario else ''})"
-        for own in violations
+        f"{violation.element} {label(violation.index, violation.name)} at {violation.value or 0:{style}}{unit} "
+        f"(limit {violation.allowed:g}{f', in {violation.scenario}' if violation.scenario else ''})"
+        for violation in violations
     )
     return f"{title}: {some(places, most)}."
 

@@ -59,7 +59,8 @@ def check_figures(situation, state):
 def check_answer(truth, row, result):
     objectives = truth.situation.settings.get("objectives", ["loss"])
     if not truth.is_good.any():
-        return check_least_bad(truth, row, objectives[0], result)
+        check_least_bad(truth, row, objectives[0], result)
+        return
     best = truth.best_rows(objectives[0])
     is_within_gap = result.bound is not None and truth.loss_kw[row] <= truth.loss_kw[best[0]] * (1 + 1e-4)
     is_searched = truth.situation.settings.get("local_search", True) and "plan_for" not in truth.situation.settings

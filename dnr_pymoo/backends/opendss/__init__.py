@@ -1,1 +1,1 @@
-"""Unbalanced feeders: an OpenDSS script as a network, OpenDSS as its judge, and a screen that ranks for it."""
+"""Unbalanced feeders: OpenDSS as the reference solver, and a linear estimate as the fast model."""

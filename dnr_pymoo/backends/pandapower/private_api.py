@@ -18,6 +18,9 @@ from scipy.sparse.linalg import splu
 
 from dnr_pymoo.common.arrays import Array
 
+# Where capacitors can lift a voltage above this, there may be two solutions, and a sweep may find the other one.
+RESONANT_PU = 1.25
+
 _MOST_SWEEPS = 60
 _SETTLED = 1e-6
 _EXACT = 1e-11  # so that Newton's method has next to nothing left to do
@@ -99,7 +102,7 @@ def solve_part(
         return None
     places = np.append(ends[:, [0, 0, 1, 1]], np.arange(size)), np.append(ends[:, [0, 1, 0, 1]], np.arange(size))
     admittance = coo_array((np.append(case.admittance[rows], shunt), np.array(places, np.int32)), (size, size))
-    voltage = _swept(admittance, held, -power, _EXACT)
+    voltage = _swept(admittance, held, -power, _EXACT, RESONANT_PU)
     if voltage is None:
         return None
     mismatch = abs(voltage * np.conj(admittance @ voltage) + power)[held == 0].max(axis=0)
@@ -155,7 +158,9 @@ def swept_start(net: pandapowerNet) -> dict[str, Any] | None:
     return {"init_vm_pu": abs(start).tolist(), "init_va_degree": np.angle(start, deg=True).tolist()}
 
 
-def _swept(admittance: Any, held: Array, injected: Array, settled: float) -> Array | None:
+def _swept(
+    admittance: Any, held: Array, injected: Array, settled: float, most_unloaded: float = np.inf
+) -> Array | None:
     """The sweep in matrix form, which takes meshed states too: V = V_unloaded + Y⁻¹ conj(S / V), by node and case."""
     rest = np.flatnonzero(held == 0)
     rows = admittance.tocsr()[rest]
@@ -165,6 +170,8 @@ def _swept(admittance: Any, held: Array, injected: Array, settled: float) -> Arr
         return None
     voltage = np.outer(held, np.ones(injected.shape[1]))
     unloaded = solve(-(rows @ held))[:, None]
+    if abs(unloaded).max(initial=0) > most_unloaded:
+        return None
     latest = unloaded
     for _ in range(_MOST_SWEEPS):
         previous = latest

@@ -3,6 +3,7 @@
 import numpy as np
 
 from dnr_pymoo.backends.fast_model import Budget, FastModel, Occasion
+from dnr_pymoo.backends.pandapower.private_api import RESONANT_PU
 from dnr_pymoo.backends.pandapower.reference import PandapowerReference
 from dnr_pymoo.backends.pandapower.sweep.capacity import lacks_capacity
 from dnr_pymoo.backends.pandapower.sweep.controls import approximated
@@ -81,7 +82,7 @@ class SweepModel(FastModel):
 
     def best_case(self, opened: Array, figures: Array) -> Array:
         hopes = figures.copy()
-        unsettled = is_unsolved(figures)
+        unsettled = is_unsolved(figures) | (figures[:, VM_MAX_PU] > RESONANT_PU)
         if unsettled.any():
             hopes[unsettled] = self._sweep.best_case(opened[unsettled])
         hopes[summed_violation(hopes) < _BORDERLINE, UNDERVOLTAGE:] = 0.0
