@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 import pandas as pd
 
-from dnr_pymoo.common.errors import InputError
+from dnr_pymoo.common.errors import InputError, label, noun
 from dnr_pymoo.grid.geography import Geography
 from dnr_pymoo.grid.question import Question
 from dnr_pymoo.grid.switching.wiring import Id, Wiring
@@ -38,6 +38,26 @@ class Violation:
     scenario: str | None = None
 
 
+_WORDINGS = {
+    "vm_min_pu": "a voltage of {value:.4f} p.u. at {place} (limit {allowed:g}{when})",
+    "vm_max_pu": "a voltage of {value:.4f} p.u. at {place} (limit {allowed:g}{when})",
+    "loading_percent": "a loading of {value:.1f} % on {place} (limit {allowed:g} %{when})",
+    "max_p_mw": "{value:.3f} MW from {place} (limit {allowed:g} MW{when})",
+    "operations": "{value:.0f} operations (limit {allowed:.0f})",
+    "radial": "closed loops ({value:.0f})",
+    "supply": "no supply for most of the load ({value:,.1f} kW)",
+    "convergence": "a power flow without a solution",
+}
+
+
+def in_words(violation: Violation) -> str:
+    """Such as "a loading of 111.0 % on transformer 142 (limit 100 %)"."""
+    place = f"{noun(violation.element or '')} {label(violation.index, violation.name)}"
+    when = f", in {violation.scenario}" if violation.scenario else ""
+    wording = _WORDINGS[violation.limit]
+    return wording.format(value=violation.value or 0, allowed=violation.allowed, place=place, when=when)
+
+
 @dataclass(frozen=True)
 class State:
     """A configuration by the reference solver. With scenarios the loss is the mean over time, the rest the worst."""
@@ -62,7 +82,7 @@ class Step:
     action: str
     index: Id
     name: str | None
-    purpose: str  # isolate, resupply, open_loop or transfer
+    purpose: str  # isolate, reclose, resupply, open_loop, transfer or shed
     meshed: bool
     within_limits: bool
     loss_kw: float | None
@@ -71,6 +91,9 @@ class Step:
     loading_percent: float | None
     violations: list[Violation]
     place: str = ""
+    unsupplied_kw: float = 0.0
+    joins_substations: bool = False
+    adds_violation: bool = False  # it is further beyond a limit than the state from which the switching starts
 
 
 @dataclass(frozen=True)
@@ -135,7 +158,14 @@ class Result:
     lost_sources: list[Id] = field(default_factory=list)  # the buses of those that lie in the faulted zone
     series: pd.DataFrame | None = field(default=None, repr=False, compare=False)  # by step, beyond 100 load cases
     bound: Bound | None = None
-    faults: pd.DataFrame | None = field(default=None, repr=False, compare=False)  # by line, as in faults.csv
+    faults: pd.DataFrame | None = field(default=None, repr=False, compare=False)  # as in faults.csv
+    faults_after: pd.DataFrame | None = field(default=None, repr=False, compare=False)  # the same of `best`
+    outage_others: list[str] = field(default_factory=list)  # such as "trafo:114"
+    tripped: list[Id] = field(default_factory=list)
+    restored_after: int | None = None
+    _before: State | None = field(default=None, repr=False, compare=False)  # the outage
+    _by_hand_after: int = field(default=0, repr=False, compare=False)
+    _adds_violation: bool = field(default=False, repr=False, compare=False)
     _question: Question | None = field(default=None, repr=False, compare=False)  # for the report
     _export: Export | None = field(default=None, repr=False, compare=False)
     switching_dss: str | None = field(default=None, repr=False, compare=False)  # of an OpenDSS model
@@ -160,6 +190,21 @@ class Result:
     def wiring(self) -> Wiring:
         return self.question.graph.wiring
 
+    @property
+    def before(self) -> State:
+        """The network as it was given, before any outage."""
+        return self._before or self.initial
+
+    @property
+    def adds_violation(self) -> bool:
+        """`best` is further beyond some limit than the network was. Then its steps are no order to carry out."""
+        return self._adds_violation
+
+    @property
+    def by_hand_after(self) -> int:
+        """The number of steps after which whatever has no switch in the model is switched off."""
+        return self._by_hand_after
+
     def to_dict(self) -> dict[str, Any]:
         """What `result.json` holds."""
         return {
@@ -174,6 +219,9 @@ class Result:
             "search": asdict(self.search),
             "bound": None if self.bound is None else asdict(self.bound),
             "outage": self.outage,
+            "outage_others": self.outage_others,
+            "tripped": self.tripped,
+            "restored_after": self.restored_after,
             "lost_sources": self.lost_sources,
             "notes": self.notes,
             "config": self.config,

@@ -62,6 +62,7 @@ class ProblemSettings:
     switchable: Literal["auto", "switches", "lines"] = "auto"
     locked: list[int | str] = field(default_factory=list)
     movable: list[int | str] | None = None
+    remote: list[int | str] = field(default_factory=list)
     levels_kv: Literal["auto"] | list[Annotated[float, Range(0)]] = "auto"
     outage: list[int | str] = field(default_factory=list)
     isolation: Literal["switches", "line"] = "switches"
@@ -85,6 +86,7 @@ class Settings(ProblemSettings):
     plan: bool = True
     plan_for: list[int | str] | None = None
     shed: bool = False
+    planned: bool = False
     faults: Literal["all"] | list[int | str] = field(default_factory=list)
     prove: Amount | None = None
     resume: str | None = None
@@ -197,7 +199,9 @@ def _conflicts(settings: ProblemSettings) -> Iterator[str]:
     if settings.operation_cost_kw and settings.stop.target_kw is not None:
         yield "stop.target_kw is a loss, but with operation_cost_kw the search minimises more. Give one of the two."
     if settings.faults and settings.outage:
-        yield "faults takes each line out of the present state, so it cannot go with outage. Give one of the two."
+        yield "faults takes each element out of the present state, so it cannot go with outage. Give one of the two."
+    if settings.faults and settings.planned:
+        yield "planned is for one piece of work, so it cannot go with faults. Sweep over outage= instead."
     if settings.shed and (len(objectives) > 1 or settings.plan_for is not None):
         yield "shed chooses one answer, so it goes neither with several objectives nor with plan_for."
     if settings.stop.target_kw is not None and objectives != ["loss"]:

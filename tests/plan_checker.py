@@ -1,6 +1,8 @@
 """Replays a switching plan against the rules of operation. It shares no code with the product."""
 
 import copy
+import functools
+import re
 from collections import defaultdict
 
 import networkx as nx
@@ -16,7 +18,6 @@ def require(holds, rule, message):
 
 def check_isolation(rules, result):
     steps = [step for step in result["steps"] if step["purpose"] == "isolate"]
-    require(steps == result["steps"][: len(steps)], "rule 1", "the isolation does not come first")
     opened = {(rules.element, step["index"]) for step in steps}
     require(all(step["action"] == "open" for step in steps), "rule 1", "the isolation closes something")
     require(not rules.locked & {step["index"] for step in steps}, "locked", "the isolation uses a locked element")
@@ -27,6 +28,52 @@ def check_isolation(rules, result):
     lost = sorted(bus for _, bus in rules.lost)
     require(sorted(result.get("lost_sources", [])) == lost, "rule 1", f"the sources at {lost} are lost")
     return rules.isolated | opened
+
+
+def check_protection(rules, result):
+    """The state after each isolating and reclosing step, or None where a breaker trips that no step can name."""
+    purposes = [step["purpose"] for step in result["steps"]]
+    count = purposes.count("isolate") + purposes.count("reclose")
+    require(purposes[:count] == sorted(purposes[:count]), "rule 1", "a breaker closes before the zone is isolated")
+    require(set(purposes[:count]) <= {"isolate", "reclose"}, "rule 1", "the isolation does not come first")
+    gates, is_assumed = rules.protection()
+    if "tripped" not in result or is_assumed or rules.element == "line" and gates:
+        return [None] * count
+    tripped = sorted(index for _, index in gates)
+    require(result["tripped"] == tripped, "protection", f"{tripped} trip, not {result['tripped']}")
+    states = [rules.present | gates | rules.lost]
+    for step in result["steps"][:count]:
+        if step["purpose"] == "reclose":
+            states[-1] |= rules.faulted
+        states.append(rules.after(states[-1], step["action"], step["index"]))
+        require(not rules.live(states[-1]) & rules.zone, "protection", f"close {step['index']} feeds the fault")
+    still_open = sorted(index for _, index in gates & states[-1] if index not in result["initial"]["open"])
+    require(not still_open, "protection", f"{still_open} are not closed again")
+    return states[1:]
+
+
+def check_planned_work(rules, result, final, figures):
+    require(not result["tripped"], "planned", "something trips")
+    state = rules.present
+    kept = rules.live(state) & rules.live(final) & rules.customers
+    may_interrupt = any("is off for a few steps" in note for note in result["notes"])
+    by_hand = re.search(r"(?:After step (\d+)|Before the first step), switch off", " ".join(result["notes"]))
+    for done, step in enumerate(result["steps"]):
+        name = f"{step['action']} {step['index']}"
+        if by_hand and done == int(by_hand[1] or 0):
+            state |= rules.faulted | rules.lost
+        before, state = state, rules.after(state, step["action"], step["index"])
+        require(state != before or rules.element == "line", "steps", f"{name} changes nothing")
+        if step["purpose"] != "isolate":
+            require(not rules.reason_to_stay(step["index"]), "planned", f"{name} is not allowed")
+        if step["action"] == "close":
+            check_disconnector(rules, before, step)
+        require(rules.out_of_phase(before) or not rules.out_of_phase(state), "rule 5", f"{name} is out of phase")
+        require(rules.fed_from_below(state) <= rules.below_now, "rule 6", f"{name} feeds a bus from a lower level")
+        require(may_interrupt or kept <= rules.live(state), "planned", f"{name} cuts off {kept - rules.live(state)}")
+        if figures:
+            check_figures(rules, state, step, step["within_limits"], name)
+    check_state(rules, state | rules.faulted | rules.lost, result["best"], "best")
 
 
 def check_disconnector(rules, before, step):
@@ -67,6 +114,13 @@ def check_double_cables(rules, states):
             require(count in (0, len(lines)) or following < count, "rule 7", f"lines {lines} are parted")
 
 
+def check_standby_generators(rules, final):
+    graph = rules.graph(rules.present)
+    for bus in rules.customers & rules.live(final) - rules.live_before:
+        has_load = any(rules.load_kw.get(node) for node in nx.node_connected_component(graph, bus))
+        require(has_load, "standby", f"the plan starts the generator at {bus}")
+
+
 def check_spare_cables(rules, final, steps):
     live = rules.live(final)
     for index in (step["index"] for step in steps if step["action"] == "close"):
@@ -87,6 +141,8 @@ def solved(rules, state):
     net = copy.deepcopy(rules.net)
     net.switch["closed"] = np.array([("switch", index) not in state for index in net.switch.index], bool)
     net.line["in_service"] = [("line", index) not in state for index in net.line.index]
+    for kind in ("trafo", "trafo3w"):
+        net[kind]["in_service"] &= np.array([(kind, index) not in state for index in net[kind].index], bool)
     for table in (net.ext_grid, net.gen):
         table["in_service"] &= np.array([("source", bus) not in state for bus in table.bus], bool)
     if rules.live(state) == {SOURCES}:
@@ -128,8 +184,10 @@ def within_ratings(rules, net):
     return not beyond
 
 
-def check_figures(rules, net, reported, within_limits, name):
-    if net is None:
+def check_figures(rules, state, reported, within_limits, name):
+    off = rules.dead_kw(rules.live(state))
+    require(np.isclose(reported["unsupplied_kw"], off, atol=1e-3), "figures", f"{name} leaves {off} kW off")
+    if (net := rules.solved(state)) is None:
         require(not reported["loss_kw"], "figures", f"{name} has a loss, though pandapower finds none")
         return
     tables = [net[f"res_{kind}"] for kind in BRANCHES]
@@ -151,26 +209,41 @@ def check_figures(rules, net, reported, within_limits, name):
 
 
 def check_all_figures(rules, result, states):
-    nets = [solved(rules, state) for state in states]
-    isolating = len(result["steps"]) - len(states) + 1
-    for step, net in zip(result["steps"], nets[:1] * isolating + nets[1:]):
-        check_figures(rules, net, step, step["within_limits"], f"{step['action']} {step['index']}")
-    for name, net in (("initial", nets[0]), ("best", nets[-1])):
+    """`states` has one for each step, which is None where it is not known."""
+    for step, state in zip(result["steps"], states):
+        if state is not None:
+            check_figures(rules, state, step, step["within_limits"], f"{step['action']} {step['index']}")
+
+
+def check_ends(rules, result, initial, final):
+    for name, state in (("initial", initial), ("best", final)):
         within_limits = all(violation["limit"] == "radial" for violation in result[name]["violations"])
-        check_figures(rules, net, result[name], within_limits, name)
+        check_figures(rules, state, result[name], within_limits, name)
 
 
-def check_plan(net, result, *, outage=(), locked=(), movable=None, levels_kv=None, isolation="switches", figures=True):
-    """Raise an AssertionError that names the rule, at the first breach in `result`, a `Result.to_dict()`."""
-    rules = Rules(net, result["element"], outage, locked, movable, levels_kv, isolation)
-    indices = [step["index"] for step in result["steps"]]
+def check_plan(net, result, *, planned=False, figures=True, **settings):
+    """Raise an AssertionError that names the rule, at the first breach in `result`, a `Result.to_dict()`.
+
+    `settings` are those of `Rules`.
+    """
+    rules = Rules(net, result["element"], **settings)
+    rules.solved = functools.cache(functools.partial(solved, rules))
+    indices = [step["index"] for step in result["steps"] if step["purpose"] != "reclose"]
     require(len(set(indices)) == len(indices), "rule 3", "an element is operated twice")
     states = [check_isolation(rules, result)]
     check_state(rules, states[0], result["initial"], "initial")
-    steps = [step for step in result["steps"] if step["purpose"] != "isolate"]
+    steps = [step for step in result["steps"] if step["purpose"] not in ("isolate", "reclose")]
+    if planned:
+        final = functools.reduce(
+            lambda state, step: rules.after(state, step["action"], step["index"]), steps, states[0]
+        )
+        check_planned_work(rules, result, final, figures)
+        return
+    after_the_fault = check_protection(rules, result)
     for step in steps:
         states.append(rules.after(states[-1], step["action"], step["index"]))
         check_step(rules, states[-2], states[-1], step)
+    check_standby_generators(rules, states[-1])
     check_double_cables(rules, states)
     check_spare_cables(rules, states[-1], steps)
     check_state(rules, states[-1], result["best"], "best")
@@ -178,7 +251,8 @@ def check_plan(net, result, *, outage=(), locked=(), movable=None, levels_kv=Non
     spare = rules.openable_loop(states[-1], rules.double_cables())
     require(not spare, "radial", f"opening {spare} would remove a loop from the answer")
     if figures:
-        check_all_figures(rules, result, states)
+        check_all_figures(rules, result, after_the_fault + states[1:])
+        check_ends(rules, result, states[0], states[-1])
 
 
 def crossings(rules):

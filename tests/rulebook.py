@@ -65,7 +65,7 @@ class Wiring:
             for index, row in self.net[kind].to_dict("index").items():
                 for side in sides if kind == "line" or row["in_service"] else ():
                     bus = row[f"{side}_bus"]
-                    gates = switches[et, index, bus] | ({(kind, index)} if kind == "line" else set())
+                    gates = switches[et, index, bus] | {(kind, index)}
                     shift = row.get(f"shift_{side}_degree", row.get("shift_degree", 0) if side == "lv" else 0)
                     yield Link((kind, index), ("bus", bus), gates, shift)
 
@@ -148,12 +148,15 @@ class Rules(Wiring):
             index: {(element, index)} | (self.own_switches(index) if element == "line" else set())
             for index in net[element].index
         }
-        self.faulted = {("line", line) for line in outage}
+        named = (str(item).rpartition(":") for item in outage)
+        self.faulted = {(kind or "line", int(index)) for kind, _, index in named}
         self.zone, self.boundary = self.faulted, self.faulted if element == "line" else set()
+        self.by_hand = set()
         if element == "switch" and isolation == "switches":
-            self.zone, self.boundary = self.faulted_zone()
+            self.zone, self.boundary, self.by_hand = self.faulted_zone()
         elif element == "switch":
             self.boundary = {gate for line in outage for gate in self.own_switches(line)}
+        self.faulted = {node for node in self.faulted if node[0] != "bus"} | self.by_hand
         self.lost = {("source", bus[1]) for bus in self.zone & set(self.sources)}
         self.whole_zone = element == "switch" and isolation == "switches"
         self.isolated = self.present | self.faulted | self.lost | (self.boundary if self.whole_zone else set())
@@ -171,9 +174,32 @@ class Rules(Wiring):
             link[:2] for link, gates in zip(links, switches) if not gates and not self.retired & set(link[:2])
         )
         graph.add_nodes_from(self.faulted)
-        zone = set().union(*(nx.node_connected_component(graph, line) for line in self.faulted))
+        with_switch = {link.start for link in links if any(gate[0] == "switch" for gate in link.gates)}
+        plain = {node for node in graph if node[0].startswith("trafo") and node not in with_switch}
+        zone = set(self.faulted)
+        for node in self.faulted - plain:
+            zone |= nx.node_connected_component(
+                graph if node[0] == "line" else graph.subgraph(graph.nodes - plain), node
+            )
+        by_hand = {link.start for link in links if link.start in plain - zone and link.end in zone}
         around = [gates for link, gates in zip(links, switches) if (link.start in zone) != (link.end in zone)]
-        return zone, set().union(*around)
+        return zone, set().union(*around), by_hand
+
+    def protection(self):
+        """The gates of the breakers and fuses that trip, and whether some way to a source has none."""
+        types = self.net.switch.type.astype(str).str.upper()
+        devices = {("switch", index) for index in types.index[types.isin(["CB", "FUSE"])]}
+        links = self.closed_links(self.present | self.lost)
+        graph = nx.Graph(link[:2] for link in links if not link.gates & devices)
+        graph.add_nodes_from([SOURCES, *self.zone])
+        area = set().union(*(nx.node_connected_component(graph, node) for node in self.zone))
+        if SOURCES in area:
+            return set(), True
+        outside = nx.Graph(link[:2] for link in links if not area & set(link[:2]))
+        outside.add_node(SOURCES)
+        fed = nx.node_connected_component(outside, SOURCES)
+        between = (link for link in links if area & set(link[:2]) and fed & set(link[:2]))
+        return {gate for link in between for gate in link.gates & devices}, False
 
     def voltages(self, index):
         """The nominal voltages that an element joins."""

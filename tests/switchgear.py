@@ -241,6 +241,22 @@ def mixed_grid(seed):
     return net, choose_settings(drawing, net)
 
 
+def with_outage_details(seed):
+    """A mixed grid with an outage, perhaps of a transformer or bus, and with breakers, fuses or neither."""
+    net, settings = mixed_grid(seed)
+    random = np.random.default_rng(seed)
+    breakers = net.switch.type == "CB"
+    net.switch.loc[breakers, "type"] = random.choice([["CB"], ["CB", "fuse"], ["LBS"]][seed % 3], breakers.sum())
+    net.switch["remote"] = random.random(len(net.switch)) < 0.2
+    settings["outage"] = settings["outage"] or [int(random.choice(net.line.index))]
+    if "switchable" not in settings and "isolation" not in settings and random.random() < 0.4:
+        table = random.choice(["trafo", "bus"])
+        settings["outage"] = [f"{table}:{random.choice(net[table].index[net[table].in_service])}"]
+    if "switchable" in settings:
+        settings["locked"] = [line for line in settings.get("locked", []) if line not in settings["outage"]]
+    return net, settings
+
+
 def as_node_breaker(net):
     """A copy in which every line switch joins two buses instead, under the same index."""
     net = copy.deepcopy(net)

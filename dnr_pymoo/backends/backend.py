@@ -7,7 +7,7 @@ from dnr_pymoo.backends.fast_model import FastModel
 from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.grid.limits import Limits
 from dnr_pymoo.grid.question import Question
-from dnr_pymoo.grid.switching.wiring import Id
+from dnr_pymoo.grid.switching.wiring import Element, Id
 from dnr_pymoo.result import Export
 
 
@@ -44,8 +44,8 @@ class Backend(Protocol):
         """By setting, why it is not available."""
 
     @property
-    def digest(self) -> str:
-        """What makes it the same network, as a checkpoint records it."""
+    def digests(self) -> list[str]:
+        """What makes it the same network. A new checkpoint records the first, and a stored one may have any."""
 
     def format_1_digests(self) -> dict[str, str]:
         """Those parts of a fingerprint that checkpoints of format 1 computed in another way."""
@@ -54,7 +54,11 @@ class Backend(Protocol):
     def find(self, wanted: Sequence[Id], setting: str) -> list[Id]:
         """The switchable elements that a setting names."""
 
-    def find_lines(self, wanted: Sequence[Id], setting: str) -> list[Id]: ...
+    def find_outages(self, wanted: Sequence[Id], setting: str) -> list[Element]:
+        """The lines, transformers and buses that `outage` or `faults` names."""
+
+    def in_state(self, state: frozenset[Id]) -> "Backend":
+        """The same network and settings, but with this state as the present one."""
 
     def limits_after_outage(self) -> Limits: ...
 

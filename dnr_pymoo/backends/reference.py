@@ -4,7 +4,7 @@ from typing import Protocol
 
 from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.grid.solution import Solution
-from dnr_pymoo.grid.switching.wiring import Id
+from dnr_pymoo.grid.switching.wiring import Id, Wiring
 
 
 class Reference(Protocol):
@@ -27,6 +27,9 @@ class Reference(Protocol):
     def solve_quickly(self, state: frozenset[Id], wanted: Array | None = None) -> Solution | None:
         """The same figures by the quickest way, in all feeders or at least in those of the `wanted` vertices."""
         return self.solve(state)
+
+    def solve_on(self, wiring: Wiring, state: frozenset[Id]) -> Solution | None:
+        """With other branches and sources out than the question has, as while an outage is being isolated."""
 
     def solve_before_outage(self) -> Solution | None:
         """The network as it was found."""

@@ -39,7 +39,7 @@ class Verdicts:
         self.idle_rounds = 0  # calls of `check` since the last that gained anything
         self._known: dict[frozenset[Id], Verdict] = {}
         self._solved_in_full: set[frozenset[Id]] = set()
-        self._beyond_reach_kw = question.load_of(~question.within_reach)
+        self._beyond_reach = question.cost_of(~question.within_reach)
         self._add(question.graph.start, in_full=False)
         self.leaders = list(self._known.values())  # the front, or else the best
 
@@ -96,8 +96,8 @@ class Verdicts:
         state = key if is_tree else graph.without_needless_openings(key)
         operations = np.array([len(state ^ graph.present)])
         figures = question.figures(self.reference.solve(state) if in_full else self.reference.solve_quickly(state))
-        shed_kw = 0.0 if is_tree else question.unsupplied_kw(state) - self._beyond_reach_kw
-        scored = score.scores(question, opened[None], figures[None], round(shed_kw, 9), operations)[0]
+        shed = np.zeros(2) if is_tree else question.cost_of(~graph.wiring.supplied_buses(state)) - self._beyond_reach
+        scored = score.scores(question, opened[None], figures[None], shed.round(9), operations)[0]
         scored[score.VIOLATION] *= 1 + self.reference.relief_per_operation * operations[0]
         self._known[key] = Verdict(state, np.sort(opened), figures, scored, is_tree)
         if in_full:

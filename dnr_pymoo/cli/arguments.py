@@ -16,7 +16,7 @@ from dnr_pymoo.common.files import CONF, algorithm_names
 PATHS = ("network", "scenarios", "resume")
 _WORDS = ("true", "false", "null", "inf", "nan")  # that Hydra takes for no text
 _FOLDERS = ("hydra.run.dir", "hydra.sweep.dir")
-_NAME_LISTS = ("locked", "movable", "outage", "faults", "plan_for")
+_NAME_LISTS = ("locked", "movable", "remote", "outage", "faults", "plan_for")
 
 
 def normalised(override: str, sweeping: bool, has_preset: bool, is_stored: bool) -> str | None:

@@ -101,7 +101,7 @@ def _solve_and_write(request: Request, hydra: Any, in_sweep: bool) -> tuple[int,
         hooks = Hooks.of(folder, progress, interruption)
         result = solve_with(net, prepared_once if in_sweep else prepared, settings, hooks, recorded)
     is_cut_short = (result.config["prove"] is not None or result.faults is not None) and interruption()
-    state = source, result.element, result.best, result.outage, result.lost_sources, result.export
+    state = source, result.element, result.best, result.question.outage, result.question.switched_off, result.export
     write_outputs(folder, result, shared.saved_nets(state, lambda: result.export.file_content(net, result)))
     if request.report:  # last, so that no fault in a picture can cost the result
         write_page(folder, result, result.export.geography(net, result), title)

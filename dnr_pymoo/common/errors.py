@@ -54,3 +54,8 @@ def label(index: int | None, name: str | None) -> str:
     if name and name.casefold() not in (f"{kind} {index}" for kind in ("bus", "line", "switch")):
         return f"{index} ({name})"
     return str(index)
+
+
+def noun(table: str) -> str:
+    """What a user calls an element of this table."""
+    return {"trafo": "transformer", "trafo3w": "three-winding transformer", "gen": "generator"}.get(table, table)

@@ -18,7 +18,7 @@ _BATCH = 4096
 
 class Listed(NamedTuple):
     opened: Array  # rows of open edges
-    shed_kw: Array | float = 0.0
+    shed: Array | float = 0.0  # see `Zones.shed`
 
 
 def all_trees(graph: SwitchGraph, most: int) -> Iterator[Listed] | None:
@@ -52,7 +52,7 @@ def partial_trees(zones: Zones, cap: int | None, most: int) -> Iterator[Listed] 
     if found is None:
         return None
     closed, live = found
-    return (Listed(opened, zones.shed_kw(live[rows])) for opened, rows in _by_length(closed))
+    return (Listed(opened, zones.shed(live[rows])) for opened, rows in _by_length(closed))
 
 
 def _by_length(closed: Array) -> Iterator[tuple[Array, Array]]:

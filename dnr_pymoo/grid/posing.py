@@ -1,20 +1,19 @@
 """From the settings, and what a back end has read of a network, to the question."""
 
-from scipy.sparse import csr_array
-
 from dnr_pymoo.common.capacity import MOST_LOOPS, check_size
 from dnr_pymoo.common.errors import InputError, some
+from dnr_pymoo.grid.demand import Demand
 from dnr_pymoo.grid.limits import Limits
 from dnr_pymoo.grid.load_cases import LoadCases
 from dnr_pymoo.grid.question import Question
 from dnr_pymoo.grid.switching.rules import Permit, build_switch_graph
-from dnr_pymoo.grid.switching.wiring import Id, Wiring
+from dnr_pymoo.grid.switching.wiring import Element, Id, Wiring
 from dnr_pymoo.objectives import known_objectives
 from dnr_pymoo.settings import ProblemSettings
 
 
 def permit_of(
-    settings: ProblemSettings, wiring: Wiring, locked: list[Id], movable: list[Id] | None, outage: list[Id]
+    settings: ProblemSettings, wiring: Wiring, locked: list[Id], movable: list[Id] | None, outage: list[Element]
 ) -> Permit:
     if both := sorted(set(locked).intersection(movable or ())):
         raise InputError(f"{wiring.element} {some(both)} is both locked and movable. Take it out of one of the two.")
@@ -28,7 +27,7 @@ def posed(
     permit: Permit,
     limits: Limits,
     load_cases: LoadCases | None,
-    load_kw: csr_array,
+    demand: Demand,
     controls: bool,
     has_ratings: bool,
 ) -> Question:
@@ -46,7 +45,7 @@ def posed(
         graph=graph,
         limits=limits,
         load_cases=load_cases,
-        load_kw=load_kw,
+        demand=demand,
         controls=controls,
         objectives=objectives,
         most_operations=settings.limits.operations,

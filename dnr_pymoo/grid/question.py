@@ -4,16 +4,18 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.common.figures import UNDERVOLTAGE, UNSOLVED
+from dnr_pymoo.grid.demand import Demand
 from dnr_pymoo.grid.limits import Limits, excess, worst_case
 from dnr_pymoo.grid.load_cases import LoadCases
 from dnr_pymoo.grid.solution import Solution, worst
 from dnr_pymoo.grid.switching.graph import SwitchGraph
+from dnr_pymoo.grid.switching.isolation import Isolation, isolate
+from dnr_pymoo.grid.switching.protection import Trip, trip
 from dnr_pymoo.grid.switching.rules import Permit, build_switch_graph
-from dnr_pymoo.grid.switching.wiring import Id, Wiring
+from dnr_pymoo.grid.switching.wiring import Element, Id, Wiring
 from dnr_pymoo.objectives import Batch, Objective
 from dnr_pymoo.objectives.loss import LOSS
 
@@ -33,24 +35,48 @@ class Question:
     graph: SwitchGraph
     limits: Limits
     load_cases: LoadCases | None
-    load_kw: csr_array  # by bus and by shape of the load cases
+    demand: Demand
     controls: bool  # whether any controllers act
     objectives: tuple[Objective, ...]
     most_operations: int | None
     operation_cost_kw: float
 
-    def after_outage(self, lines: list[Id], limits: Limits) -> "Question":
-        permit = replace(self.permit, outage=lines)
+    def after_outage(self, outage: list[Element], limits: Limits) -> "Question":
+        permit = replace(self.permit, outage=outage)
         return replace(self, permit=permit, graph=build_switch_graph(self.found, permit), limits=limits)
 
     @property
-    def outage(self) -> list[Id]:
+    def outage(self) -> list[Element]:
         return list(self.permit.outage)
+
+    @property
+    def lines_out(self) -> list[Id]:
+        return [element.id for element in self.outage if element.table == "line"]
+
+    @property
+    def others_out(self) -> list[str]:
+        """As the setting `outage` names them."""
+        return [str(element) for element in self.outage if element.table != "line"]
+
+    @cached_property
+    def isolation(self) -> Isolation:
+        return isolate(self.found, self.outage, self.permit.locked, self.permit.cut_loose)
+
+    @cached_property
+    def trip(self) -> Trip:
+        """What protection does if the outage is a fault."""
+        return trip(self.found, self.isolation)
 
     @property
     def lost_sources(self) -> list[Id]:
         """The buses of what could hold a voltage in the faulted zone, and is switched off."""
         return self.found.index[self.found.holds_voltage & ~self.graph.wiring.holds_voltage].tolist()
+
+    @property
+    def switched_off(self) -> list[Element]:
+        """The branches that the outage takes out of service, and the buses of the `lost_sources`."""
+        found, after = self.found, self.graph.wiring
+        return found.elements_at(found.in_service & ~after.in_service | found.holds_voltage & ~after.holds_voltage)
 
     @property
     def is_least_loss(self) -> bool:
@@ -64,17 +90,22 @@ class Question:
 
     @property
     def shapes(self) -> Array:
-        """The factors on `load_kw`, by load case and shape."""
+        """The factors on the demand, by load case and shape."""
         return np.ones((1, 1)) if self.load_cases is None else self.load_cases.shapes
 
     @cached_property
     def has_load(self) -> Array:
         """By bus."""
-        return self.load_kw @ abs(self.shapes).max(axis=0) > 0
+        return self.demand.load_kw @ abs(self.shapes).max(axis=0) > 0
 
     def load_of(self, buses: Array) -> float:
         """The kW that the chosen buses draw together, in the load case in which that is most."""
-        return float((self.shapes @ (self.load_kw.T @ buses)).max(initial=0.0))
+        return float(self.cost_of(buses)[1])
+
+    def cost_of(self, buses: Array) -> Array:
+        """What counts against leaving these buses off: their load times its priority, and then their load."""
+        tables = self.demand.weighted_kw, self.demand.load_kw
+        return np.array([(self.shapes @ (table.T @ buses)).max(initial=0.0) for table in tables])
 
     def unsupplied_kw(self, state: frozenset[Id]) -> float:
         return self.load_of(~self.graph.wiring.supplied_buses(state))

@@ -9,15 +9,17 @@ from dnr_pymoo.objectives import Batch
 from dnr_pymoo.objectives.loss import LOSS
 
 # A cap on operations is the user's order, so it is broken last. After these come the objectives, and then the loss.
-IS_UNSOLVED, BEYOND_CAP, VIOLATION, SHED_KW, OBJECTIVE = range(5)
+IS_UNSOLVED, BEYOND_CAP, VIOLATION, SHED_BY_PRIORITY, SHED_KW, OBJECTIVE = range(6)
+SHED = slice(SHED_BY_PRIORITY, OBJECTIVE)
 
 # Values that differ by less than this share are equal. The sweep and pandapower agree to about a tenth of it.
 _EQUAL = 1e-6
 _SAME_VIOLATION = 1e-7
+_SAME_LOAD = 1e-10  # priorities may lie far apart
 
 
 def scores(
-    question: Question, opened: Array, figures: Array, shed_kw: Array | float = 0.0, operations: Array | None = None
+    question: Question, opened: Array, figures: Array, shed: Array | float = 0.0, operations: Array | None = None
 ) -> Array:
     """Wherever the loss stands in a score, it includes what the operations must earn."""
     batch = Batch(opened, question.graph.operations(opened) if operations is None else operations, figures)
@@ -27,7 +29,7 @@ def scores(
     if question.most_operations is not None:
         found[:, BEYOND_CAP] = np.maximum(batch.operations - question.most_operations, 0)
     found[:, VIOLATION] = summed_violation(figures)
-    found[:, SHED_KW] = shed_kw
+    found[:, SHED] = shed
     for column, objective in enumerate(question.objectives, OBJECTIVE):
         found[:, column] = loss_kw if objective == LOSS else objective.values(batch)
     found[:, -1] = loss_kw
@@ -35,7 +37,7 @@ def scores(
 
 
 def is_feasible(scored: Array) -> Array:
-    return np.all(scored[..., :SHED_KW] == 0, axis=-1)
+    return np.all(scored[..., :SHED_BY_PRIORITY] == 0, axis=-1)
 
 
 def objectives_in(scored: Array) -> Array:
@@ -50,6 +52,7 @@ def best_first(scored: Array) -> Array:
 def _tolerance(scored: Array) -> Array:
     """Two states that are beyond limits alike differ by rounding. One within limits beats any that is not."""
     tolerance = _EQUAL * abs(scored)
+    tolerance[..., SHED] = _SAME_LOAD * scored[..., SHED]
     tolerance[..., VIOLATION] += _SAME_VIOLATION * (scored[..., VIOLATION] > 0)
     return tolerance
 

@@ -31,21 +31,19 @@ class Zones:
         self.live_now = self.live(graph.closed)
         buses = np.arange(wiring.n_buses)
         membership = csr_array((np.ones(len(buses)), (self.of_vertex[buses], buses)), (self.count, len(buses)))
-        self._load_kw = (membership @ question.load_kw).toarray()  # by zone and shape
-        self._beyond_reach_kw = question.load_kw.T @ ~question.within_reach  # by shape
-        self._shapes = question.shapes[
-            _peak_cases(question.shapes, self._load_kw[~self.live_now], self._beyond_reach_kw)
-        ]
+        tables = question.demand.weighted_kw, question.demand.load_kw
+        by_zone = [(membership @ table).toarray() for table in tables]  # and by shape
+        beyond_reach = [table.T @ ~question.within_reach for table in tables]
+        peaks = (_peak_cases(question.shapes, kw[~self.live_now], other) for kw, other in zip(by_zone, beyond_reach))
+        shapes = question.shapes[np.union1d(*peaks)]
+        # By zone, in each of the load cases in which the load that is off can be at its most.
+        self.weighted_kw, self.load_kw = (shapes @ kw.T for kw in by_zone)
+        self._off_anyway = [shapes @ kw for kw in beyond_reach]
 
-    @property
-    def load_kw(self) -> Array:
-        """By zone, in each of the load cases in which the load that is off can be at its most."""
-        return self._shapes @ self._load_kw.T
-
-    def shed_kw(self, live: Array) -> Array:
-        """For each row of live zones, how much more load is off than if all were live."""
-        anyway = self._shapes @ self._beyond_reach_kw
-        return (~live @ self.load_kw.T + anyway).max(axis=-1) - anyway.max()
+    def shed(self, live: Array) -> Array:
+        """For each row of live zones, how much more is off than if all were live: weighted by priority, and in kW."""
+        pairs = zip((self.weighted_kw, self.load_kw), self._off_anyway)
+        return np.stack([(~live @ kw.T + anyway).max(axis=-1) - anyway.max() for kw, anyway in pairs], axis=-1).round(9)
 
     def live(self, closed: Array) -> Array:
         return joined(self.count, self.ends[closed], _SOURCES)

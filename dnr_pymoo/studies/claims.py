@@ -32,6 +32,11 @@ def claims(question: Question, finding: Finding, best: State, bound: Bound | Non
     return Claims(status, is_exhausted or is_tight, Bound(bound.loss_kw, gap, bound.seconds, bound.nodes), [])
 
 
+def is_best_restoration(finding: Finding) -> bool:
+    """Of a fault: no restoration within limits leaves less off or takes fewer operations, or there is none at all."""
+    return finding.is_exhausted
+
+
 def gap_percent(bound_kw: float, best_kw: float) -> float | None:
     if not math.isfinite(best_kw):
         return None

@@ -53,11 +53,11 @@ class Enumeration:
         self._doubtful = _Rows([], none, none)
         self._has_dropped_some = False
 
-    def add(self, opened: Array, figures: Array, shed_kw: Array | float = 0.0) -> None:
+    def add(self, opened: Array, figures: Array, shed: Array | float = 0.0) -> None:
         question = self.model.question
         hoped = self.model.best_case(opened, figures)
-        estimates = scores(question, opened, figures, shed_kw)
-        hopes = scores(question, opened, hoped, shed_kw)
+        estimates = scores(question, opened, figures, shed)
+        hopes = scores(question, opened, hoped, shed)
         is_sure = (hoped == figures).all(axis=1)
         matters = self._threaten(hopes)
         if self.occasion is Occasion.RESTORATION:
@@ -120,11 +120,11 @@ def try_all(
     if listed is None:
         return False
     enumeration = Enumeration(model, verdicts, occasion, is_allowed)
-    for opened, shed_kw in listed:
+    for opened, shed in listed:
         if verdicts.interrupted():
             enumeration.conclude()
             return False
-        enumeration.add(opened, model.evaluate(opened), shed_kw)
+        enumeration.add(opened, model.evaluate(opened), shed)
     return enumeration.conclude()
 
 

@@ -1,4 +1,4 @@
-"""Each line's fault in turn: how to isolate it, how to restore supply, and what stays off."""
+"""Each fault in turn: what trips, how to isolate it, how to restore supply, and what stays off."""
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
@@ -13,37 +13,17 @@ from dnr_pymoo.common.errors import InputError, some
 from dnr_pymoo.common.remarks import remark
 from dnr_pymoo.grid.limits import Limits
 from dnr_pymoo.grid.switching.isolation import isolate
-from dnr_pymoo.grid.switching.wiring import Id
+from dnr_pymoo.grid.switching.wiring import Element
 from dnr_pymoo.objectives.operations import OPERATIONS
-from dnr_pymoo.result import State, Step, Violation
+from dnr_pymoo.result import State
 from dnr_pymoo.settings import Settings
 from dnr_pymoo.studies.answering import answer
+from dnr_pymoo.studies.fault_rows import fault_row, fault_table, row_without_answer
 from dnr_pymoo.studies.few_operations import FewOperations, fewest_of_all
 from dnr_pymoo.studies.held_limits import Held
 from dnr_pymoo.studies.parallel import spread
-from dnr_pymoo.studies.plan.order import plan_steps
 from dnr_pymoo.studies.run.hooks import Hooks
 from dnr_pymoo.studies.search import Finding, Searching
-from dnr_pymoo.studies.states import Assessor
-
-_COLUMNS = {
-    "line": "int64",
-    "name": object,
-    "isolate": object,
-    "restore": object,
-    "interrupted_kw": float,
-    "unsupplied_kw": float,
-    "operations": "Int64",
-    "loss_kw": float,
-    "within_limits": bool,
-    "violation": object,
-    "violation_element": object,
-    "violation_index": "Int64",
-    "violation_value": float,
-    "violation_allowed": float,
-    "steps_within_limits": bool,
-    "note": object,
-}
 
 
 @dataclass(frozen=True)
@@ -56,62 +36,54 @@ class _Study:
     explore: FewOperations
     searching: Searching
 
-    def __call__(self, line: Id) -> dict[str, Any]:
+    def __call__(self, fault: Element) -> dict[str, Any]:
         try:
-            return self._row(line)
+            return fault_row(self._restoration(fault), self.limits, self.held, self.backend.question.graph.notes)
         except InputError as error:
-            return {"within_limits": False, "steps_within_limits": False, "note": str(error)}
+            return row_without_answer(str(error))
 
     def _hold(self, finding: Finding) -> Held | None:
         return None if self.held is None else Held(self.held)
 
-    def _restoration(self, line: Id) -> Finding:
-        question = self.backend.question.after_outage([line], self.limits)
+    def _restoration(self, fault: Element) -> Finding:
+        question = self.backend.question.after_outage([fault], self.limits)
         model = self.backend.fast_model(replace(question, objectives=(OPERATIONS,), operation_cost_kw=0.0))
         finding = answer(self.searching, model, self.explore, self._hold)
         return finding if finding.best.is_feasible else fewest_of_all(finding)
 
-    def _row(self, line: Id) -> dict[str, Any]:
-        finding = self._restoration(line)
-        question = replace(finding.model.question, limits=self.limits)
-        graph = question.graph
-        assessor = Assessor(question, finding.model.reference)
-        state = assessor.state(finding.best.state)
-        steps = plan_steps(assessor, finding.model, finding.best.state)
-        row = {
-            "isolate": _written([step for step in steps if step.purpose == "isolate"]),
-            "restore": _written([step for step in steps if step.purpose != "isolate"]),
-            "interrupted_kw": question.unsupplied_kw(graph.present),
-            "unsupplied_kw": state.unsupplied_kw,
-            "operations": state.operations,
-            "loss_kw": state.loss_kw,
-            "within_limits": not state.violations,
-            "steps_within_limits": all(step.within_limits for step in steps),
-            "note": " ".join(note for note in graph.notes if note not in self.backend.question.graph.notes),
-        }
-        if state.violations:
-            worst = max(state.violations, key=_excess)
-            row["violation"] = worst.limit
-            row |= {f"violation_{key}": getattr(worst, key) for key in ("element", "index", "value", "allowed")}
-        return row
 
-
-def faulted_lines(backend: Backend, settings: Settings) -> list[Id]:
+def faulted_elements(backend: Backend, settings: Settings) -> list[Element]:
     wiring = backend.question.found
     if settings.faults == "all":
-        return wiring.index[wiring.lines].tolist()
-    return backend.find_lines(settings.faults, "faults")
+        return wiring.elements_at(wiring.table == "line")
+    return backend.find_outages(settings.faults, "faults")
 
 
 def study_faults(
-    backend: Backend, model: FastModel, lines: list[Id], settings: Settings, hooks: Hooks, best: State
+    backend: Backend, model: FastModel, faults: list[Element], settings: Settings, hooks: Hooks, best: State
+) -> tuple[pd.DataFrame | None, pd.DataFrame | None]:
+    """In the present state, and in the answer `best` if that is another."""
+    if not settings.faults:
+        return None, None
+    present = _studied(backend, model, faults, settings, hooks, best, "faults")
+    if not best.operations or hooks.interrupted():
+        return present, None
+    after = backend.in_state(frozenset(best.open))
+    return present, _studied(
+        after, after.fast_model(after.question), faults, settings, hooks, best, "faults afterwards"
+    )
+
+
+def _studied(
+    backend: Backend, model: FastModel, faults: list[Element], settings: Settings, hooks: Hooks, best: State, title: str
 ) -> pd.DataFrame:
     """`best` is the answer without any fault, which tells whether the limits can be kept at all."""
     question, wiring = backend.question, backend.question.found
-    zones = defaultdict(list)  # the faults in one zone have one answer
-    for line in lines:
-        zone = isolate(wiring, [line], question.permit.locked, question.permit.cut_loose).zone
-        zones[np.flatnonzero(zone).tobytes()].append(line)
+    by_zone = defaultdict(list)  # the faults in one zone have one answer
+    for fault in faults:
+        zone = isolate(wiring, [fault], question.permit.locked, question.permit.cut_loose).zone
+        by_zone[np.flatnonzero(zone).tobytes()].append(fault)
+    zones = list(by_zone.values())
     limits = backend.limits_after_outage()
     now = model.reference.solve(wiring.present)
     held = None if now is None or limits.are_kept_by(now) else limits.widened_to(now, model.slack)
@@ -119,17 +91,13 @@ def study_faults(
     hopeless = limits if held is not None and best.violations else None
     explore = FewOperations(settings.seed, hopeless)
     study = _Study(backend, limits, held, explore, Searching(settings.seed, Hooks().interrupted, settings.shed))
-    answers = spread(study, [in_zone[0] for in_zone in zones.values()], settings.n_jobs, hooks.interrupted, "fault")
-    rows = {line: row for in_zone, row in zip(zones.values(), answers) for line in in_zone if row is not None}
-    if missing := [line for line in lines if line not in rows]:
-        remark(f"The study of faults was interrupted, and lacks line {some(missing)}.")
-    named = ({"line": line, "name": wiring.names["line"].get(line), **rows[line]} for line in lines if line in rows)
-    return pd.DataFrame(named, columns=list(_COLUMNS)).astype(_COLUMNS)
-
-
-def _excess(violation: Violation) -> float:
-    return abs(violation.value / violation.allowed - 1) if violation.value and violation.allowed else np.inf
-
-
-def _written(steps: list[Step]) -> str:
-    return ", ".join(f"{step.action} {step.index}" for step in steps)
+    answers = spread(study, [in_zone[0] for in_zone in zones], settings.n_jobs, hooks.interrupted, title)
+    rows = {
+        fault: row | {"zone": number}
+        for number, (in_zone, row) in enumerate(zip(zones, answers), 1)
+        for fault in in_zone
+        if row is not None
+    }
+    if missing := [wiring.label(*fault) for fault in faults if fault not in rows]:
+        remark(f"The study of {title} was interrupted, and lacks {some(missing)}.")
+    return fault_table(wiring, {fault: rows[fault] for fault in faults if fault in rows})

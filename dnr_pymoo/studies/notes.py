@@ -8,6 +8,7 @@ from dnr_pymoo.common.errors import counted, some
 from dnr_pymoo.grid.question import Question
 from dnr_pymoo.result import Export, State, Step
 from dnr_pymoo.settings import Settings
+from dnr_pymoo.studies.plan.plan import Plan
 from dnr_pymoo.studies.shedding import who_stays_off
 from dnr_pymoo.studies.states import Assessor
 
@@ -18,12 +19,17 @@ def notes(
     model: FastModel,
     assessor: Assessor,
     best: State,
-    steps: list[Step],
+    plan: Plan,
     export: Export,
 ) -> Iterator[str]:
     question = backend.question
     if settings.shed and not question.outage and not settings.faults:
         yield "shed=true changes nothing without an outage."
+    if settings.planned and not question.outage:
+        yield "planned=true changes nothing without an outage."
+    if question.outage and not settings.planned:
+        yield from question.trip.notes
+    yield from (*question.isolation.notes_on_hand(plan.by_hand_after), *plan.notes)
     if settings.shed and question.outage and (who := who_stays_off(assessor, model, frozenset(best.open))):
         yield who
     yield from (*model.reference.notes(), *backend.notes, *export.notes())
@@ -37,11 +43,11 @@ def notes(
     yield from _on_supply(question, best)
     if best.violations and question.outage and not settings.shed:
         advice = "" if "shed" in backend.refusals else " With shed=true, some load stays off instead."
-        yield f"Resupplying every bus within reach breaks limits. No load was shed to avoid that.{advice}"
-    if flagged := {number: step for number, step in enumerate(steps, 1) if not step.within_limits}:
-        worst = _worst(list(flagged.values()))
-        yield f"The network is beyond its limits after step {some(flagged)} of the plan: {worst}."
-    load_kw = question.load_kw.sum() - best.unsupplied_kw
+        yield f"Supplying everybody breaks limits. No load was left off to avoid that.{advice}"
+    beyond = {number: step for number, step in enumerate(plan.steps, 1) if not step.within_limits}
+    if flagged := {number: step for number, step in beyond.items() if step.adds_violation} or beyond:
+        yield f"The network is beyond its limits after step {some(flagged)} of the plan: {_worst([*flagged.values()])}."
+    load_kw = question.demand.load_kw.sum() - best.unsupplied_kw
     if best.loss_kw is not None and question.load_cases is None and 0 < best.loss_kw < 1e-4 * load_kw:
         yield f"The loss is only {best.loss_kw / load_kw:.1e} of the load. Check the units of voltages and powers."
 

@@ -29,7 +29,7 @@ def workers(n_jobs: int | None) -> int:
 
 
 def spread(
-    work: Callable[[Any], Any], tasks: Sequence[Any], n_jobs: int | None, interrupted: Callable[[], bool], unit: str
+    work: Callable[[Any], Any], tasks: Sequence[Any], n_jobs: int | None, interrupted: Callable[[], bool], title: str
 ) -> list[Any]:
     """The outcome of each task, or None for those that an interruption has left undone."""
     outcomes: dict[int, Any] = {}
@@ -39,7 +39,7 @@ def spread(
     pool = None
     times = []
     with ExitStack() as resources:
-        bar = tqdm(desc=f"{unit}s", total=len(tasks), unit=unit, leave=False, delay=1.5, disable=None)
+        bar = tqdm(desc=title, total=len(tasks), unit="", leave=False, delay=1.5, disable=None)
         resources.enter_context(bar)
         while (waiting or sent) and not interrupted():
             # Once nothing is left to hand out, what a worker still has is quicker done here than waited for.

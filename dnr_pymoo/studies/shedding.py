@@ -14,7 +14,7 @@ from dnr_pymoo.grid.listing import partial_trees
 from dnr_pymoo.grid.question import Question
 from dnr_pymoo.grid.switching.wiring import Id
 from dnr_pymoo.grid.zones import Zones, open_edges
-from dnr_pymoo.result import Violation
+from dnr_pymoo.result import Violation, in_words
 from dnr_pymoo.studies.enumeration import try_all
 from dnr_pymoo.studies.states import Assessor
 
@@ -90,8 +90,7 @@ def _consequence(violation: Violation) -> str:
         return "leave the power flow without a solution"
     if violation.limit == "operations":
         return f"take {violation.value:.0f} operations, and limits.operations allows {violation.allowed:.0f}"
-    place = f" at {violation.element} {label(violation.index, violation.name)}" if violation.element else ""
-    return f"break {violation.limit}{place} ({violation.value:.5g} against {violation.allowed:g})"
+    return f"cause {in_words(violation)}"
 
 
 def _nearest_to_fitting(model: FastModel, state: frozenset[Id]) -> list[tuple[Array, frozenset[Id]]]:

@@ -20,12 +20,12 @@ from dnr_pymoo.result import Progress, Result
 from dnr_pymoo.settings import ProblemSettings, Settings
 from dnr_pymoo.studies.answering import answer
 from dnr_pymoo.studies.claims import claims
-from dnr_pymoo.studies.faults import faulted_lines, study_faults
+from dnr_pymoo.studies.faults import faulted_elements, study_faults
 from dnr_pymoo.studies.given_state import given
 from dnr_pymoo.studies.held_limits import hold_incurable
 from dnr_pymoo.studies.lower_bound import with_bound
 from dnr_pymoo.studies.notes import notes
-from dnr_pymoo.studies.plan.order import plan_steps
+from dnr_pymoo.studies.plan.plan import NO_PLAN, make_plan
 from dnr_pymoo.studies.run.configuration import as_recorded, problem_settings, settle
 from dnr_pymoo.studies.run.explorer import AlgorithmExplorer, not_converging
 from dnr_pymoo.studies.run.hooks import Hooks
@@ -72,7 +72,7 @@ def solve_with(
         config = as_recorded(settings, recorded)
         backend, model = prepare(net, problem_settings(settings))
         _refuse_unavailable(backend, settings)
-        faulted = faulted_lines(backend, settings)
+        faulted = faulted_elements(backend, settings)
 
         explorer = AlgorithmExplorer(backend, settings, config, hooks, resumed)
         finding = _find(backend, model, explorer, settings, hooks)
@@ -84,12 +84,12 @@ def solve_with(
         chosen = _chosen_state(finding)
         best = assessor.state(chosen)
         claimed = claims(question, finding, best, bound)
-        steps = plan_steps(assessor, finding.model, chosen) if settings.plan else []
-        faults = study_faults(backend, model, faulted, settings, hooks, best) if settings.faults else None
+        plan = make_plan(assessor, finding.model, chosen, settings.planned) if settings.plan else NO_PLAN
+        faults, faults_after = study_faults(backend, model, faulted, settings, hooks, best)
 
         export = backend.export(model, chosen)
         buses, branches = assessor.profiles(present, chosen)
-        said = [*finding.notes, *claimed.notes, *notes(backend, settings, model, assessor, best, steps, export)]
+        said = [*finding.notes, *claimed.notes, *notes(backend, settings, model, assessor, best, plan, export)]
         return Result(
             status=claimed.status,
             proven=claimed.proven,
@@ -98,19 +98,26 @@ def solve_with(
             initial=assessor.state(present),
             best=best,
             front=[assessor.state(state) for state in _front(finding)],
-            steps=steps,
+            steps=plan.steps,
+            restored_after=plan.restored_after,
             faults=faults,
+            faults_after=faults_after,
             search=explorer.record.summary(model),
             history=explorer.record.history_table(question),
-            outage=question.outage,
+            outage=question.lines_out,
+            outage_others=question.others_out,
+            tripped=[] if settings.planned or not question.outage else question.trip.tripped,
             lost_sources=question.lost_sources,
-            notes=[*remarks, *said],
+            notes=list(dict.fromkeys([*remarks, *said])),
             config=config,
             versions=versions() | backend.versions(),
             buses=buses,
             branches=branches,
             series=assessor.series(present, chosen),
             switching_dss=export.script,
+            _before=assessor.before_outage() if question.outage else None,
+            _by_hand_after=plan.by_hand_after,
+            _adds_violation=assessor.adds_violation(best, model.slack),
             _question=question,
             _export=export,
         )

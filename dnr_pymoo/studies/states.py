@@ -9,7 +9,7 @@ from dnr_pymoo.common.figures import LOADING_PERCENT, LOSS_KW, VM_MAX_PU, VM_MIN
 from dnr_pymoo.grid.limits import as_power, worst_case
 from dnr_pymoo.grid.question import Question
 from dnr_pymoo.grid.solution import Solution, worst
-from dnr_pymoo.grid.switching.wiring import Id
+from dnr_pymoo.grid.switching.wiring import Id, Wiring
 from dnr_pymoo.objectives import Batch
 from dnr_pymoo.result import State, Violation
 
@@ -35,15 +35,38 @@ class Assessor:
 
     def state(self, opened: frozenset[Id]) -> State:
         question, graph = self.question, self.question.graph
-        solution = self.reference.solve(opened)
         operations = len(opened ^ graph.present)
-        cut_off = ~self.wiring.supplied_buses(opened)
-        violations = self._lack_of_supply(cut_off)
+        violations = self._lack_of_supply(~self.wiring.supplied_buses(opened))
         if question.most_operations is not None and operations > question.most_operations:
             violations.append(Violation("operations", value=operations, allowed=question.most_operations))
         if loops := graph.closed_loops(opened):
             violations.append(Violation("radial", value=loops, allowed=0))
-        violations += [Violation("convergence")] if solution is None else self.violations(solution)
+        return self._described(self.wiring, opened, self.reference.solve(opened), operations, violations)
+
+    def before_outage(self) -> State:
+        found = self.question.found
+        return self._described(found, found.present, self.reference.solve_before_outage(), 0, [])
+
+    def adds_violation(self, state: State, slack: float) -> bool:
+        """Whether it is further beyond any limit than the network before the outage and the plan."""
+        if any(violation.element is None for violation in state.violations):
+            return True
+        if not state.violations:
+            return False
+        no_worse = self.limits.widened_to(self.reference.solve_before_outage(), slack)
+        return not no_worse.are_kept_by(self.reference.solve(frozenset(state.open)))
+
+    def _described(
+        self,
+        wiring: Wiring,
+        opened: frozenset[Id],
+        solution: Solution | None,
+        operations: int,
+        further: list[Violation],
+    ) -> State:
+        question = self.question
+        cut_off = ~wiring.supplied_buses(opened)
+        violations = further + ([Violation("convergence")] if solution is None else self.violations(solution))
         loss_kw, vm_min_pu, vm_max_pu, loading_percent = [None] * 4 if solution is None else self._figures(solution)
         hours = None if question.load_cases is None else float(question.load_cases.hours.sum())
         listed = cut_off & (self.wiring.in_service[: len(self.buses)] | question.has_load)

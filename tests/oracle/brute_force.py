@@ -30,6 +30,7 @@ class Situation:
 
         elements = np.arange(len(grid.present))
         self.is_locked = np.isin(elements, settings.get("locked", []))
+        self.faulted = set(map(self._node, self.outage))
         self.dead_buses, self.dead_branches, around = self._faulted_zone()
         self.isolated = grid.present | around
         self.is_free = ~self.is_locked & np.isin(elements, settings.get("movable", elements))
@@ -47,19 +48,61 @@ class Situation:
 
     def _faulted_zone(self):
         """Its buses, its branches, and the elements that isolate it."""
-        grid = self.grid
-        if not grid.switches or self.settings.get("isolation") == "line":
-            around = self.gates[:, self.outage].any(axis=(1, 2))
-            return [], list(self.outage), around & ~self.is_locked if grid.switches else around
+        grid, n_lines = self.grid, len(self.grid.lines)
         can_part = ~self.is_locked | grid.present
         graph = nx.Graph()
-        graph.add_nodes_from(("branch", line) for line in self.outage)
+        graph.add_nodes_from(self.faulted)
         for branch, side in np.argwhere(~self.gates[can_part].any(axis=0)).tolist():
             graph.add_edge(("branch", branch), ("bus", self.ends[branch, side]))
-        zone = set().union(*(nx.node_connected_component(graph, ("branch", line)) for line in self.outage))
-        around = [(("branch", each.line) in zone) != (("bus", each.bus) in zone) for each in grid.switches]
+        is_alone = not grid.switches or self.settings.get("isolation") == "line"
+        lines = {node for node in self.faulted if node[0] == "branch" and node[1] < n_lines}
+        # A transformer is taken to have a switch on each side, unless the fault is on a line.
+        barred = {("branch", branch) for branch in range(n_lines, len(self.ends))} | (set() if grid.switches else lines)
+        zone = set(self.faulted)
+        for node in self.faulted - (lines if is_alone else set()):
+            passable = graph if node in lines else graph.subgraph(set(graph) - barred)
+            zone |= nx.node_connected_component(passable, node) if node in passable else set()
         buses, branches = ([index for kind, index in zone if kind == wanted] for wanted in ("bus", "branch"))
-        return buses, branches, np.array(around) & can_part
+        self.zone = zone
+        touching = np.flatnonzero(np.isin(self.ends, buses).any(axis=1)).tolist()
+        if grid.switches:
+            around = [(("branch", each.line) in zone) != (("bus", each.bus) in zone) for each in grid.switches]
+            return buses, branches + [branch for branch in touching if branch >= n_lines], np.array(around) & can_part
+        around = np.isin(np.arange(n_lines), touching) & can_part
+        around[[line for _, line in lines]] = True
+        return buses, branches + touching, around
+
+    def _node(self, item):
+        kind, _, index = str(item).rpartition(":")
+        if kind == "bus":
+            return "bus", int(index)
+        return "branch", int(index) + (len(self.grid.lines) if kind == "trafo" else 0)
+
+    def before_outage(self):
+        """But with the ratings after it."""
+        before = Situation(self.grid, self.settings | {"outage": []})
+        before.outage = self.outage
+        return before
+
+    def tripped(self):
+        """The breakers and fuses that come first on some way from the zone to a source. None if a way has none."""
+        graph = nx.MultiGraph([("sources", ("bus", bus)) for bus in self.grid.sources if bus not in self.dead_buses])
+        graph.add_nodes_from(["zone", "sources"])
+        devices = {
+            (("branch", switch.line), ("bus", switch.bus)): index
+            for index, switch in enumerate(self.grid.switches)
+            if str(switch.kind).upper() in ("CB", "FUSE")
+        }
+        for branch, side in np.argwhere(self.before_outage().joined(self.grid.present[None])[0]).tolist():
+            link = ("branch", branch), ("bus", self.ends[branch, side])
+            graph.add_edge(*("zone" if node in self.zone else node for node in link), device=devices.get(link))
+        first = set()
+        for way in nx.all_simple_edge_paths(graph, "zone", "sources"):
+            on_the_way = [graph.edges[link]["device"] for link in way if graph.edges[link].get("device") is not None]
+            if not on_the_way:
+                return None
+            first.add(on_the_way[0])
+        return sorted(first)
 
     def joined(self, states):
         """By state, branch and end."""
@@ -98,6 +141,10 @@ class Situation:
     def off_kw(self, live):
         """In the worst load case."""
         return 1e3 * (~live @ self.load.real.T).max(axis=1)
+
+    def off_by_priority(self, live):
+        priorities = [self.grid.priorities.get(bus, 1) for bus in range(self.grid.n_buses)]
+        return 1e3 * (~live @ (self.load.real * priorities).T).max(axis=1)
 
     def allowed_states(self):
         """Those that are radial and cut off nobody, whether or not they supply all that can be reached."""
@@ -205,6 +252,7 @@ class BruteForce(Figures):
     def best_rows(self, objective):
         """Those within limits that leave the least load off, and among them are best in the objective."""
         rows = np.flatnonzero(self.is_good)
-        for values in (self.unsupplied_kw, self.objectives[objective]):
-            rows = rows[values[rows] <= values[rows].min() * (1 + 2e-6) + 1e-7]
+        by_priority = self.situation.off_by_priority(self.live)
+        for values, share in ((by_priority, 1e-11), (self.unsupplied_kw, 1e-11), (self.objectives[objective], 2e-6)):
+            rows = rows[values[rows] <= values[rows].min() * (1 + share) + 1e-7]
         return rows

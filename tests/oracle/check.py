@@ -3,6 +3,9 @@
 import numpy as np
 
 from .brute_force import BruteForce, Figures, Situation
+from .check_faults import check_faults
+from .check_steps import check_steps
+from .comparing import as_state, is_close, is_less, was_within_limits
 from .draws import draw
 
 
@@ -30,20 +33,7 @@ def check_result(grid, settings, result):
         check_answer(truth, row, result)
     check_bound(truth, result)
     check_steps(situation, result)
-    for fault in [] if result.faults is None else result.faults.itertuples():
-        check_fault(grid, settings, fault)
-
-
-def as_state(grid, opened):
-    return np.isin(np.arange(len(grid.present)), opened)
-
-
-def is_close(value, true):
-    return np.isclose(value or 0.0, np.nan_to_num(true), rtol=1e-5, atol=1e-5)
-
-
-def is_less(values, rival):
-    return values < rival - 1e-5 * abs(rival) - 1e-7
+    check_faults(grid, settings, result)
 
 
 def check_figures(situation, state):
@@ -83,13 +73,6 @@ def check_least_bad(truth, row, objective, result):
         assert not is_less(total[rivals], total[row] - 1e-6).any(), "another state has less violation"
 
 
-def was_within_limits(situation):
-    """Before the outage, but by the ratings after it. Only otherwise may a violation be held."""
-    before = Situation(situation.grid, situation.settings | {"outage": []})
-    before.outage = situation.outage
-    return Figures(before, situation.grid.present[None]).keeps_ratings[0]
-
-
 def check_front(truth, objectives, result):
     values = np.column_stack([truth.objectives[name] for name in objectives])
     front = values[[truth.row_of(as_state(truth.situation.grid, state.open)) for state in result.front]]
@@ -104,44 +87,3 @@ def check_bound(truth, result):
     if result.bound is not None:
         least = truth.loss_kw[truth.is_feasible & truth.is_full].min(initial=np.inf)
         assert not is_less(least, result.bound.loss_kw), f"the bound {result.bound.loss_kw} is above {least}"
-
-
-def replay(situation, operations):
-    """The figures after each, from the isolated state on. None may cut anybody off."""
-    states = [situation.isolated]
-    for action, index in operations:
-        assert situation.is_free[index] and states[-1][index] == (action == "close"), f"{action} {index} cannot be done"
-        states.append(states[-1] ^ as_state(situation.grid, [index]))
-    figures = Figures(situation, np.array(states))
-    has_customers = situation.drawn.any(axis=0)
-    assert (figures.live[1:] >= figures.live[:-1])[:, has_customers].all(), "a step cuts somebody off"
-    return figures
-
-
-def check_steps(situation, result):
-    isolating = sorted(step.index for step in result.steps if step.purpose == "isolate")
-    assert isolating == np.flatnonzero(situation.isolated != situation.grid.present).tolist()
-    steps = result.steps[len(isolating) :]
-    true = replay(situation, [(step.action, step.index) for step in steps])
-    assert np.flatnonzero(true.states[-1]).tolist() == result.best.open, "the steps do not lead to the answer"
-    for number, step in enumerate(steps, 1):
-        assert is_close(step.loss_kw, true.loss_kw[number]), f"step {number} loses {true.loss_kw[number]} kW"
-        assert step.within_limits == true.keeps_ratings[number], f"the verdict on step {number} is wrong"
-
-
-def check_fault(grid, settings, fault):
-    truth = BruteForce(Situation(grid, settings | {"outage": [fault.line], "operation_cost_kw": 0}))
-    operations = [(action, int(index)) for action, index in map(str.split, filter(None, fault.restore.split(", ")))]
-    true = replay(truth.situation, operations)
-    row = truth.row_of(true.states[-1])
-    where = f"fault {fault.line}"
-    assert truth.is_candidate[row], f"{where} leaves off what could be supplied"
-    assert is_close(fault.interrupted_kw, true.unsupplied_kw[0]), f"{where} interrupts {true.unsupplied_kw[0]} kW"
-    assert is_close(fault.unsupplied_kw, true.unsupplied_kw[-1]) and is_close(fault.loss_kw, true.loss_kw[-1]), where
-    assert fault.operations == len(operations), where
-    assert fault.within_limits == truth.is_feasible[row] == truth.is_good.any(), f"the verdict on {where} is wrong"
-    if fault.within_limits:
-        best = truth.best_rows("operations")
-        assert row in best, f"{where} is restored better by {np.flatnonzero(truth.states[best[0]])}"
-    elif was_within_limits(truth.situation):
-        assert len(operations) == truth.operations[truth.is_full].min(), f"{where} takes needless operations"

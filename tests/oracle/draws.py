@@ -29,6 +29,7 @@ def draw(seed):
     dice = Dice(seed)
     grid = _draw_grid(dice)
     settings = _draw_problem(dice, grid)
+    _draw_outage_details(dice, grid, settings)
     return grid, settings | _draw_search(dice, grid, settings)
 
 
@@ -119,6 +120,25 @@ def _draw_problem(dice, grid):
     elif dice.chance(0.2):
         settings["operation_cost_kw"] = dice.between(0.5, 15)
     return settings
+
+
+def _draw_outage_details(dice, grid, settings):
+    key = "outage" if "outage" in settings else "faults"
+    if key not in settings:
+        return
+    protected = dice.pick(0, 0.2, 0.5)
+    for switch in grid.switches:
+        switch.kind = dice.pick("CB", "cb", "Fuse") if dice.chance(protected) else dice.pick("LBS", None)
+        switch.remote = dice.chance(0.2)
+    if dice.chance(0.5):
+        grid.priorities = {bus: dice.pick(0, 0.5, 2, 3, 10, 1000) for bus in grid.loads if dice.chance(0.6)}
+    if dice.chance(0.2):
+        settings["remote"] = dice.some(range(len(grid.present)), 2)
+    if dice.chance(0.25):
+        transformers = [f"trafo:{index}" for index in range(len(grid.transformers))] * 3
+        settings[key][0] = dice.pick(*transformers, *(f"bus:{bus}" for bus in range(grid.n_buses)))
+    if key == "outage":
+        settings["planned"] = dice.chance(0.35)
 
 
 def _draw_load_cases(dice, grid):

@@ -25,6 +25,8 @@ class Switch:
     line: int
     bus: int
     closed: bool
+    kind: str = "LBS"
+    remote: bool = False
 
 
 @dataclass
@@ -46,6 +48,7 @@ class Grid:
     transformers: list = field(default_factory=list)
     loads: dict = field(default_factory=dict)  # complex MVA by bus
     generation: dict = field(default_factory=dict)
+    priorities: dict = field(default_factory=dict)  # by bus
     percent_after_outage: float | None = None  # the lines' rating then
 
     @property
@@ -58,6 +61,15 @@ class Grid:
         if self.switches:
             return np.array([not switch.closed for switch in self.switches])
         return np.array([not line.in_service for line in self.lines])
+
+    def in_state(self, state):
+        grid = copy.deepcopy(self)
+        for index, is_open in enumerate(state):
+            if grid.switches:
+                grid.switches[index].closed = not is_open
+            else:
+                grid.lines[index].in_service = not is_open
+        return grid
 
     def net(self):
         net = copy.deepcopy(_EMPTY)
@@ -74,9 +86,12 @@ class Grid:
             pp.create_transformers_from_parameters(net, *zip(*rows), 0.0, 0.0)
         if self.switches:
             buses, lines, closed = map(list, zip(*((each.bus, each.line, each.closed) for each in self.switches)))
-            pp.create_switches(net, buses, lines, "l", closed=closed)
+            pp.create_switches(net, buses, lines, "l", closed=closed, type=[each.kind for each in self.switches])
+            net.switch["remote"] = [each.remote for each in self.switches]
         for create, powers in ((pp.create_loads, self.loads), (pp.create_sgens, self.generation)):
             if powers:
                 mva = np.array(list(powers.values()), complex)
                 create(net, list(powers), mva.real, mva.imag)
+        if self.priorities:
+            net.load["priority"] = [self.priorities.get(bus, np.nan) for bus in self.loads]
         return net

@@ -20,13 +20,14 @@ from dnr_pymoo.backends.opendss.unusable_ties import check_ties, held_lines
 from dnr_pymoo.backends.opendss.wiring import wire
 from dnr_pymoo.backends.reference_model import ReferenceModel
 from dnr_pymoo.common.arrays import Array
-from dnr_pymoo.common.errors import InputError, raise_faults, some, suggest
+from dnr_pymoo.common.errors import InputError, counted, raise_faults, some, suggest
 from dnr_pymoo.common.figures import LOSS_ALONE
+from dnr_pymoo.grid.demand import Demand
 from dnr_pymoo.grid.limits import DEFAULT_LOADING_PERCENT, DEFAULT_VM_MAX_PU, DEFAULT_VM_MIN_PU, Limits
 from dnr_pymoo.grid.posing import permit_of, posed
 from dnr_pymoo.grid.question import Question
 from dnr_pymoo.grid.switching.rules import Permit
-from dnr_pymoo.grid.switching.wiring import Id
+from dnr_pymoo.grid.switching.wiring import Element, Id
 from dnr_pymoo.result import Export
 from dnr_pymoo.settings import ProblemSettings
 
@@ -50,17 +51,18 @@ class OpenDssBackend(Backend):
             raise InputError("switchable=switches, but no line has switch=yes or a SwtControl. Use switchable=lines.")
         if settings.switchable != "lines" and is_switch.any():
             self.wired = self.wired._replace(wiring=replace(self.wired.wiring, operable=is_switch))
-        wiring = self.wired.wiring
+        wiring = self.wired.wiring.with_remote(self.find(settings.remote, "remote"))
+        self.wired = self.wired._replace(wiring=wiring)
         permit = self._permit()
         load_kw = csr_array(np.pad(self.survey.load_kw, (0, wiring.n_buses - len(self.survey.load_kw)))[:, None])
         has_ratings = any(part.amps > 0 for part in self.wired.branches)
         limits = self._limits(bool(permit.outage))
-        self.question = posed(settings, wiring, permit, limits, None, load_kw, controls, has_ratings)
+        self.question = posed(settings, wiring, permit, limits, None, Demand(load_kw, load_kw), controls, has_ratings)
         self.notes += [*self.question.graph.notes, *self._doubts()]
 
     def _permit(self) -> Permit:
         settings, wiring = self.settings, self.wired.wiring
-        outage = self.find(settings.outage, "outage")
+        outage = self.find_outages(settings.outage, "outage")
         locked = self.find(settings.locked, "locked")
         check_ties(self.survey, self.wired, bool(outage), self.notes)
         movable = None if settings.movable is None else self.find(settings.movable, "movable")
@@ -101,7 +103,10 @@ class OpenDssBackend(Backend):
         wiring, conductors = self.wired.wiring, self.wired.wiring.conductors
         assert conductors is not None
         if unrated := [part.name for part in self.wired.branches if part.kind == "line" and np.isnan(part.amps)]:
-            yield f"Line {some(unrated, 3)} has no normamps of its own, and is not held to OpenDSS's default of 400 A."
+            yield (
+                f"The model states no rating (normamps) for {counted(len(unrated), 'line')}: {some(unrated, 3)}. "
+                "Their loading is not checked, as OpenDSS's default of 400 A is only a placeholder."
+            )
         lacking = self.survey.served & ~conductors.needed & (self.survey.number <= 3)
         if lacking.any():
             yield f"At bus {some(np.unique(wiring.index[conductors.bus[lacking]]))}, a load lacks a phase as found."
@@ -113,8 +118,8 @@ class OpenDssBackend(Backend):
         return _REFUSALS
 
     @property
-    def digest(self) -> str:
-        return self.survey.model.digest
+    def digests(self) -> list[str]:
+        return [self.survey.model.digest]
 
     def find(self, wanted: Sequence[Id], setting: str) -> list[Id]:
         known = set(self.wired.wiring.elements.tolist())
@@ -128,7 +133,15 @@ class OpenDssBackend(Backend):
             found.add(name)
         return sorted(found)
 
-    find_lines = find
+    def find_outages(self, wanted: Sequence[Id], setting: str) -> list[Element]:
+        lines = set(self.wired.wiring.elements.tolist())
+        for name in (str(item).lower() for item in wanted):
+            if name.startswith(("trafo:", "bus:")) and name not in lines:
+                raise InputError(f"{setting}: in an OpenDSS model only lines can be out, not {name}. Name its lines.")
+        return [Element("line", name) for name in self.find(wanted, setting)]
+
+    def in_state(self, state: frozenset[Id]) -> Backend:
+        raise InputError(f"faults is not available: {_REFUSALS['faults']}.")
 
     def limits_after_outage(self) -> Limits:
         return self._limits(after_outage=True)
@@ -148,7 +161,7 @@ class OpenDssBackend(Backend):
         return estimate
 
     def _reference(self, question: Question) -> OpenDssReference:
-        return OpenDssReference(Feeder(self.survey, self.wired, question.graph, question.outage))
+        return OpenDssReference(Feeder(self.survey, self.wired, question.graph, question.lines_out))
 
     def prove(self, model: FastModel, best: Array, effort: Effort) -> Proof:
         raise NoBound("it holds only for balanced networks")

@@ -58,8 +58,9 @@ class Circuit:
         self._reversible = [
             regulator.Transformer for regulator in api.RegControls if regulator.IsReversible or self._is_cogen()
         ]
-        protection = (api.Fuses, api.Relays, api.Reclosers)
-        self._guarded = sorted({device.SwitchedObj for devices in protection for device in devices})
+        self.fused = {fuse.SwitchedObj.lower() for fuse in api.Fuses}
+        self.with_breaker = {device.SwitchedObj.lower() for kind in (api.Relays, api.Reclosers) for device in kind}
+        self._guarded = sorted(self.fused | self.with_breaker)
         if trouble := self._solve(controls or api.Solution.ControlMode != _OFF):
             raise InputError(
                 f"{model.path} does not solve as it is: {trouble}. Solve it in OpenDSS, and check the units of "
@@ -94,8 +95,8 @@ class Circuit:
         self.api.SetActiveElement(name)
         return self.element
 
-    def switch(self, open_at: Mapping[str, tuple[int, ...]], sources_off: Iterable[str] = ()) -> None:
-        """Back to the state as found, but for these sources, and these lines with their open terminals."""
+    def switch(self, open_at: Mapping[str, tuple[int, ...]], switched_off: Iterable[str] = ()) -> None:
+        """Back to the state as found, but for these lines with their open terminals, and what else is off."""
         for name in self._moved | open_at.keys():
             line = self.select(f"line.{name}")
             for terminal in (1, 2):
@@ -107,8 +108,9 @@ class Circuit:
                     else:
                         line.Close(terminal, conductor)
         self._moved = set(open_at)
-        for name in sources_off:  # disabling one would renumber the nodes
-            self.select(name).Open(1, 0)
+        for name in switched_off:  # disabling one would renumber the nodes
+            for terminal in range(self.select(name).NumTerminals):
+                self.element.Open(terminal + 1, 0)
             self.is_spent = True
         self._restore(self.found)
 

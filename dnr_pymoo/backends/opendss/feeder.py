@@ -15,7 +15,7 @@ class Feeder:
     survey: Survey
     wired: Wired
     graph: SwitchGraph
-    outage: list[Id]
+    outage: list[Id]  # lines
 
     @property
     def found(self) -> Wiring:
@@ -27,7 +27,7 @@ class Feeder:
         terminals: dict[str, tuple[int, ...]] = {}
         for name in sorted(opened ^ self.survey.open_lines):
             terminals[name] = (self.survey.controlled.get(name, 1),) if name in opened else ()
-        if wiring is not self.found:
+        if wiring is self.graph.wiring:
             terminals |= dict.fromkeys(opened.intersection(self.outage), (1, 2))
         return terminals
 
@@ -36,3 +36,8 @@ class Feeder:
         kept = np.isin(self.found.sources, wiring.sources)
         sources = [f"Vsource.{source.name}" for source, is_kept in zip(self.survey.sources, kept) if not is_kept]
         return sources + [name for name, bus in self.survey.forming.items() if not wiring.forming[bus]]
+
+    def branches_off(self, wiring: Wiring) -> list[str]:
+        """Other than lines, such as a transformer whose breaker has tripped."""
+        is_off = self.found.in_service & ~wiring.in_service & (wiring.table != "line")
+        return [f"{kind}.{name}" for kind, name in wiring.elements_at(is_off)]

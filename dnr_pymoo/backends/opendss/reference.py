@@ -48,6 +48,9 @@ class OpenDssReference(Reference):
     def solve_anew(self, state: frozenset[Id]) -> Solution | None:
         return self._tables(self.readings(state, self.feeder.graph.wiring))
 
+    def solve_on(self, wiring: Wiring, state: frozenset[Id]) -> Solution | None:
+        return self._tables(self._read(state, wiring))
+
     def solve_before_outage(self) -> Solution | None:
         found = self.feeder.found
         return self._tables(self.readings(found.present, found)) if self.feeder.outage else self.solve(found.present)
@@ -84,7 +87,7 @@ class OpenDssReference(Reference):
         if len(wiring.short_of_phases(closed, live)):
             return None
         with loaded(survey.model, survey.controls) as circuit:
-            circuit.switch(feeder.open_at(opened, wiring), feeder.sources_off(wiring))
+            circuit.switch(feeder.open_at(opened, wiring), feeder.sources_off(wiring) + feeder.branches_off(wiring))
             flow = circuit.flow() if live.any() else _blackout(survey.found)
         is_live = conductors.live(wiring.conducts(closed), live)
         if not isinstance(flow, str):

@@ -46,6 +46,8 @@ class Survey:
     disabled: frozenset[str]
     switch_controls: list[str]
     controlled: dict[str, int]  # the terminal that a line's SwtControl opens
+    fused: set[str]  # the elements that a Fuse switches, by their full names
+    with_breaker: set[str]  # and those of a Relay or Recloser
     served: Array  # by node: something draws or feeds power here
     loaded: Array  # by node: a load does
     forming: dict[str, int]  # the bus of each generator or inverter that can hold a voltage
@@ -93,6 +95,8 @@ def survey(model: Model, controls: bool) -> Survey:
             disabled=frozenset(circuit.disabled),
             switch_controls=circuit.switch_controls,
             controlled=circuit.controlled,
+            fused=circuit.fused,
+            with_breaker=circuit.with_breaker,
             served=served,
             loaded=is_loaded,
             forming=dict(_forming(circuit, bus)),

@@ -14,7 +14,7 @@ from dnr_pymoo.common.graphs import Forest
 from dnr_pymoo.grid.switching.bays import BAY_FIELDS
 from dnr_pymoo.grid.switching.conductors import Conductors
 from dnr_pymoo.grid.switching.phases import MOST_DEGREES
-from dnr_pymoo.grid.switching.wiring import Wiring
+from dnr_pymoo.grid.switching.wiring import GEAR_FIELDS, Wiring, new_gear
 
 _WINDINGS = ("transformer", "autotrans")
 
@@ -58,7 +58,8 @@ def wire(survey: Survey, notes: list[str]) -> Wired:
         source_degree=np.zeros(len(sources)),
         joints=joints,
         shift_degree=np.zeros(len(joints)),
-        switches=records(0, index=np.int64, joint=np.int64, closed=bool, disconnector=bool, ideal=bool, **BAY_FIELDS),
+        switches=records(0, index=np.int64, joint=np.int64, closed=bool, ideal=bool, **GEAR_FIELDS, **BAY_FIELDS),
+        line_gear=_gear(survey, index[table == "line"]),
         names={kind: {} for kind in ("line", "switch", *np.unique(table).tolist())},
     )
     conductors = _conductors(survey, wiring, branches)
@@ -73,6 +74,13 @@ def wire(survey: Survey, notes: list[str]) -> Wired:
     wiring.shift_degree[: 2 * wiring.n_lines : 2] = shifts
     kv = np.append(kv, [min(kv[buses]) for buses in sides])
     return Wired(replace(wiring, kv=kv, conductors=replace(conductors, needed=needed)), branches, volts)
+
+
+def _gear(survey: Survey, lines: Array) -> Array:
+    gear = new_gear(len(lines))
+    gear["breaker"] = [f"line.{name}" in survey.with_breaker for name in lines]
+    gear["fuse"] = [f"line.{name}" in survey.fused for name in lines] & ~gear["breaker"]
+    return gear
 
 
 def _buses(survey: Survey, part: Part) -> list[int]:

@@ -10,15 +10,16 @@ from dnr_pymoo.backends.backend import Backend, Effort, NoBound, Proof
 from dnr_pymoo.backends.fast_model import FastModel
 from dnr_pymoo.backends.pandapower.bound.proof import Prover
 from dnr_pymoo.backends.pandapower.export import NetExport
-from dnr_pymoo.backends.pandapower.net.digests import format_1_digest, net_digest
+from dnr_pymoo.backends.pandapower.net.demand import bad_values, read_demand
+from dnr_pymoo.backends.pandapower.net.digests import PLANNING_COLUMNS, format_1_digest, net_digest
 from dnr_pymoo.backends.pandapower.net.doubts import doubts, without_clashes
-from dnr_pymoo.backends.pandapower.net.elements import find, flags
+from dnr_pymoo.backends.pandapower.net.elements import find, find_outages, flags
+from dnr_pymoo.backends.pandapower.net.gear import doubts_on_gear
 from dnr_pymoo.backends.pandapower.net.limits import build_limits, has_ratings
 from dnr_pymoo.backends.pandapower.net.mending import mend, with_stand_ins
-from dnr_pymoo.backends.pandapower.net.powers import load_kw
 from dnr_pymoo.backends.pandapower.net.profiles import read_profiles
 from dnr_pymoo.backends.pandapower.net.scenarios import read_scenarios
-from dnr_pymoo.backends.pandapower.net.states import working_copy
+from dnr_pymoo.backends.pandapower.net.states import reconfigured, working_copy
 from dnr_pymoo.backends.pandapower.net.validation import validate
 from dnr_pymoo.backends.pandapower.net.wiring import wire
 from dnr_pymoo.backends.pandapower.net.working_set import MOST_CASES
@@ -33,7 +34,7 @@ from dnr_pymoo.grid.limits import Limits
 from dnr_pymoo.grid.load_cases import LoadCases
 from dnr_pymoo.grid.posing import permit_of, posed
 from dnr_pymoo.grid.question import Question
-from dnr_pymoo.grid.switching.wiring import Id
+from dnr_pymoo.grid.switching.wiring import Element, Id
 from dnr_pymoo.result import Export
 from dnr_pymoo.settings import PROFILES, ProblemSettings
 
@@ -44,13 +45,15 @@ class PandapowerBackend(Backend):
         if settings.engine == "opendss":
             raise InputError("engine=opendss needs an OpenDSS model as the network. Use screened, sweep or pandapower.")
         self.settings = settings
+        self._given = net
         self.net = net = working_copy(net)  # before any outage; it is never changed once it has been mended
         self.notes = mend(net)
         incomplete = with_stand_ins(net)
         wiring = without_clashes(net, wire(net, settings.switchable), self.notes)
+        wiring = wiring.with_remote(find(net, wiring.element, settings.remote, "remote"))
         self._locked = find(net, wiring.element, settings.locked, "locked")
         movable = None if settings.movable is None else find(net, wiring.element, settings.movable, "movable")
-        permit = permit_of(settings, wiring, self._locked, movable, self.find_lines(settings.outage, "outage"))
+        permit = permit_of(settings, wiring, self._locked, movable, self.find_outages(settings.outage, "outage"))
         if incomplete and wiring.element == "line":
             permit = permit.locking(incomplete)
             self.notes.append(f"Line {some(incomplete)} is out of service and lacks figures, so it stays out.")
@@ -58,9 +61,13 @@ class PandapowerBackend(Backend):
         limits = build_limits(net, wiring, settings.limits, bool(permit.outage), on_limits)
         cases = self._load_cases()
         controls = settings.controls is True and bool(flags(net.controller).any())
-        self.question = posed(settings, wiring, permit, limits, cases, load_kw(net, cases), controls, has_ratings(net))
+        self.question = posed(
+            settings, wiring, permit, limits, cases, read_demand(net, cases), controls, has_ratings(net)
+        )
         graph = self.question.graph
-        self.notes += [*graph.notes, *doubts(net, graph, settings.controls is True), *on_limits]
+        self.notes += [*graph.notes, *doubts(net, graph, settings.controls is True), *on_limits, *doubts_on_gear(net)]
+        faults = (bad_values(net, column) for column in ("priority", "customers"))
+        self.notes += [f"In the loads, {fault}. It counts as 1." for fault in faults if fault]
 
     def _load_cases(self) -> LoadCases | None:
         source = self.settings.scenarios
@@ -71,16 +78,24 @@ class PandapowerBackend(Backend):
 
     @property
     def refusals(self) -> Mapping[str, str]:
+        refusals = {}
         if importlib.util.find_spec("clarabel") is None:
-            return {"prove": 'it needs a conic solver. Install it with: pip install "dnr-pymoo[proof]"'}
-        return {}
+            refusals["prove"] = 'it needs a conic solver. Install it with: pip install "dnr-pymoo[proof]"'
+        if fault := bad_values(self.net, "priority"):
+            refusals["shed"] = fault
+        return refusals
 
     @property
-    def digest(self) -> str:
-        return net_digest(self.net)
+    def digests(self) -> list[str]:
+        digests = [net_digest(self.net, PLANNING_COLUMNS)]
+        if any(
+            PLANNING_COLUMNS.intersection(table.columns) for table in self.net.values() if hasattr(table, "columns")
+        ):
+            digests.append(net_digest(self.net, frozenset()))
+        return digests
 
     def format_1_digests(self) -> dict[str, str]:
-        found, outage, cases = self.question.found, self.question.outage, self.question.load_cases
+        found, outage, cases = self.question.found, self.question.lines_out, self.question.load_cases
         lines = np.flatnonzero(np.isin(found.index[found.lines], outage) & found.in_service[found.lines])
         on_those = found.switches["index"][np.isin(found.switches["joint"] // 2, lines) & (found.element == "switch")]
         opened = sorted(set(on_those.tolist()) - set(self._locked))
@@ -90,8 +105,11 @@ class PandapowerBackend(Backend):
     def find(self, wanted: Sequence[Id], setting: str) -> list[Id]:
         return find(self.net, self.question.graph.element, wanted, setting)
 
-    def find_lines(self, wanted: Sequence[Id], setting: str) -> list[Id]:
-        return find(self.net, "line", wanted, setting)
+    def find_outages(self, wanted: Sequence[Id], setting: str) -> list[Element]:
+        return find_outages(self.net, wanted, setting)
+
+    def in_state(self, state: frozenset[Id]) -> Backend:
+        return PandapowerBackend(reconfigured(self._given, self.question.graph.element, state, [], {}), self.settings)
 
     def limits_after_outage(self) -> Limits:
         return build_limits(self.net, self.question.found, self.settings.limits, True, [])

@@ -25,7 +25,10 @@ class NetExport(Export):
     def applied(self, net: pandapowerNet, result: Result, state: State) -> pandapowerNet:
         self._check_belongs(net, result, state.open)
         start = self.start if state == result.best else {}
-        return reconfigured(net, result.element, state.open, result.outage, result.lost_sources, start)
+        question = result.question
+        net = reconfigured(net, result.element, state.open, question.switched_off, start)
+        net.bus.loc[[element.id for element in question.outage if element.table == "bus"], "in_service"] = False
+        return net
 
     def file_content(self, net: pandapowerNet, result: Result) -> bytes:
         return as_json(self.applied(net, result, result.best)).encode(errors="replace")

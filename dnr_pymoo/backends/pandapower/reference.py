@@ -77,7 +77,7 @@ class PandapowerReference(Reference):
         return self._memory.recalled(state, lambda: self.solve_anew(state))
 
     def solve_anew(self, state: frozenset[Id]) -> Solution | None:
-        return self._run(state, self._question.graph.wiring)
+        return self.solve_on(self._question.graph.wiring, state)
 
     def solve_quickly(self, state: frozenset[Id], wanted: Array | None = None) -> Solution | None:
         converted = self._converted
@@ -90,9 +90,9 @@ class PandapowerReference(Reference):
         found = self._question.found
         if not self._question.outage:
             return self.solve(found.present)
-        return self._memory.recalled("before", lambda: self._run(found.present, found))
+        return self._memory.recalled("before", lambda: self.solve_on(found, found.present))
 
-    def _run(self, state: frozenset[Id], wiring: Wiring) -> Solution | None:
+    def solve_on(self, wiring: Wiring, state: frozenset[Id]) -> Solution | None:
         supplied = wiring.supplied_buses(state)
         by_case = []
         start = None

@@ -13,7 +13,7 @@ from dnr_pymoo.backends.pandapower.sweep.model import best_neighbours, fallen_ba
 from dnr_pymoo.backends.verdicts import Verdicts
 from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.grid.question import Question
-from dnr_pymoo.grid.scores import SHED_KW, scores
+from dnr_pymoo.grid.scores import SHED, scores
 
 _NEIGHBOURS = 2  # in each round; the working set misses the energy by a little
 
@@ -67,7 +67,7 @@ class SeriesModel(FastModel):
         missing = [known[:0]]
         for verdict in verdicts.ranked:
             opened = verdict.opened[None]
-            promised = scores(self.question, opened, self.evaluate(opened), verdict.score[SHED_KW])
+            promised = scores(self.question, opened, self.evaluate(opened), verdict.score[SHED])
             if verdicts.could_be_beaten_by(promised)[0]:
                 missing.append(old.worst_steps(verdict.state, known, of_limits_only=True))
         if len(steps := np.concatenate(missing)):

@@ -16,7 +16,7 @@ from dnr_pymoo.common.figures import LOSS_KW, N_FIGURES, UNDERVOLTAGE, VM_MIN_PU
 from dnr_pymoo.grid.load_cases import LoadCases
 from dnr_pymoo.grid.question import Question
 from dnr_pymoo.grid.solution import Solution
-from dnr_pymoo.grid.switching.wiring import Id
+from dnr_pymoo.grid.switching.wiring import Id, Wiring
 
 _VALUES_AT_ONCE = 500_000
 _QUIET_SECONDS = 1.5
@@ -76,6 +76,9 @@ class SeriesReference(Reference):
 
     def solve_quickly(self, state: frozenset[Id], wanted: Array | None = None) -> Solution | None:
         return self._with_true_loss(state, self.between(state, state).solve_quickly(state))
+
+    def solve_on(self, wiring: Wiring, state: frozenset[Id]) -> Solution | None:
+        return self.solver_with(self.steps[:0]).solve_on(wiring, state)
 
     def solve_before_outage(self) -> Solution | None:
         if not self.question.outage:

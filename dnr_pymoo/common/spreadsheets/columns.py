@@ -149,6 +149,15 @@ class Table:
                 self.fault(row, column, str(error))
         return values
 
+    def numbers_or_text(self, column: str) -> Array:
+        """For a column that may hold something else: an empty cell is NaN, and what is no number stays as it is."""
+        faults = list(self.faults)
+        values = self.numbers(column, blank=np.nan)
+        self.faults = faults
+        cells = self.cells(column)
+        is_text = np.isnan(values) & ~np.array([is_blank(cell) for cell in cells])
+        return np.where(is_text, np.array(cells, object), values) if is_text.any() else values
+
     def flags(self, column: str, yes: Sequence[str] = (), no: Sequence[str] = ()) -> list[bool | None]:
         """None stands for an empty cell. A faulty one counts as yes."""
         true_words = _YES.union(yes)
@@ -196,6 +205,18 @@ def id_text(cell: Cell) -> str:
     """7, 7.0 and "007" are the same id."""
     match = _WHOLE.fullmatch(str(cell))
     return str(int(match[1])) if match else str(cell)
+
+
+def is_blank(cell: object) -> bool:
+    return str(cell).strip().casefold() in {*_BLANK, "<na>"}
+
+
+def as_flag(cell: object) -> bool | None:
+    """None if it says neither yes nor no."""
+    word = id_text(str(cell).strip()).casefold()
+    if word in _YES or word == "x":
+        return True
+    return False if word in _NO else None
 
 
 def _is_comment(cells: list[Cell]) -> bool:

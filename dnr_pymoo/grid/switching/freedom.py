@@ -44,6 +44,7 @@ class Board:
             breakers = wiring.line_of_switch[~switches["closed"] & ~switches["disconnector"]]
             by_switches = wiring.open_lines & wiring.in_service[wiring.lines]
             self.breaks[heads] = ~by_switches | np.isin(heads // 2, breakers)
+            self.breaks[heads] &= ~wiring.line_gear["disconnector"]
         self.live = wiring.live(self.closed)
 
     @property

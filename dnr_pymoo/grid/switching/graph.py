@@ -147,7 +147,7 @@ class SwitchGraph:
     def without_needless_openings(self, state: frozenset[Id]) -> frozenset[Id]:
         """Those that are `forced` need not be made where all around them stays dead."""
         for element in self.forced:
-            live, with_it_closed = (self.wiring.live(self.wiring.closed_joints(s)) for s in (state, state - {element}))
+            live, with_it_closed = self.wiring.live_in(state), self.wiring.live_in(state - {element})
             if np.array_equal(live, with_it_closed):
                 state -= {element}
         return state
@@ -166,7 +166,7 @@ class SwitchGraph:
 
     def closed_loops(self, open_elements: frozenset[Id]) -> int:
         """How many loops that may be opened are closed and live in any state."""
-        live = self.wiring.live(self.wiring.closed_joints(open_elements))
+        live = self.wiring.live_in(open_elements)
         ends = self.ends[self.edges_in(open_elements) & live[self.vertices].all(axis=1)]
         return int(len(ends) - self.n_nodes + components(self.n_nodes, ends).max() + 1)
 

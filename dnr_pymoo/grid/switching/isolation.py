@@ -1,85 +1,131 @@
-"""Taking faulted lines out, with all that cannot be switched away from them."""
+"""Taking failed elements out, with their *zone*: all that cannot be switched away from them."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.common.errors import some
 from dnr_pymoo.common.graphs import joined
-from dnr_pymoo.grid.switching.wiring import Wiring
+from dnr_pymoo.grid.switching.wiring import Element, Id, Wiring
+
+TRANSFORMERS = ("trafo", "trafo3w")
 
 
 @dataclass(frozen=True)
 class Isolation:
     wiring: Wiring  # afterwards
-    zone: Array  # by vertex: stays dead
-    opened: list[int]  # elements, in the order of operation
-    kept_open: Array  # by switch: lies around the zone
+    zone: Array  # by vertex
+    kept_open: Array  # by element: lies around the zone
+    opened: list[Id]  # in the order of operation
+    by_hand: list[str]  # what must be switched off too, but has no switch in the model
     notes: list[str]
 
+    def notes_on_hand(self, after_step: int) -> list[str]:
+        when = f"After step {after_step}" if after_step else "Before the first step"
+        return [f"{when}, switch off {part}. The model has no switch for that." for part in self.by_hand]
 
-def isolate(wiring: Wiring, lines: Sequence[int], locked: Sequence[int], cut_loose: bool) -> Isolation:
-    """With `cut_loose`, and where every line can be operated, the zone is the lines alone."""
-    faulted = (wiring.table == "line") & np.isin(wiring.index, lines)
-    switches = wiring.switches.copy()
-    if wiring.operable is not None and faulted.any() and not cut_loose:
-        return _between_operable_lines(wiring, faulted, wiring.operable & ~(wiring.among(locked) & ~wiring.open_lines))
-    if wiring.element == "line" or not faulted.any():
-        opened = wiring.index[faulted & wiring.in_service].tolist()
-        return Isolation(wiring.without(lines, ()), faulted, opened, np.zeros(len(switches), bool), [])
 
-    stuck = np.isin(switches["index"], locked) & switches["closed"]
-    ends = wiring.joints
-    seeds = np.flatnonzero(faulted & wiring.in_service)
-    unswitched = ~wiring.any_switch(~stuck) & wiring.in_service[ends].all(axis=1)
+def isolate(wiring: Wiring, outage: Sequence[Element], locked: Sequence[Id], cut_loose: bool) -> Isolation:
+    """With `cut_loose`, and where every line can be operated, a line's zone is the line alone."""
+    faulted = wiring.vertices_of(outage)
+    if not faulted.any():
+        return Isolation(wiring, faulted, wiring.among([]), [], [], [])
+    is_stuck = wiring.among(set(locked) - wiring.present)
+    find = _between_switches if wiring.element == "switch" else _between_lines
+    after, zone, around, opened, loose_ends = find(wiring, faulted, is_stuck, cut_loose)
+    transformers = _transformers_by_hand(wiring, faulted, zone)
+    after = after.without(faulted | transformers | zone & wiring.holds_voltage)
+    opened.sort(key=lambda index: (index in wiring.present, index in wiring.disconnectors, index not in wiring.remote))
+    by_hand = list(_by_hand(wiring, zone, transformers, loose_ends))
+    notes = []
+    if (zone & ~faulted & (wiring.powered | (wiring.table != "bus"))).any():
+        notes.append(_on_the_zone(wiring, faulted, zone))
+    return Isolation(after, zone, around, opened, by_hand, notes)
+
+
+_Found = tuple[Wiring, Array, Array, list[Id], Array]  # as in an `Isolation`, and the joints that are cut loose
+
+
+def _between_switches(wiring: Wiring, faulted: Array, is_stuck: Array, cut_loose: bool) -> _Found:
+    switches, ends = wiring.switches, wiring.joints
+    unswitched = ~wiring.any_switch(~is_stuck) & wiring.in_service[ends].all(axis=1)
+    passable = unswitched
     if cut_loose:
         # A line that is drawn with couplers still takes its own bays with it.
-        strand = switches["strand"][(switches["strand"] >= 0) & wiring.is_coupler[switches["joint"]] & ~stuck]
+        strand = switches["strand"][(switches["strand"] >= 0) & wiring.is_coupler[switches["joint"]] & ~is_stuck]
         passable = unswitched & np.isin(np.arange(len(ends)), strand)
-    else:
-        passable = unswitched
-    zone = faulted | joined(wiring.n_vertices, ends[passable], seeds)
+    zone = _zone(wiring, faulted, passable, unswitched)
     inside = (zone & wiring.in_service)[ends]
-    around = (inside[:, 0] != inside[:, 1])[switches["joint"]]
-    opening = np.flatnonzero(around & switches["closed"] & ~stuck)
-    opening = opening[np.argsort(switches["disconnector"][opening], kind="stable")]
-    switches["closed"][opening] = False
-
-    after = replace(wiring.without(lines, wiring.index[zone & wiring.holds_voltage]), switches=switches)
-    notes = list(_notes(wiring, zone, faulted, ends[unswitched & ~wiring.is_coupler & (inside[:, 0] != inside[:, 1])]))
-    return Isolation(after, zone, switches["index"][opening].tolist(), around, notes)
+    on_border = inside[:, 0] != inside[:, 1]
+    around = on_border[switches["joint"]]
+    opening = around & switches["closed"] & ~is_stuck
+    loose_ends = unswitched & on_border & (wiring.table[ends[:, 1]] == "line")
+    return wiring.with_open(opening), zone, around, switches["index"][opening].tolist(), ends[loose_ends]
 
 
-def _between_operable_lines(wiring: Wiring, faulted: Array, operable: Array) -> Isolation:
+def _between_lines(wiring: Wiring, faulted: Array, is_stuck: Array, cut_loose: bool) -> _Found:
     """A faulted line that is a switch itself is opened at both ends, and has no further zone."""
-    ends = wiring.joints
+    ends, lines = wiring.joints, wiring.lines
     stops = ~wiring.in_service
-    stops[wiring.lines] |= operable
-    zone = joined(wiring.n_vertices, ends[~stops[ends[:, 1]]], np.flatnonzero(faulted & ~stops))
-    around = faulted & stops
-    around[ends[zone[ends[:, 0]] & stops[ends[:, 1]], 1]] = True
-    after = wiring.without(wiring.index[around], wiring.index[zone & wiring.holds_voltage])
-    notes = list(_notes(wiring, zone, faulted, ends[:0]))
-    return Isolation(after, zone | around, wiring.index[around & wiring.in_service].tolist(), np.zeros(0, bool), notes)
+    stops[lines] |= ~is_stuck & (True if wiring.operable is None else wiring.operable)
+    stops[lines] |= faulted[lines] & (cut_loose or wiring.operable is None)
+    passable = ~stops[ends].any(axis=1) & wiring.closed_joints(wiring.present)
+    zone = _zone(wiring, faulted, passable, passable)
+    borders = np.isin(np.arange(wiring.n_vertices), ends[zone[ends[:, 0]], 1])
+    around = ((faulted | borders) & stops)[lines]
+    opening = np.zeros(wiring.n_vertices, bool)
+    opening[lines] = around & (~wiring.open_lines | (faulted & wiring.in_service)[lines])
+    return wiring.without(opening), zone, around | zone[lines], wiring.index[opening].tolist(), ends[:0]
 
 
-def _notes(wiring: Wiring, zone: Array, faulted: Array, cut: Array) -> Iterator[str]:
-    for bus, line in wiring.index[cut].tolist():
-        yield (
-            f"Line {line} is out and has no switch that may open at bus {bus}. "
-            "With isolation=line, the plan assumes that it has been cut loose there."
-        )
-    if (zone & ~faulted & (wiring.powered | (wiring.table != "bus"))).any():
-        yield (
-            f"No switch that may open parts the outage from bus {some(wiring.index[zone & (wiring.table == 'bus')])}, "
-            "which stays dead with it. Once the line has been cut loose at both ends, use isolation=line."
-        )
+def _zone(wiring: Wiring, faulted: Array, from_lines: Array, from_others: Array) -> Array:
+    """The two masks are the joints that a fault passes. That of a bus or transformer ends at a transformer."""
+    ends = wiring.joints
+    is_line = wiring.table == "line"
+    seeds = faulted & wiring.in_service
+    zone = faulted | joined(wiring.n_vertices, ends[from_lines], np.flatnonzero(seeds & is_line))
+    if (seeds & ~is_line).any():
+        passable = from_others & ~_switched_by_hand(wiring)[ends[:, 1]]
+        zone |= joined(wiring.n_vertices, ends[passable], np.flatnonzero(seeds & ~is_line))
+    return zone
+
+
+def _switched_by_hand(wiring: Wiring) -> Array:
+    """By vertex: a transformer without a switch that a step could name. It is taken to have one on each side."""
+    by_hand = np.isin(wiring.table, TRANSFORMERS) & wiring.in_service
+    if wiring.element == "switch":
+        branch = wiring.joints[:, 1]
+        has_bay = np.isin(np.arange(len(branch)), wiring.switches["series"])
+        by_hand[branch[wiring.switches["joint"]]] = False
+        by_hand &= np.isin(np.arange(wiring.n_vertices), branch[~has_bay])  # or it has couplers on every side
+    return by_hand
+
+
+def _transformers_by_hand(wiring: Wiring, faulted: Array, zone: Array) -> Array:
+    """Those of them that have failed, or at which the zone ends."""
+    ends = wiring.joints
+    borders = np.isin(np.arange(wiring.n_vertices), ends[(zone & wiring.in_service)[ends[:, 0]], 1]) & ~zone
+    return _switched_by_hand(wiring) & (faulted | borders)
+
+
+def _by_hand(wiring: Wiring, zone: Array, transformers: Array, loose_ends: Array) -> Iterator[str]:
+    for bus, line in wiring.index[loose_ends].tolist():
+        yield f"{wiring.label('line', line)} at {wiring.label('bus', bus)}, by disconnecting its end"
+    for transformer in wiring.elements_at(transformers):
+        yield f"{wiring.label(*transformer)} on each side"
     is_source = np.isin(np.arange(wiring.n_vertices), wiring.sources)
     for kind, buses in (("source", zone & is_source), ("generator", zone & wiring.forming & ~is_source)):
         if buses.any():
-            yield (
-                f"The faulted zone holds the {kind} at bus {some(wiring.index[buses])}. It must be switched off "
-                "by its own breaker before the first step, and is taken as out of service."
-            )
+            yield f"the {kind} at bus {some(wiring.index[buses])}, which lies in the zone"
+
+
+def _on_the_zone(wiring: Wiring, faulted: Array, zone: Array) -> str:
+    buses = some(wiring.index[zone & ~faulted & (wiring.table == "bus")])
+    lines = some(wiring.index[zone & ~faulted & (wiring.table == "line")])
+    parts = " and ".join(f"{table} {indices}" for table, indices in (("bus", buses), ("line", lines)) if indices)
+    note = f"The outage also takes out {parts or 'a transformer'}, because no switch in between may open."
+    if faulted[wiring.lines].any():
+        note += " Once the line is disconnected at both ends, use isolation=line."
+    return note

@@ -6,6 +6,7 @@ from scipy.cluster.hierarchy import DisjointSet
 from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.common.graphs import Forest
 from dnr_pymoo.grid.switching.freedom import Board
+from dnr_pymoo.grid.switching.wiring import Wiring
 
 MOST_DEGREES = 15.0
 _REASON = f"there is more than {MOST_DEGREES:g}° across it"
@@ -51,6 +52,14 @@ def keep_phases_apart(board: Board) -> Array:
         elements = sorted(index for joint in border for index in board.elements(joint))
         board.remark(elements, f"may only pick up what is dead, which borders on systems over {MOST_DEGREES:g}° apart")
     return uncertain
+
+
+def degrees_across(wiring: Wiring, closed: Array) -> Array:
+    """By joint, the angle over it while these joints are closed."""
+    angle = np.zeros(wiring.n_vertices)
+    angle[wiring.sources] = wiring.source_degree
+    angle = Forest(wiring.n_vertices, wiring.joints[closed], wiring.sources).carried(angle, wiring.shift_degree[closed])
+    return abs(_wrapped(angle[wiring.joints[:, 0]] - wiring.shift_degree - angle[wiring.joints[:, 1]]))
 
 
 def _spread(board: Board, joints: Array, roots: Array, angle: Array) -> Array:

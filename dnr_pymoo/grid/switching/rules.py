@@ -17,19 +17,19 @@ from dnr_pymoo.grid.switching.isolation import isolate
 from dnr_pymoo.grid.switching.phases import keep_phases_apart
 from dnr_pymoo.grid.switching.spares import find_spares
 from dnr_pymoo.grid.switching.supply_direction import Supply, direct_supply
-from dnr_pymoo.grid.switching.wiring import Wiring
+from dnr_pymoo.grid.switching.wiring import Element, Wiring
 
 HIGHEST_DISTRIBUTION_KV = 52.0
 
 
 @dataclass(frozen=True)
 class Permit:
-    """What the user has asked for. Elements and lines go by their index."""
+    """What the user has asked for. Switchable elements go by their index."""
 
     locked: Sequence[int] = ()
     movable: Sequence[int] | None = None
     levels_kv: Sequence[float] | None = None
-    outage: Sequence[int] = ()
+    outage: Sequence[Element] = ()
     cut_loose: bool = False
 
     def locking(self, elements: Sequence[int]) -> "Permit":
@@ -44,11 +44,11 @@ def build_switch_graph(found: Wiring, permit: Permit) -> SwitchGraph:
         allowed &= wiring.operable
     if permit.movable is not None:
         allowed &= wiring.among(permit.movable)
-    allowed &= ~isolation.kept_open if wiring.element == "switch" else ~isolation.zone[wiring.lines]
+    allowed &= ~isolation.kept_open
     board = Board(wiring, allowed)
     before = Board(found, allowed) if permit.outage else board
     board.notes += isolation.notes
-    board.reasons |= dict.fromkeys(wiring.switches["index"][isolation.kept_open].tolist(), "it isolates the outage")
+    board.reasons |= dict.fromkeys(wiring.elements[isolation.kept_open].tolist(), "it isolates the outage")
 
     switchgear.hold_other_levels(board, *_levels(found, permit.levels_kv))
     switchgear.hold_odd_joints(board)

@@ -3,15 +3,32 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from dnr_pymoo.common.arrays import Array
+from dnr_pymoo.common.arrays import Array, records
+from dnr_pymoo.common.errors import label, noun
 from dnr_pymoo.common.graphs import joined
 from dnr_pymoo.grid.switching.conductors import Conductors
 
 Id = Any  # of an element: its index in a pandapower table, or its name in an OpenDSS model
+
+GEAR_FIELDS = dict.fromkeys(("breaker", "fuse", "disconnector", "remote"), bool)
+
+
+class Element(NamedTuple):
+    """A bus, line or transformer."""
+
+    table: str
+    id: Id
+
+    def __str__(self) -> str:
+        return f"{self.table}:{self.id}"
+
+
+def new_gear(size: int) -> Array:
+    return records(size, **GEAR_FIELDS)
 
 
 @dataclass(frozen=True)
@@ -36,7 +53,8 @@ class Wiring:
     source_degree: Array
     joints: Array
     shift_degree: Array  # by which a joint's second vertex lags its first
-    switches: Array  # index, joint, closed, disconnector, ideal; and what `find_bays` adds
+    switches: Array  # index, joint, closed, ideal, the `GEAR_FIELDS`, and what `find_bays` adds
+    line_gear: Array  # by line, the `GEAR_FIELDS` of one that is a switch itself
     names: dict[str, dict[Id, str]]
     operable: Array | None = None  # by line, where some lines are the switches and the others cannot be operated
     conductors: Conductors | None = None
@@ -93,18 +111,59 @@ class Wiring:
         found[[self._rows[element] for element in elements if element in self._rows]] = True
         return found
 
-    def without(self, lines: Iterable[int], source_buses: Iterable[int]) -> "Wiring":
-        """With these lines out of service, and nothing that holds a voltage at these buses."""
-        in_service = self.in_service & ~((self.table == "line") & np.isin(self.index, list(lines)))
-        is_off = (self.table == "bus") & np.isin(self.index, list(source_buses))
-        fed = ~is_off[self.sources]
+    def vertices_of(self, elements: Iterable[Element]) -> Array:
+        """By vertex, whether it is one of these."""
+        found = np.zeros(self.n_vertices, bool)
+        for table, index in elements:
+            found |= (self.index == index) & (self.table == table)
+        return found
+
+    def elements_at(self, vertices: Array) -> list[Element]:
+        return list(map(Element, self.table[vertices].tolist(), self.index[vertices].tolist()))
+
+    def label(self, table: str, index: Id) -> str:
+        """Such as "line 5 (Mill Road)"."""
+        return f"{noun(table)} {label(index, self.names[table].get(index))}"
+
+    def without(self, vertices: Array) -> "Wiring":
+        """The branches among these vertices are out of service, and nothing holds a voltage at the buses."""
+        fed = ~vertices[self.sources]
         return replace(
             self,
-            in_service=in_service,
-            forming=self.forming & ~is_off,
+            in_service=self.in_service & ~(vertices & (self.table != "bus")),
+            forming=self.forming & ~vertices,
             sources=self.sources[fed],
             source_degree=self.source_degree[fed],
         )
+
+    def with_open(self, switches: Array) -> "Wiring":
+        """With these rows of `switches` open."""
+        changed = self.switches.copy()
+        changed["closed"][switches] = False
+        return replace(self, switches=changed)
+
+    def with_remote(self, elements: Iterable[Id]) -> "Wiring":
+        field = "switches" if self.element == "switch" else "line_gear"
+        gear = getattr(self, field).copy()
+        gear["remote"] |= self.among(elements)
+        return replace(self, **{field: gear})
+
+    @cached_property
+    def remote(self) -> frozenset[Id]:
+        """The elements that are remote-controlled. A breaker always is, and a fuse never."""
+        switches, lines = (
+            (gear["remote"] | gear["breaker"]) & ~gear["fuse"] for gear in (self.switches, self.line_gear)
+        )
+        if self.element == "switch":
+            return frozenset(self.elements[switches].tolist())
+        return frozenset(
+            self.elements[lines | np.isin(np.arange(self.n_lines), self.line_of_switch[switches])].tolist()
+        )
+
+    @cached_property
+    def disconnectors(self) -> frozenset[Id]:
+        gear = self.switches if self.element == "switch" else self.line_gear
+        return frozenset(self.elements[gear["disconnector"]].tolist())
 
     @property
     def holds_voltage(self) -> Array:
@@ -145,5 +204,8 @@ class Wiring:
             return np.empty(0, np.int64)
         return self.conductors.short(self.conducts(closed_joints), live)
 
+    def live_in(self, open_elements: Iterable[Id]) -> Array:
+        return self.live(self.closed_joints(open_elements))
+
     def supplied_buses(self, open_elements: Iterable[Id]) -> Array:
-        return self.live(self.closed_joints(open_elements))[: self.n_buses]
+        return self.live_in(open_elements)[: self.n_buses]

@@ -1,11 +1,11 @@
-"""Undoing operations that do not earn their fee. It is an entry point of its own, since every run needs it."""
+"""Undoing operations that do not earn their fee."""
 
 from typing import Any
 
 from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.kernels.compiling import entry, inlined, kernel
 from dnr_pymoo.kernels.local_search.descent import further_operations
-from dnr_pymoo.kernels.local_search.jobs import DESCEND
+from dnr_pymoo.kernels.local_search.jobs import UNDO_OR_GAIN
 from dnr_pymoo.kernels.local_search.tree import Tree, exchange, harvest, may_open, plant, trace
 from dnr_pymoo.kernels.local_search.trial import Score, Trials, adopt, overall, solve_all, solve_touched, touched
 from dnr_pymoo.kernels.local_search.undo import take_back
@@ -31,7 +31,7 @@ def _undo_on_loop(grid: Grid, tree: Tree, trials: Trials, tie: int, job: Any) ->
             exchange(tree, tie, position)
             filled = solve_touched(grid, tree, trials)
             now, undone = touched(tree, trials.kept, job.goal), touched(tree, trials.trial, job.goal)
-            if _is_needless(now, undone, job.peak, saved * job.fee, job.kind == DESCEND):
+            if _is_needless(now, undone, job.peak, saved * job.fee, job.kind == UNDO_OR_GAIN):
                 adopt(tree, trials, filled)
                 return True
             take_back(tree)
@@ -39,16 +39,22 @@ def _undo_on_loop(grid: Grid, tree: Tree, trials: Trials, tie: int, job: Any) ->
     return False
 
 
+@kernel
+def undo_all(grid: Grid, tree: Tree, trials: Trials, job: Any) -> None:
+    """On a solved tree. A job of the kind `UNDO` leaves the figures as they are."""
+    job.peak = overall(tree, trials, job.goal)[1]
+    has_changed = True
+    while has_changed:
+        has_changed = False
+        for tie in range(len(tree.ties)):
+            has_changed |= _undo_on_loop(grid, tree, trials, tie, job)
+
+
 @entry
-def undo_needless(grid: Grid, tree: Tree, trials: Trials, drawn: Array, jobs: Array, opened: Array) -> None:
-    """Only a job of the kind `DESCEND` may also gain by that. Any other leaves the figures as they are."""
+def undo_only(grid: Grid, tree: Tree, trials: Trials, drawn: Array, jobs: Array, opened: Array) -> None:
+    """For a run without the local search, which need not wait until all of that is compiled."""
     for row in range(len(jobs)):
         plant(grid, tree, opened[row], drawn)
         solve_all(grid, tree, trials)
-        jobs[row].peak = overall(tree, trials, jobs[row].goal)[1]
-        has_changed = True
-        while has_changed:
-            has_changed = False
-            for tie in range(len(tree.ties)):
-                has_changed |= _undo_on_loop(grid, tree, trials, tie, jobs[row])
+        undo_all(grid, tree, trials, jobs[row])
         harvest(grid, tree, opened[row])

@@ -6,7 +6,8 @@ from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.common.figures import LOSS_ALONE, UNSOLVED_VIOLATION
 from dnr_pymoo.kernels.compiling import entry, inlined, kernel, signed
 from dnr_pymoo.kernels.local_search.descent import descend, further_operations, kick, shed, shed_blindly
-from dnr_pymoo.kernels.local_search.jobs import DESCEND
+from dnr_pymoo.kernels.local_search.fewer_operations import undo_all
+from dnr_pymoo.kernels.local_search.jobs import DESCEND, ITERATE
 from dnr_pymoo.kernels.local_search.queue import dequeue, enqueue, enqueue_all, wake
 from dnr_pymoo.kernels.local_search.tree import Tree, exchange, feeder_of, harvest, may_open, plant, price, random_below
 from dnr_pymoo.kernels.local_search.trial import (
@@ -190,7 +191,10 @@ def search(grid: Grid, tree: Tree, trials: Trials, drawn: Array, jobs: Array, op
             _improve(grid, tree, trials, job.cap, job.goal, job.work)
         else:
             solve_all(grid, tree, trials)
-            _iterate(grid, tree, trials, job.cap, job.goal, job.work, job.kicks)
+            if job.kind == ITERATE:
+                _iterate(grid, tree, trials, job.cap, job.goal, job.work, job.kicks)
+            else:
+                undo_all(grid, tree, trials, job)
         job.violation, job.peak, job.loss = overall(tree, trials, job.goal)
         job.work = state.work
         harvest(grid, tree, opened[row])

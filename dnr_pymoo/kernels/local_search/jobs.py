@@ -6,7 +6,7 @@ from dnr_pymoo.common.arrays import Array, records
 from dnr_pymoo.kernels.local_search.descent import NO_CAP
 
 # The kinds of job.
-DESCEND, ITERATE = range(2)
+DESCEND, ITERATE, UNDO, UNDO_OR_GAIN = range(4)
 
 
 def new_jobs(size: int, random: np.random.Generator) -> Array:

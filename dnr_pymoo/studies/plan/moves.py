@@ -1,5 +1,10 @@
-"""The moves that lead from a state towards a radial target without cutting off anyone who is supplied."""
+"""The moves that lead from a state towards a radial target without cutting off anyone who is supplied.
 
+`closed` and `target` say of each edge whether it is closed, and `live` of each vertex whether it is supplied.
+Each move brings the first two nearer.
+"""
+
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,26 +19,41 @@ class Move(NamedTuple):
     purpose: str
     edges: tuple[int, ...]  # change state in this order
 
+    def applied_to(self, closed: Array) -> Array:
+        closed = closed.copy()
+        closed[list(self.edges)] ^= True
+        return closed
+
+
+def loop_openings(graph: SwitchGraph, closed: Array, target: Array, live: Array) -> list[Move]:
+    """After all of these, in any order, what is live is radial."""
+    closed = closed & live[graph.vertices].all(axis=1)
+    if closed.sum() < len(np.union1d(graph.ends[closed], [0])):
+        return []
+    order = np.concatenate([np.flatnonzero(closed & target), np.flatnonzero(closed & ~target)])
+    return [Move("open_loop", (edge,)) for edge in loop_closers(graph.n_nodes, graph.ends, order)]
+
+
+def preparations(graph: SwitchGraph, closed: Array, target: Array, live: Array) -> list[Move]:
+    """Dead areas are split, and then disconnectors close while no current can pass through them."""
+    edges = closed & ~target & ~live[graph.vertices[:, 0]]
+    if not edges.any():
+        edges = ~closed & target & ~graph.breaks
+    return [Move("resupply", (edge,)) for edge in np.flatnonzero(edges).tolist()]
+
 
 def possible_moves(graph: SwitchGraph, closed: Array, target: Array, live: Array) -> list[Move]:
-    """`closed` and `target` say of each edge whether it is closed, and `live` of each vertex whether it is supplied.
-
-    Each move brings the first two nearer.
-    """
+    """From a state in which what is live is radial."""
+    if (closed == target).all():
+        return []
+    if moves := preparations(graph, closed, target, live):
+        return moves
     to_open, to_close = closed & ~target, ~closed & target
-    # A dead area is split before it is fed, so that no feeder takes on more than it will keep.
-    # Disconnectors close next, while no current can pass through them.
-    for first in (to_open & ~live[graph.vertices[:, 0]], to_close & ~graph.breaks):
-        if first.any():
-            return [Move("resupply", (edge,)) for edge in np.flatnonzero(first).tolist()]
     # Once the earlier tiers are done, all that node 0 stands for in this one is supplied.
     in_tier = graph.edge_tier == graph.edge_tier[closed != target].min()
     part = components(graph.n_nodes, graph.ends[closed])
     fed = (part == part[0])[graph.ends] & in_tier[:, None]
     closed, to_open = closed & fed[:, 0], to_open & fed[:, 0]
-    if closed.sum() >= len(np.union1d(graph.ends[closed], [0])):
-        order = np.concatenate([np.flatnonzero(closed & target), np.flatnonzero(to_open)])
-        return [Move("open_loop", (edge,)) for edge in loop_closers(graph.n_nodes, graph.ends, order)]
     feeding = np.flatnonzero(to_close & (fed[:, 0] != fed[:, 1]))
     # Once nothing else is dead, a spare cable is energised only when its transfer is due.
     waiting: list[int] = []
@@ -44,11 +64,13 @@ def possible_moves(graph: SwitchGraph, closed: Array, target: Array, live: Array
         fed |= np.isin(graph.ends, graph.ends[edge]) & in_tier[:, None]
         closed[edge], to_close[edge] = True, False
         feeding = np.flatnonzero(to_close & (fed[:, 0] != fed[:, 1]))
-    transfers = _transfers(graph, closed, np.flatnonzero(to_close & fed.all(axis=1)), to_open, waiting)
-    return [Move("resupply", (edge,)) for edge in feeding.tolist()] + transfers
+    moves = transfers(graph, closed, to_close & fed.all(axis=1), to_open, waiting)
+    return [Move("resupply", (edge,)) for edge in feeding.tolist()] + moves
 
 
-def _transfers(graph: SwitchGraph, closed: Array, closing: Array, to_open: Array, waiting: list[int]) -> list[Move]:
+def transfers(
+    graph: SwitchGraph, closed: Array, to_close: Array, to_open: Array, waiting: Sequence[int] = ()
+) -> list[Move]:
     """Each edge to close, paired with each edge to open on the loop that it forms, after any `waiting` edge on it."""
     order, parent = breadth_first_order(adjacency(graph.n_nodes, graph.ends[closed]), 0, directed=False)
     edge_above = {}
@@ -60,7 +82,7 @@ def _transfers(graph: SwitchGraph, closed: Array, closing: Array, to_open: Array
     for node, up in zip(order[1:].tolist(), parent[order[1:]].tolist()):
         above[node] = (*above[up], edge_above[node]) if node in edge_above else above[up]
     moves = []
-    for edge, (start, end) in zip(closing.tolist(), graph.ends[closing].tolist()):
+    for edge, (start, end) in zip(np.flatnonzero(to_close).tolist(), graph.ends[to_close].tolist()):
         loop = sorted(set(above[start]).symmetric_difference(above[end]))
         first = [spare for spare in waiting if spare in loop]
         moves += [Move("transfer", (*first, edge, other)) for other in loop if to_open[other]]

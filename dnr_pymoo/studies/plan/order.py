@@ -1,47 +1,66 @@
-"""The order of operations: isolate, resupply, then the transfers that gain most, within limits where possible."""
+"""The order of operations: open loops, resupply, then the transfers that gain most, within limits where possible."""
+
+from collections.abc import Callable, Iterator
+from functools import reduce
 
 import numpy as np
 
 from dnr_pymoo.backends.fast_model import FastModel
 from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.common.figures import LOSS_KW, summed_violation
+from dnr_pymoo.grid.switching.graph import SwitchGraph
 from dnr_pymoo.grid.switching.wiring import Id
 from dnr_pymoo.result import Step
-from dnr_pymoo.studies.plan.moves import Move, possible_moves
+from dnr_pymoo.studies.plan.moves import Move, loop_openings, possible_moves, preparations
+from dnr_pymoo.studies.plan.resupply import Resupply
 from dnr_pymoo.studies.plan.rounds import Checked, Position, Round
 from dnr_pymoo.studies.plan.sections import Sections
-from dnr_pymoo.studies.plan.steps import Rank, as_steps, by_rank, step
+from dnr_pymoo.studies.plan.steps import Rank, as_steps, by_rank
 from dnr_pymoo.studies.states import Assessor
 
 # The search for a better order may spend about this many buses' worth of power flows on moves that it rejects.
 # Any run costs as much as 2,000 buses do.
 _EFFORT, _BUSES_PER_RUN = 200_000, 2_000
 
+Proposer = Callable[[SwitchGraph, Array, Array, Array], list[Move]]  # as in `moves`
 
-def plan_steps(assessor: Assessor, model: FastModel, target: frozenset[Id]) -> list[Step]:
-    """The order keeps within the model's limits where it can, or else makes nothing worse than it is at the start."""
+
+def switching_steps(assessor: Assessor, model: FastModel, start: frozenset[Id], target: frozenset[Id]) -> list[Step]:
+    """With any outage isolated. It keeps the model's limits where it can, or else makes nothing worse."""
+    if start == target:
+        return []
     graph = assessor.question.graph
-    assessor = Assessor(assessor.question, assessor.reference.between(graph.present, target))
-    forced = [index for index in graph.forced if index in target]
-    loops = graph.closed_loops(graph.present)
-    now = assessor.reference.solve_quickly(graph.present)
-    sections = Sections(assessor, graph.present, target, model.question.limits.widened_to(now, model.slack))
-    start = Position(graph.closed, graph.present.union(forced), sections.summarise(now))
-    # The faulted zone is dead from the start, and so is all around the forced openings. These steps change no figure.
-    isolation = [
-        step(assessor, "open", index, purpose, loops > 0, start.summary)
-        for purpose, indices in (("isolate", graph.isolation), ("resupply", forced))
-        for index in indices
-    ]
-    n_cases = 1 if now is None else len(now.loading_percent)
-    planner = _Planner(sections, model, graph.edges_in(target), n_cases)
-    best, dead_end = planner.order(start)
-    # Backtrack: keep out of the state from which every move broke a limit, and order again.
-    while dead_end is not None and dead_end not in (start.open_elements, *planner.dead_ends) and planner.patience > 0:
-        planner.dead_ends.add(dead_end)
-        made, dead_end = planner.order(start)
-        best = min(best, made, key=lambda order: sum(checked.violation > 0 for _, checked in order))
-    return [*isolation, *as_steps(assessor, start, loops, by_rank(best))]
+    forced = [index for index in graph.forced if index in target - start]
+    now = assessor.reference.solve_quickly(start)
+    sections = Sections(assessor, start, target, model.question.limits.widened_to(now, model.slack))
+    position = Position(graph.edges_in(start), start.union(forced), sections.summarise(now))
+    planner = _Planner(sections, model, graph.edges_in(target), 1 if now is None else len(now.loading_percent))
+    made = planner.stage(position, loop_openings)
+    is_returning = bool((graph.wiring.supplied_buses(target) > graph.wiring.supplied_buses(start)).any())
+    if is_returning and (planner.target & ~position.closed & ~graph.breaks).any():
+        made += planner.stage(_after(position, made), preparations)
+    is_hopeless = is_returning and not sections.held.are_kept_by(assessor.reference.solve_quickly(target))
+    endings = planner.endings(_after(position, made), is_returning)
+    made += next(endings) if is_hopeless else _safest(endings)
+    return list(as_steps(assessor, position, forced, made, target))
+
+
+def _after(position: Position, moves: list[Checked]) -> Position:
+    return reduce(lambda reached, checked: checked.after(reached), moves, position)
+
+
+def _violating(moves: list[Checked]) -> int:
+    return sum(checked.violation > 0 for checked in moves)
+
+
+def _safest(orders: Iterator[list[Checked]]) -> list[Checked]:
+    """The first that keeps the limits, or else that with the fewest moves beyond them."""
+    tried = []
+    for order in orders:
+        tried.append(order)
+        if not _violating(order):
+            break
+    return min(tried, key=_violating)
 
 
 class _Planner:
@@ -50,16 +69,38 @@ class _Planner:
         self.model = model
         self.target = target
         self.dead_ends: set[frozenset[Id]] = set()
-        self.patience = _EFFORT / (n_cases * (len(sections.assessor.buses) + _BUSES_PER_RUN)) + 2
+        self._effort = _EFFORT / (n_cases * (len(sections.assessor.buses) + _BUSES_PER_RUN)) + 2
+        self.patience = self._effort
 
-    def order(self, position: Position) -> tuple[list[tuple[Rank, Checked]], frozenset[Id] | None]:
+    def endings(self, position: Position, is_returning: bool) -> Iterator[list[Checked]]:
+        """From a radial state. Each further order brings customers back later, and may be safer for that."""
+        for may_overreach in (True, False) if is_returning else ():
+            made = Resupply(self.sections, self.model, self.target, may_overreach).order(position)
+            yield made + self.stage(_after(position, made), possible_moves)
+        yield self.stage(position, possible_moves)
+
+    def stage(self, position: Position, propose: Proposer) -> list[Checked]:
+        """All the moves that are proposed, until there are no more."""
+        self.dead_ends = set()
+        self.patience = self._effort
+        best, dead_end = self._order(position, propose)
+        # Backtrack: keep out of the state from which every move broke a limit, and order again.
+        while dead_end not in (None, position.open_elements, *self.dead_ends) and self.patience > 0:
+            self.dead_ends.add(dead_end or frozenset())
+            made, dead_end = self._order(position, propose)
+            best = min(best, made, key=_violating)
+        return best
+
+    def _order(self, position: Position, propose: Proposer) -> tuple[list[Checked], frozenset[Id] | None]:
         """Greedily, with the first state at which a move had to be made although it breaks a limit."""
         made: list[tuple[Rank, Checked]] = []
         dead_end = None
         rejected: dict[Move, float] = {}
         while (position.closed != self.target).any():
             this = Round(self.sections, position)
-            ranks = self._ranks(this, possible_moves(this.graph, position.closed, self.target, this.live))
+            ranks = self._ranks(this, propose(this.graph, position.closed, self.target, this.live))
+            if not ranks:
+                break
             moves = sorted(ranks, key=ranks.__getitem__)
             good = self._within_limits(this, moves, rejected)
             if not good:
@@ -70,7 +111,7 @@ class _Planner:
             for checked in good:
                 made.append(((checked.violation > 0, *ranks[checked.move]), checked))
                 position = checked.after(position)
-        return made, dead_end
+        return list(by_rank(made)), dead_end
 
     def _ranks(self, this: Round, moves: list[Move]) -> dict[Move, Rank]:
         """Transfers come last, by what they do to the violation, and then to the loss for each operation."""

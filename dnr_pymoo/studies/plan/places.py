@@ -1,13 +1,11 @@
 """Where to find an element, for the person who operates it. Names alone repeat from one station to the next."""
 
-from dnr_pymoo.common.errors import label
 from dnr_pymoo.grid.switching.wiring import Wiring
 
 
 def place(wiring: Wiring, element: int) -> str:
     def named(vertex: int) -> str:
-        table, index = str(wiring.table[vertex]), wiring.index[vertex].item()
-        return f"{table} {label(index, wiring.names[table].get(index))}"
+        return wiring.label(str(wiring.table[vertex]), wiring.index[vertex].item())
 
     row = int((wiring.elements == element).argmax())
     if wiring.element == "line":

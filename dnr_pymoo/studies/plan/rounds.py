@@ -32,8 +32,7 @@ class Checked(NamedTuple):
 
     def after(self, position: Position) -> Position:
         opened = position.open_elements ^ {index for _, index in self.operations}
-        closed = position.closed.copy()
-        closed[list(self.move.edges)] ^= True
+        closed = self.move.applied_to(position.closed)
         return Position(closed, opened, patched(position.summary, self.summaries[-1], self.sections))
 
 

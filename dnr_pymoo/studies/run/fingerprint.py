@@ -24,14 +24,17 @@ def fingerprint(backend: Backend, problem: DNRProblem) -> dict[str, str]:
     limits, cases, cost = question.limits, question.load_cases, question.operation_cost_kw
     objectives = ",".join(objective.name for objective in question.objectives)
     parts: dict[str, Any] = {
-        "outage": [_as_numbers(question.outage), _as_numbers(question.graph.isolation)],
+        "outage": [
+            _as_numbers(question.lines_out) + _as_numbers(question.others_out),
+            _as_numbers(question.graph.isolation),
+        ],
         _SWITCHABLE: [[len(loop), *_as_numbers(loop)] for loop in problem.loop_vectors()],
         _LIMITS: [limits.vm_min_pu, limits.vm_max_pu, limits.loading_percent, [question.most_operations]],
         "list of objectives": [list(objectives.encode()), [cost] if cost else []],
         "table of scenarios": [cases.hours, cases.shapes, *cases.shape_of.values()] if cases else [],
         _CONTROLS: [[question.controls]],
     }
-    return {"network": backend.digest} | {name: digest(arrays) for name, arrays in parts.items()}
+    return {"network": backend.digests[0]} | {name: digest(arrays) for name, arrays in parts.items()}
 
 
 def _as_numbers(elements: list[Any]) -> list[int]:
@@ -43,6 +46,8 @@ def continued(
 ) -> Checkpoint | None:
     """The checkpoint, or None if it is this problem's but its populations have lost their meaning."""
     digests = fingerprint(backend, problem)
+    if checkpoint.fingerprint.get("network") in backend.digests:
+        digests["network"] = checkpoint.fingerprint["network"]
     if checkpoint.format == 1:
         digests |= backend.format_1_digests()
         del digests["outage"]

@@ -34,18 +34,22 @@ _DESCRIPTIVE = {"name", "geo", "zone", "std_type", "description", "origin_id", "
 _WORDS = ("et", "tap_side", "tap_changer_type", "tap2_side", "tap2_changer_type", "control_mode_ac", "control_mode_dc")
 
 
-def net_digest(net: pandapowerNet) -> str:
+# They change no fitness. Earlier releases took them from a pandapower net, but did not read them from tables.
+PLANNING_COLUMNS = frozenset({"priority", "customers", "remote", "switch_type", "failures_per_year", "repair_h"})
+
+
+def net_digest(net: pandapowerNet, ignored: frozenset[str]) -> str:
     # Stored checkpoints have their digest without this option. Their fitness values tell whether it has changed.
     recorded = {key: value for key, value in net.user_pf_options.items() if key != "distributed_slack"}
     options = json.dumps(recorded, sort_keys=True, default=str)
-    return digest([[net.sn_mva, net.f_hz], list(options.encode()), *_columns(net)])
+    return digest([[net.sn_mva, net.f_hz], list(options.encode()), *_columns(net, ignored)])
 
 
-def _columns(net: pandapowerNet) -> Iterator[Any]:
+def _columns(net: pandapowerNet, ignored: frozenset[str]) -> Iterator[Any]:
     for table in (*_FORMAT_1, *_FURTHER_TABLES.split()):
         if len(frame := net.get(table, ())):
             yield frame.index
-            for column in sorted(set(frame.columns) - _DESCRIPTIVE, key=str):
+            for column in sorted(set(frame.columns) - _DESCRIPTIVE - ignored, key=str):
                 if column in _WORDS:
                     yield list("".join(word for word in frame[column] if isinstance(word, str)).encode())
                 elif not np.isnan(values := numbers(frame, column)).all():

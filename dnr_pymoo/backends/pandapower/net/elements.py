@@ -12,6 +12,7 @@ from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.common.errors import InputError, some
 from dnr_pymoo.common.remarks import remark
 from dnr_pymoo.common.spreadsheets.text import plain
+from dnr_pymoo.grid.switching.wiring import Element
 
 # The buses of each kind of branch. Wherever all branches stand in one array, they are in this order.
 BRANCH_BUSES = {
@@ -21,6 +22,7 @@ BRANCH_BUSES = {
     "impedance": ("from_bus", "to_bus"),
     "tcsc": ("from_bus", "to_bus"),
 }
+_PREFIXES = {"line": "line", "trafo": "trafo", "transformer": "trafo", "trafo3w": "trafo3w", "bus": "bus"}
 
 
 def flags(table: pd.DataFrame, column: str = "in_service") -> Array:
@@ -93,9 +95,8 @@ def find(net: pandapowerNet, table: str, wanted: Iterable[int | str], setting: s
         else:
             unknown.append(item)
     if unknown:
-        raise InputError(
-            f"{setting}: the network has no {table} {some(map(repr, unknown))}. {_hint(net, table, unknown[0])}"
-        )
+        hint = _hint(net, table, unknown[0], setting)
+        raise InputError(f"{setting}: the network has no {table} {some(map(repr, unknown))}. {hint}")
     return sorted(found)
 
 
@@ -112,13 +113,37 @@ def _indices_by_name(net: pandapowerNet, table: str) -> dict[str, list[int]]:
     return by_name
 
 
-def _hint(net: pandapowerNet, table: str, item: int | str) -> str:
+def _hint(net: pandapowerNet, table: str, item: int | str, setting: str) -> str:
+    takes_prefixes = setting in ("outage", "faults")
+    if takes_prefixes and table == "line" and ":" in str(item):
+        return "The prefixes are trafo:, trafo3w: and bus:."
     for other in ("line", "switch", "trafo", "bus"):
         for index, name in names(net, other).items():
             if plain(name).casefold() == plain(str(item)).casefold():
                 switches = net.switch.index[(net.switch.et == "l") & (net.switch.element == index)]
                 if (table, other) == ("switch", "line") and len(switches):
                     return f"'{name}' is the name of line {index}, which has the switch {some(switches)}."
-                return f"'{name}' is the name of {other} {index}."
+                advice = f" Write {other}:{index}." if takes_prefixes and other != "switch" else ""
+                return f"'{name}' is the name of {other} {index}.{advice}"
     index = net[table].index
     return f"Its {table} indices run from {index.min()} to {index.max()}." if len(index) else "It has none."
+
+
+def find_outages(net: pandapowerNet, wanted: Iterable[int | str], setting: str) -> list[Element]:
+    """Lines, and with a prefix such as `trafo:` or `bus:` other elements. Only `faults` takes `all` of a kind."""
+    line_names = _indices_by_name(net, "line")
+    by_table: dict[str, list[int | str]] = {table: [] for table in ("line", "trafo", "trafo3w", "bus")}
+    for item in wanted:
+        if isinstance(item, int) or line_names.get(plain(item)):
+            by_table["line"].append(item)
+            continue
+        prefix, _, name = (part.strip() for part in item.partition(":"))
+        table = _PREFIXES.get(prefix.casefold()) if ":" in item else None
+        if table is None:
+            table, name = "line", item
+        if name == "all" and setting == "faults":
+            for kind in ("trafo", "trafo3w") if table == "trafo" else (table,):
+                by_table[kind] += net[kind].index.tolist()
+        else:
+            by_table[table].append(int(name) if name.isdecimal() else name)
+    return [Element(table, index) for table, items in by_table.items() for index in find(net, table, items, setting)]

@@ -2,11 +2,9 @@
 
 import numpy as np
 from pandapower import pandapowerNet
-from scipy.sparse import csr_array
 
-from dnr_pymoo.backends.pandapower.net.elements import bus_rows, flags, numbers
+from dnr_pymoo.backends.pandapower.net.elements import flags, numbers
 from dnr_pymoo.common.arrays import Array
-from dnr_pymoo.grid.load_cases import LoadCases
 
 CONSUMERS = ("load", "motor", "asymmetric_load", "ward", "xward")
 PRODUCERS = ("sgen", "asymmetric_sgen", "gen")
@@ -48,14 +46,3 @@ def constant_power(net: pandapowerNet, table: str, scaled: bool = True) -> Array
 def impedance_power(net: pandapowerNet, table: str) -> Array:
     """What each ward draws through its impedance at 1 p.u."""
     return np.nan_to_num(numbers(net[table], "pz_mw") + 1j * numbers(net[table], "qz_mvar")) * flags(net[table])
-
-
-def load_kw(net: pandapowerNet, cases: LoadCases | None) -> csr_array:
-    """By bus, and by the shape that it follows. Generation there does not make up for it."""
-    total = csr_array((len(net.bus), 1 if cases is None else cases.shapes.shape[1]))
-    for table in CONSUMERS:
-        if len(net[table]):
-            power_kw = 1e3 * np.maximum((constant_power(net, table) + impedance_power(net, table)).real, 0)
-            shapes = np.zeros(len(power_kw), np.int64) if cases is None else cases.shape_of[table][0]
-            total += csr_array((power_kw, (bus_rows(net, net[table].bus), shapes)), total.shape)
-    return total

@@ -7,11 +7,11 @@ from typing import Any
 import pandas as pd
 from pandapower import pandapowerNet
 
-from dnr_pymoo.backends.pandapower.net.elements import bus_rows, flags, source_flags
+from dnr_pymoo.backends.pandapower.net.elements import BRANCH_BUSES, bus_rows, flags, source_flags
 from dnr_pymoo.backends.pandapower.net.mending import mend
 from dnr_pymoo.backends.pandapower.net.validation import RULES
 from dnr_pymoo.backends.pandapower.net.wiring import wire
-from dnr_pymoo.grid.switching.wiring import Wiring
+from dnr_pymoo.grid.switching.wiring import Element, Wiring
 
 
 def working_copy(net: pandapowerNet) -> pandapowerNet:
@@ -28,6 +28,9 @@ def set_state(net: pandapowerNet, found: pandapowerNet, wiring: Wiring, open_ele
     """Change `net`, a copy of `found`, so that exactly these elements are open and only the wiring's sources feed."""
     open_elements = list(open_elements)
     net.line["in_service"], net.switch["closed"] = wiring.positions(open_elements)
+    for table in BRANCH_BUSES:
+        if table != "line" and len(found[table]):
+            net[table]["in_service"] = wiring.in_service[wiring.table == table]
     for table, holds in source_flags(found).items():
         if table == "gen":
             holds = flags(found.gen)
@@ -44,15 +47,14 @@ def reconfigured(
     net: pandapowerNet,
     element: str,
     open_elements: Iterable[int],
-    outage: Iterable[int],
-    lost_sources: Iterable[int],
+    switched_off: Iterable[Element],
     options: dict[str, Any],
 ) -> pandapowerNet:
-    """A copy without power-flow results."""
+    """A copy without power-flow results. At a bus that is `switched_off`, that means its sources."""
     net = copy.deepcopy(net)
     mend(net)
-    wiring = wire(net, "lines" if element == "line" else "switches").without(outage, lost_sources)
-    set_state(net, net, wiring, open_elements)
+    wiring = wire(net, "lines" if element == "line" else "switches")
+    set_state(net, net, wiring.without(wiring.vertices_of(switched_off)), open_elements)
     net.user_pf_options |= options
     for name in [name for name in net if name.startswith("res_") and isinstance(net[name], pd.DataFrame)]:
         net[name] = net[name].iloc[:0]

@@ -8,12 +8,13 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from dnr_pymoo.backends.pandapower.net.elements import BRANCH_BUSES, bus_rows, flags, names, numbers, source_flags
+from dnr_pymoo.backends.pandapower.net.gear import LINE_TYPE, read_gear
 from dnr_pymoo.backends.pandapower.net.powers import CONSUMERS, POWERED, constant_power, impedance_power
 from dnr_pymoo.common.arrays import Array, records
 from dnr_pymoo.common.errors import InputError
 from dnr_pymoo.common.graphs import on_loops
 from dnr_pymoo.grid.switching.bays import BAY_FIELDS, find_bays
-from dnr_pymoo.grid.switching.wiring import Wiring
+from dnr_pymoo.grid.switching.wiring import GEAR_FIELDS, Wiring
 
 _SWITCHED = {"line": "l", "trafo": "t", "trafo3w": "t3"}
 
@@ -54,6 +55,7 @@ def wire(net: pandapowerNet, switchable: str) -> Wiring:
             [*(_shifts(net, table).ravel() for table in BRANCH_BUSES), np.zeros(len(couplers))]
         ),
         switches=_switches(net, buses),
+        line_gear=read_gear(net.line, LINE_TYPE),
         names={table: names(net, table) for table in (*tables, "switch", "gen", "line_dc")},
     )
     find_bays(wiring)
@@ -135,11 +137,9 @@ def _tap_degree(frame: pd.DataFrame, side: str) -> Array:
 def _switches(net: pandapowerNet, buses: dict[str, Array]) -> Array:
     frame = net.switch
     kinds = frame.et.to_numpy()
-    switches = records(
-        len(frame), index=np.int64, joint=np.int64, closed=bool, disconnector=bool, ideal=bool, **BAY_FIELDS
-    )
+    switches = records(len(frame), index=np.int64, joint=np.int64, closed=bool, ideal=bool, **GEAR_FIELDS, **BAY_FIELDS)
     switches["index"], switches["closed"] = frame.index, flags(frame, "closed")
-    switches["disconnector"] = [str(kind).strip().upper() == "DS" for kind in frame.get("type", [""] * len(frame))]
+    switches[list(GEAR_FIELDS)] = read_gear(frame, "type")
     switches["ideal"] = ~(numbers(frame, "z_ohm") > 0)
     first = 0
     for table, sides in BRANCH_BUSES.items():

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandapower as pp
 
+from dnr_pymoo.backends.pandapower.net.gear import LINE_TYPE
 from dnr_pymoo.backends.pandapower.net.validation import TOO_NEGATIVE, is_too_negative
 from dnr_pymoo.backends.pandapower.readers.builder import add_buses, add_lines
 from dnr_pymoo.backends.pandapower.readers.pandapower_excel import is_pandapower_workbook, read_excel
@@ -17,6 +18,9 @@ from dnr_pymoo.common.spreadsheets.sheets import Sheet, Workbook, read_csv
 
 BUSES = ("bus", "vn_kv", "p_kw", "q_kvar", "source"), ("vm_pu", "vm_min_pu", "vm_max_pu", "x", "y")
 BRANCHES = ("branch", "from_bus", "to_bus", "r_ohm", "x_ohm", "closed"), ("max_i_a", "switchable")
+# Tables may use these names for something else, so what they hold is checked only where a question needs it.
+_OF_LOADS = ("priority", "customers")
+_OF_SWITCHES = ("type", "remote")
 _LARGEST_BRANCH_INDEX = 2**31 - 1
 
 
@@ -43,8 +47,8 @@ def _build(path: Path, bus_sheet: Sheet, branch_sheet: Sheet) -> pp.pandapowerNe
     buses = Table(bus_sheet, *BUSES)
     branches = Table(branch_sheet, *BRANCHES)
     raise_faults(str(path), buses.faults + branches.faults)
-    for table, (required, optional) in ((buses, BUSES), (branches, BRANCHES)):
-        table.remark_on_ignored([*required, *optional, "name"])
+    for table, (required, optional), further in ((buses, BUSES, _OF_LOADS), (branches, BRANCHES, _OF_SWITCHES)):
+        table.remark_on_ignored([*required, *optional, "name", *further])
     check_size("buses", len(buses), MOST_BUSES)
     bus_numbers = ("vn_kv", "p_kw", "q_kvar", *BUSES[1])
     buses.learn_notation(bus_numbers)
@@ -67,6 +71,9 @@ def _build(path: Path, bus_sheet: Sheet, branch_sheet: Sheet) -> pp.pandapowerNe
     for column, limits in (("min_vm_pu", bus["vm_min_pu"]), ("max_vm_pu", bus["vm_max_pu"])):
         if np.isfinite(limits).any():
             net.bus[column] = limits
+    for column in _OF_LOADS:
+        if column in buses.columns:
+            net.load[column] = buses.numbers_or_text(column)[bus["p_kw"] >= 0]
     places = zip(bus["x"].tolist(), bus["y"].tolist())
     net.bus["geo"] = [
         f'{{"coordinates": [{x}, {y}], "type": "Point"}}' if np.isfinite(x + y) else None for x, y in places
@@ -86,7 +93,17 @@ def _build(path: Path, bus_sheet: Sheet, branch_sheet: Sheet) -> pp.pandapowerNe
         net.line["in_service"] = closed | switchable
         columns = {"closed": closed[switchable], "index": index[switchable], "name": branch["name"][switchable]}
         pp.create_switches(net, ends[0][switchable], index[switchable], "l", **columns)
+    _add_gear(net, branches, np.isin(index, net.switch.index))
     return net
+
+
+def _add_gear(net: pp.pandapowerNet, branches: Table, has_switch: Array) -> None:
+    """To a branch's switch, or else to the line itself."""
+    for column, of_lines in zip(_OF_SWITCHES, (LINE_TYPE, "remote")):
+        if column in branches.columns:
+            texts = np.array([str(cell) for cell in branches.cells(column)], object)
+            net.switch[column] = texts[has_switch]
+            net.line[of_lines] = np.where(has_switch, "", texts)
 
 
 def _bus_columns(table: Table) -> dict[str, Array]:

@@ -16,8 +16,9 @@ from dnr_pymoo.common.figures import LOSS_KW, summed_violation
 from dnr_pymoo.grid.question import Question
 from dnr_pymoo.grid.zones import Zones
 from dnr_pymoo.kernels.cache import compile_search_aside
-from dnr_pymoo.kernels.local_search.fewer_operations import undo_needless
-from dnr_pymoo.kernels.local_search.jobs import DESCEND, ITERATE, new_jobs
+from dnr_pymoo.kernels.local_search.fewer_operations import undo_only
+from dnr_pymoo.kernels.local_search.improve import search
+from dnr_pymoo.kernels.local_search.jobs import DESCEND, ITERATE, UNDO, UNDO_OR_GAIN, new_jobs
 from dnr_pymoo.kernels.local_search.searcher import Searcher
 
 # On a very large network, mating gains more than kicks do once the population has settled. So beyond this much
@@ -119,23 +120,20 @@ class SweepMoves(LocalSearch):
         if will_improve:
             compile_search_aside()
         nothing = np.empty((0, self.question.graph.n_loops), INDEX)
-        self._without_needless_operations(nothing, False)
-        if will_improve:
-            self._searcher.run(new_jobs(0, np.random.default_rng(0)), nothing)
+        self._without_needless_operations(nothing, will_improve)
 
     def finished(self, found: Array, may_improve: bool) -> Array:
-        may_improve &= len(self.question.objectives) == 1
-        if may_improve and self.holds_upstream:
+        if may_improve and len(self.question.objectives) == 1 and self.holds_upstream:
             found = self._after_last_moves(found[:1])
         leaner = self._without_needless_operations(found, may_improve)
         return leaner if self._sees_all else np.vstack([leaner, found])
 
-    def _without_needless_operations(self, opened: Array, may_gain: bool) -> Array:
+    def _without_needless_operations(self, opened: Array, may_improve: bool) -> Array:
         jobs = new_jobs(len(opened), np.random.default_rng(0))
-        jobs["kind"] = DESCEND if may_gain else ITERATE
+        jobs["kind"] = UNDO_OR_GAIN if may_improve and len(self.question.objectives) == 1 else UNDO
         jobs["goal"] = effort.goals(self.question)[-1]
         jobs["fee"] = self.question.fee_kw(self._sweep.solve(opened)[:, LOSS_KW])
-        return self._searcher.run(jobs, opened, undo_needless)
+        return self._searcher.run(jobs, opened, search if may_improve else undo_only)
 
     def _after_last_moves(self, best: Array) -> Array:
         """On the whole grid, unless the limits are out of reach.

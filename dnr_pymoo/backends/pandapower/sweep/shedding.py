@@ -16,6 +16,7 @@ from dnr_pymoo.kernels.sweep.arrays import Grid
 # In visits of a node: for each zone that the outage has left dead, and at the most.
 _WORK_PER_ZONE, _MOST_WORK = 400_000, 20_000_000
 _LEAST_FEE_KW = 5e-4
+_TIE_BREAK = 1e-5  # of equal sums of priority times load, that with less load wins
 
 
 def with_load_off(
@@ -44,7 +45,9 @@ def _annealed(
     state = growth.state[0]
     state["random"] = job["seed"]
     state["goal"] = job["goal"]
-    state["heat"] = 2 * growth.load_kw.max(axis=0)[dead].mean()
+    costs = growth.load_kw.max(axis=0)[dead]
+    # A few loads of a very high priority must not make all others seem free.
+    state["heat"] = 2 * min(costs.mean(), 10 * np.median(costs[costs > 0])) if costs.any() else 0.0
     state["fee"] = max(job["fee"], _LEAST_FEE_KW)
     state["cap"] = NO_CAP if cap is None else np.clip(cap - len(graph.forced), 0, NO_CAP)
     work = min(_WORK_PER_ZONE * dead.sum(), _MOST_WORK) * np.sqrt(len(grid.weights))
@@ -107,7 +110,7 @@ def _growth(grid: Grid, zones: Zones, closed: Array) -> tuple[Growth, Array]:
     growth = Growth(
         state=records(1, random=np.uint64, **counters, fee=float, heat=float),
         zones=table,
-        load_kw=np.ascontiguousarray(zones.load_kw),
+        load_kw=np.ascontiguousarray(zones.weighted_kw + _TIE_BREAK * zones.load_kw),
         arcs=arcs,
         closed=np.ones(len(grid.branches), bool),
         frontier=np.empty(2 * size, np.int64),

@@ -1,0 +1,35 @@
+"""What kind of switch a row is, and whether it is remote-controlled."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+from pandapower import pandapowerNet
+
+from dnr_pymoo.common.arrays import Array
+from dnr_pymoo.common.errors import some
+from dnr_pymoo.common.spreadsheets.columns import as_flag, is_blank
+from dnr_pymoo.grid.switching.wiring import new_gear
+
+# The column of `net.line` for a line that is a switch itself. pandapower's own `type` tells cables from overhead lines.
+LINE_TYPE = "switch_type"
+_FIELD_OF_TYPE = {"cb": "breaker", "fuse": "fuse", "ds": "disconnector"}
+
+
+def read_gear(frame: pd.DataFrame, type_column: str) -> Array:
+    """Any other type is a plain switch."""
+    gear = new_gear(len(frame))
+    if type_column in frame:
+        types = [str(kind).strip().casefold() for kind in frame[type_column]]
+        for name, field in _FIELD_OF_TYPE.items():
+            gear[field] = [kind == name for kind in types]
+    if "remote" in frame:
+        gear["remote"] = [as_flag(cell) is True for cell in frame["remote"]]
+    return gear
+
+
+def doubts_on_gear(net: pandapowerNet) -> Iterator[str]:
+    for table in ("switch", "line"):
+        cells = net[table].get("remote", pd.Series())
+        if odd := [(index, cell) for index, cell in cells.items() if as_flag(cell) is None and not is_blank(cell)]:
+            places = some((f"{table} {index} ({str(cell)[:30]!r})" for index, cell in odd), 5)
+            yield f"The column remote is neither yes nor no at {places}. It counts as no."

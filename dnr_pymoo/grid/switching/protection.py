@@ -1,0 +1,87 @@
+"""What a fault trips: the nearest closed breaker or fuse on each way from its zone to a source."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from dnr_pymoo.common.arrays import Array
+from dnr_pymoo.common.errors import some
+from dnr_pymoo.common.graphs import joined
+from dnr_pymoo.grid.switching.isolation import Isolation
+from dnr_pymoo.grid.switching.substations import busbars
+from dnr_pymoo.grid.switching.wiring import Id, Wiring
+
+
+@dataclass(frozen=True)
+class Trip:
+    wiring: Wiring  # as found, but with the devices open that no step can name
+    tripped: list[Id]
+    reclosed: list[Id]  # those that do not bound the zone
+    notes: list[str]
+
+    @property
+    def state(self) -> frozenset[Id]:
+        return self.wiring.present.union(self.tripped)
+
+
+def trip(wiring: Wiring, isolation: Isolation) -> Trip:
+    """`wiring` is the network before the fault."""
+    ends = wiring.joints
+    closed = wiring.closed_joints(wiring.present) & wiring.in_service[ends].all(axis=1)
+    switches, lines = (gear["breaker"] | gear["fuse"] for gear in (wiring.switches, wiring.line_gear))
+    real = wiring.any_switch(switches)
+    real[: 2 * wiring.n_lines] |= lines.repeat(2)
+    fault = np.flatnonzero(isolation.zone & wiring.live(closed))
+    lost = isolation.zone[wiring.sources]
+
+    devices = real
+    area = joined(wiring.n_vertices, ends[closed & ~devices], fault)
+    if area[wiring.sources[~lost]].any():
+        devices = real | busbars(wiring, closed)[ends[:, 0]] & ~wiring.is_coupler
+        area = joined(wiring.n_vertices, ends[closed & ~devices], fault)
+    fed = joined(wiring.n_vertices, ends[closed & ~area[ends].any(axis=1)], wiring.sources[~area[wiring.sources]])
+    opening = closed & devices & area[ends].any(axis=1) & fed[ends].any(axis=1)
+
+    rows = np.flatnonzero(switches & opening[wiring.switches["joint"]])
+    rows = rows[np.unique(wiring.switches["joint"][rows], return_index=True)[1]]
+    branches = ends[opening & ~wiring.any_switch(switches), 1]
+    tripped, rows, branches = _named(wiring, rows, branches, lines)
+    sources = wiring.sources[area[wiring.sources]]
+    after = wiring.with_open(rows).without(np.isin(np.arange(wiring.n_vertices), np.append(branches, sources)))
+
+    unnamed = dict(_unnamed(wiring, isolation, rows, np.unique(branches), sources))
+    reclosed = [index for index in tripped if index not in isolation.opened]
+    return Trip(after, tripped, reclosed, list(_notes(unnamed, is_assumed=bool((opening & ~real).any()))))
+
+
+def _named(wiring: Wiring, switches: Array, branches: Array, is_device: Array) -> tuple[list[Id], Array, Array]:
+    """The elements among these rows of switches and vertices of branches, and the rows and vertices that are left."""
+    if wiring.element == "switch":
+        return sorted(wiring.elements[switches].tolist()), switches[:0], branches
+    owner = wiring.line_of_switch[switches]
+    is_named = np.isin(branches, wiring.n_buses + np.flatnonzero(is_device))
+    rows = np.union1d(owner[owner >= 0], branches[is_named] - wiring.n_buses)
+    return sorted(wiring.elements[rows].tolist()), switches[owner < 0], branches[~is_named]
+
+
+def _unnamed(
+    wiring: Wiring, isolation: Isolation, switches: Array, branches: Array, sources: Array
+) -> Iterator[tuple[str, bool]]:
+    """Each device in words, and whether it closes again."""
+    is_out = isolation.zone | ~isolation.wiring.in_service
+    for switch in wiring.switches[switches]:
+        yield wiring.label("switch", switch["index"].item()), not is_out[wiring.joints[switch["joint"]]].any()
+    for vertex, branch in zip(branches, wiring.elements_at(branches)):
+        yield f"the breaker of {wiring.label(*branch)}", not is_out[vertex]
+    for bus in wiring.elements_at(sources[~is_out[sources]]):
+        yield f"the source at {wiring.label(*bus)}", True
+
+
+def _notes(unnamed: dict[str, bool], is_assumed: bool) -> Iterator[str]:
+    if is_assumed:
+        yield "The model has no breaker or fuse between the fault and the source, so one is assumed at the busbar."
+    if closing := [device for device, closes in unnamed.items() if closes]:
+        yield f"The fault trips {some(closing)}. No step names it: close it again once the zone is isolated."
+    if staying := [device for device, closes in unnamed.items() if not closes]:
+        yield f"The fault trips {some(staying)}, which stays open."

@@ -1,0 +1,41 @@
+"""A whole switching plan, from the network as it is to the answer."""
+
+from typing import NamedTuple
+
+from dnr_pymoo.backends.fast_model import FastModel
+from dnr_pymoo.grid.switching.wiring import Id
+from dnr_pymoo.result import Step
+from dnr_pymoo.studies.plan.after_fault import isolating_steps
+from dnr_pymoo.studies.plan.order import switching_steps
+from dnr_pymoo.studies.plan.planned_work import PlannedWork
+from dnr_pymoo.studies.states import Assessor
+
+
+class Plan(NamedTuple):
+    steps: list[Step]
+    restored_after: int | None  # the number of steps after which no more load returns
+    by_hand_after: int  # and after which whatever has no switch in the model is switched off
+    notes: list[str]
+
+
+NO_PLAN = Plan([], None, 0, [])
+
+
+def make_plan(assessor: Assessor, model: FastModel, target: frozenset[Id], is_planned: bool) -> Plan:
+    question = assessor.question
+    assessor = Assessor(question, assessor.reference.between(question.graph.present, target))
+    steps = switching_steps(assessor, model, question.graph.present, target)
+    wiring, start = question.found, question.found.present
+    by_hand_after = 0
+    notes = []
+    if question.outage and is_planned:
+        work = PlannedWork(assessor, model, target, steps)
+        steps = work.steps()
+        by_hand_after = work.isolated_after
+        notes = work.notes
+    elif question.outage:
+        wiring, start = question.trip.wiring, question.trip.state
+        steps = [*isolating_steps(assessor, model), *steps]
+    off_kw = [question.load_of(~wiring.supplied_buses(start)), *(step.unsupplied_kw for step in steps)]
+    returns = [number for number in range(1, len(off_kw)) if off_kw[number] < off_kw[number - 1] - 1e-9]
+    return Plan(steps, max(returns, default=0), by_hand_after, notes)
