@@ -93,7 +93,7 @@ class Step:
     place: str = ""
     unsupplied_kw: float = 0.0
     joins_substations: bool = False
-    adds_violation: bool = False  # it is further beyond a limit than the state from which the switching starts
+    adds_violation: bool = False  # and not only keeps one that was there
 
 
 @dataclass(frozen=True)

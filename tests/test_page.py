@@ -1,5 +1,6 @@
 """The report in a real browser."""
 
+import os
 import shutil
 
 import pandapower as pp
@@ -22,8 +23,10 @@ def browser():
         pytest.skip("needs chromium or google-chrome, and chromedriver, on the PATH")
     options = webdriver.ChromeOptions()
     options.binary_location = program
-    for argument in ("--headless=new", "--no-sandbox", "--window-size=1100,1400"):
+    for argument in ("--headless=new", "--disable-background-networking", "--window-size=1100,1400"):
         options.add_argument(argument)
+    if hasattr(os, "geteuid") and os.geteuid() == 0:  # as root, it does not start otherwise
+        options.add_argument("--no-sandbox")
     options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
     with webdriver.Chrome(options, Service(driver)) as chrome:
         yield chrome
@@ -93,3 +96,63 @@ def test_the_page_shows_the_same_drawing_without_its_script(browser, report):
         assert strokes(browser, "line") == drawn and "close switch 9" in browser.find_element("id", "plan").text
     finally:
         browser.execute_cdp_cmd("Emulation.setScriptExecutionDisabled", {"value": False})
+
+
+OVERLAPS = """
+const boxes = [...document.querySelectorAll("#network text")].map((text) => text.getBoundingClientRect());
+const shown = boxes.filter((box) => box.width);
+const meet = (a, b) => a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom;
+return [shown.length, shown.filter((a, at) => shown.slice(0, at).some((b) => meet(a, b))).length];
+"""
+VISIBLE_STEPS = """
+const page = document.documentElement;
+return [...document.querySelectorAll("#plan tbody tr")].filter((row) => {
+  row.scrollIntoView({block: "center"});
+  const box = row.getBoundingClientRect();
+  return box.right <= page.clientWidth && row.contains(document.elementFromPoint(box.left + 5, box.top + 5));
+}).length;
+"""
+
+
+def views(browser, page):
+    """The page on a wide screen, on a phone and on paper."""
+    try:
+        for width, media in ((1100, "screen"), (390, "screen"), (700, "print")):
+            size = {"width": width, "height": 900, "deviceScaleFactor": 1, "mobile": False}
+            browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
+            browser.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": media})
+            browser.get(page.as_uri())
+            yield
+    finally:
+        browser.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
+        browser.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": ""})
+
+
+def test_no_labels_overlap_on_the_page_of_an_outage(browser, cli, tmp_path):
+    assert cli("case=oberrhein", "outage=[5]", "stop.generations=1", "hydra.run.dir=out")[0] == 0
+    for _ in views(browser, tmp_path / "out/report.html"):
+        count, overlapping = browser.execute_script(OVERLAPS)
+        assert count >= 12 and not overlapping
+    assert browser.find_element("tag name", "h1").text == "Fault on line 5 in oberrhein"
+
+
+def test_every_step_of_a_long_plan_is_visible(browser, cli, tmp_path):
+    rings = (f"0s-s{bus} {bus}s-s{bus + 1} {bus + 1}s-S0" for bus in range(1, 41, 2))
+    pp.to_json(sketch(" ".join(rings), dict.fromkeys(range(1, 41), 0.5)), tmp_path / "rings.json")
+    assert cli("network=rings.json", "stop.generations=1", "hydra.run.dir=out")[0] == 0
+    for _ in views(browser, tmp_path / "out/report.html"):
+        assert browser.execute_script(VISIBLE_STEPS) == 40
+
+
+def test_a_study_leads_with_its_worst_zone_and_is_not_green(browser, cli, tmp_path):
+    net = sketch("0s-s1 1s-2 2s-s3 3s-S0", {1: 0.4, 2: 0.5, 3: 0.6})
+    net.line.loc[3, "max_i_ka"] = 0.05
+    pp.to_json(net, tmp_path / "ring.json")
+    assert cli("network=ring.json", "faults=[all,bus:2]", "hydra.run.dir=out")[0] == 0
+    browser.get((tmp_path / "out/report.html").as_uri())
+    assert browser.find_element("class name", "verdict").get_attribute("class") == "verdict bad"
+    zones = [cell.text for cell in browser.find_elements("css selector", "#zones td:first-child")]
+    assert zones[:2] == ["line 0", "line 1, bus 2"] and len(zones) == 4
+    *verdicts, total, _ = (cell.text for cell in browser.find_elements("css selector", "#counts td:nth-child(2)"))
+    assert sum(map(int, verdicts)) == int(total) == 5
+    assert strokes(browser, "studied")["#c62828"] and not browser.get_log("browser")

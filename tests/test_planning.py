@@ -8,7 +8,7 @@ from grids import configured, is_radial, loops_in, random_feeders, solved, utili
 from pandapower.topology import unsupplied_buses
 
 from dnr_pymoo import InputError, load_case, solve
-from dnr_pymoo.report.words import verdict
+from dnr_pymoo.report.headline import verdict
 
 
 def assert_plan_holds(net, result):

@@ -30,7 +30,8 @@ def run_job(config: DictConfig) -> tuple[int, float]:
     error = None
     figure = math.inf
     in_sweep = hydra.mode == RunMode.MULTIRUN
-    _log_plainly()
+    _log_plainly(in_sweep)
+    remarks: list[str] = []
     interruption.listen()
     if in_sweep:
         Sweep.of(hydra).share_interruptions()
@@ -39,11 +40,11 @@ def run_job(config: DictConfig) -> tuple[int, float]:
         if in_sweep and interruption():
             code, error = INTERRUPTED, "not run, because the sweep was interrupted"
         else:
-            with collecting_remarks():
+            with collecting_remarks() as remarks:
                 code, figure = _solve_and_write(read_request(config, hydra), hydra, in_sweep)
     except (InputError, OmegaConfBaseException, OSError, MemoryError) as failure:
         code, error = BAD_INPUT, explained(failure)
-        print(f"Error: {error}", file=sys.stderr)
+        print(*([] if in_sweep else remarks), f"Error: {error}", sep="\n", file=sys.stderr)
     except Exception as failure:
         if not in_sweep:
             raise
@@ -119,7 +120,9 @@ _EXAMPLES = """For example:
 --help lists every setting."""
 
 
-def _log_plainly() -> None:
+def _log_plainly(in_sweep: bool) -> None:
+    # A single run shows its remarks once, among the notes or before an error.
+    logging.getLogger(collecting_remarks.__module__).disabled = not in_sweep
     ours = logging.getLogger("dnr_pymoo")
     ours.handlers = []
     ours.propagate = False  # leaves warnings to logging's last resort, plain lines on stderr

@@ -20,7 +20,8 @@ _MOST_BUSES_IN_ORDER = 150
 
 def plot_voltages(result: Result, ax: Axes | None = None) -> Axes:
     """Each bus's voltage before and after: by index, or sorted on a large network. A band is its range."""
-    ax, buses = axes_or_new(ax), result.buses.sort_index()
+    ax = axes_or_new(ax)
+    buses = result.buses.sort_index()
     by_index = (
         len(buses) <= _MOST_BUSES_IN_ORDER and buses.index.dtype.kind in "iu" and np.ptp(buses.index) < 2 * len(buses)
     )
@@ -40,7 +41,8 @@ def plot_voltages(result: Result, ax: Axes | None = None) -> Axes:
 
 def plot_loadings(result: Result, ax: Axes | None = None) -> Axes:
     """The loading of each rated line and transformer before and after, from the highest down."""
-    ax, branches = axes_or_new(ax), result.branches.dropna(subset=["initial_percent", "best_percent"], how="all")
+    ax = axes_or_new(ax)
+    branches = result.branches.dropna(subset=["initial_percent", "best_percent"], how="all")
     if branches.empty:
         ax.text(0.5, 0.5, "No branch has a rating.", ha="center", transform=ax.transAxes)
         return ax
@@ -67,9 +69,19 @@ def stopping_points(result: Result) -> list[tuple[int, float]]:
 
 def plot_gain(result: Result, ax: Axes | None = None) -> Axes:
     """How much loss the plan has saved at each step after which a crew may stop."""
-    ax, (steps, losses) = axes_or_new(ax), np.reshape(stopping_points(result), (-1, 2)).T
+    ax = axes_or_new(ax)
+    steps, losses = np.reshape(stopping_points(result), (-1, 2)).T
     ax.plot(steps, losses[:1] - losses, marker="" if len(steps) > 40 else "o", color=_STYLES["best"]["color"])
     return _finished(ax, "operations", "loss saved (kW)")
+
+
+def has_converged_visibly(result: Result) -> bool:
+    """Whether the chart of the convergence would be more than one flat line."""
+    history = result.history
+    values = history[result.question.objectives[0].column].where(history["violation"] == 0)
+    if values.isna().all():
+        values = history["violation"]
+    return bool(values.max() - values.min() > 1e-4 * abs(values.max()))
 
 
 def plot_convergence(result: Result, ax: Axes | None = None) -> Axes:

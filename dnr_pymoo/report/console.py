@@ -13,12 +13,16 @@ from pathlib import Path
 from tqdm import tqdm
 
 from dnr_pymoo.common.errors import label, some
-from dnr_pymoo.report import words
+from dnr_pymoo.report import fault_words, words
+from dnr_pymoo.report.headline import headline, verdict
+from dnr_pymoo.report.outage_words import ordered_steps
+from dnr_pymoo.report.switching_order import operation, purpose
 from dnr_pymoo.report.tables import aligned
-from dnr_pymoo.result import Progress, Result
+from dnr_pymoo.result import Progress, Result, Step
 
 _SECONDS_BETWEEN_LINES = 5.0
 _MOST_LISTED = 25
+_MOST_ZONES = 5
 
 
 @contextmanager
@@ -80,24 +84,58 @@ def one_line(result: Result) -> str:
 
 
 def describe(result: Result, title: str, folder: Path) -> str:
-    name_of, plural = result.wiring.names[result.element], "lines" if result.element == "line" else "switches"
-    parts = [f"{title}: {words.verdict(result)}", aligned(words.comparison(result))]
-    parts.append(_paragraphs([words.bound_sentence(result)]))
-    listed = [f"Open {plural}: {some(result.best.open, _MOST_LISTED) or 'none'}"]
-    for verb, indices in zip(("To close", "To open"), words.changes(result)):
-        if indices:
-            listed.append(f"{verb}: {some((label(index, name_of.get(index)) for index in indices), _MOST_LISTED)}")
-    parts.append(_paragraphs(listed))
+    parts = [_paragraphs([f"{title}: {headline(result)}"])]
+    if result.faults is not None:
+        parts += [*_fault_study(result), _paragraphs([f"The new configuration: {verdict(result)}"])]
+    if result.question.outage:
+        parts += _steps(result)
+    parts += [aligned(words.comparison(result)), _paragraphs([words.bound_sentence(result)]), _changes(result)]
     if result.front:
         parts.append(f"The front:\n{aligned(words.front_rows(result, 12), text_columns=(5,))}")
         parts.append("The plan is for the first of these. For another, add plan_for=[its open elements].")
-    if result.faults is not None:
-        worst = [[*row[:3], row[-1]] for row in words.worst_faults(result.faults, 5)]
-        parts.append(f"{_paragraphs([words.faults_sentence(result.faults)])}\n{aligned(worst, text_columns=(0, 3))}")
     parts.append(_paragraphs(words.violation_sentences(result.best.violations, 10)))
     parts.append(_paragraphs([f"Note: {note}" for note in result.notes]))
     parts.append(f"{_paragraphs([words.search_sentence(result)])}\nFiles: {folder}")
     return "\n\n".join(part for part in parts if part)
+
+
+def _changes(result: Result) -> str:
+    lines = [f"Open {words.plural(result)}: {some(result.best.open, _MOST_LISTED) or 'none'}"]
+    if result.question.outage and result.steps:  # whose order matters, and has been shown
+        return _paragraphs(lines)
+    names = result.wiring.names[result.element]
+    titles = ("Closed in that state", "Open in that state") if result.adds_violation else ("To close", "To open")
+    for title, indices in zip(titles, words.changes(result)):
+        if indices:
+            lines.append(f"{title}: {some((label(index, names.get(index)) for index in indices), _MOST_LISTED)}")
+    return _paragraphs(lines)
+
+
+def _steps(result: Result) -> list[str]:
+    count = ordered_steps(result)
+    rows = [
+        [str(number), operation(result, step), purpose(result, step), f"{step.unsupplied_kw:,.1f}", _warning(step)]
+        for number, step in enumerate(result.steps[: min(count, _MOST_LISTED)], 1)
+    ]
+    for part in reversed(result.question.isolation.by_hand if result.by_hand_after <= len(rows) else []):
+        rows.insert(result.by_hand_after, ["-", f"switch off {part}", "isolate", "", ""])
+    parts = [aligned([["step", "operation", "purpose", "then off (kW)", ""], *rows], (1, 2, 4))] if count else []
+    if count > _MOST_LISTED:
+        parts.append(f"switching.csv and the report have all {count:,} steps.")
+    if tried := [operation(result, step, is_order=False) for step in result.steps[count:]]:
+        parts.append(_paragraphs([f"Tried, but it ends beyond limits: {some(tried, _MOST_LISTED)}."]))
+    return parts
+
+
+def _warning(step: Step) -> str:
+    return "BEYOND LIMITS" if step.adds_violation else ""
+
+
+def _fault_study(result: Result) -> list[str]:
+    assert result.faults is not None
+    worst = fault_words.zones(result.faults)[:_MOST_ZONES]
+    lines = [f"  {fault_words.what_fails(zone)}: {fault_words.outcome(result, zone[0])}" for zone in worst]
+    return [aligned(fault_words.counts(result)), _paragraphs(["The worst zones now (faults.csv has all):", *lines])]
 
 
 def _paragraphs(texts: list[str]) -> str:

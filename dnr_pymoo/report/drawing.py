@@ -46,7 +46,7 @@ def draw_network(result: Result, geography: Geography, ax: Axes) -> None:
     if len(dead):
         ax.scatter(x[dead], y[dead], 12 * width, "white", edgecolors=GREY, zorder=4, label="unsupplied")
     for group in marks(result, layout):
-        _mark(ax, group, few=result.best.operations <= MOST_LABELS)
+        _mark(ax, group, few=len(group.points) <= MOST_LABELS)
     ax.autoscale_view()
     ax.set_axis_off()
     if layout.kind != "rows":

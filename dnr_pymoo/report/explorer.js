@@ -9,14 +9,14 @@ const lastStep = Math.max(data.steps.length, 1), whole = svg.getAttribute("viewB
 const lineWidth = parseFloat(svg.style.getPropertyValue("--line"));
 let step = lastStep, view = whole;
 
-for (const own of switches) own.points = along(branches[own.branch].points, own.share);
-const things = [...switches, ...buses, ...branches.filter((own) => !own.label.startsWith("switch "))];
-const isClosed = (branch) => (step >= branch.changesAt) === Boolean(branch.closed);
+for (const each of switches) each.points = along(branches[each.branch].points, each.share);
+const things = [...switches, ...buses, ...branches.filter((branch) => !branch.label.startsWith("switch "))];
+const isClosed = (branch) => (branch.changesAt.filter((at) => at > step).length + branch.closed[1]) % 2 === 1;
 
 function along(points, share) {
   const length = (at) => Math.hypot(points[at + 2] - points[at], points[at + 3] - points[at + 1]);
   let left = 0, at = 0;
-  for (let own = 0; own + 3 < points.length; own += 2) left += share * length(own);
+  for (let from = 0; from + 3 < points.length; from += 2) left += share * length(from);
   for (; at + 5 < points.length && left > length(at); at += 2) left -= length(at);
   return [0, 1].map((axis) => points[at + axis] + (points[at + 2 + axis] - points[at + axis]) * (left / length(at) || 0));
 }
@@ -27,9 +27,9 @@ function byFeeder() {
   const next = buses.map(() => []), found = new Map(data.sources.map((bus) => [bus, colours.station]));
   for (const { ends } of branches.filter(isClosed)) ends.forEach((bus, side) => next[bus].push(ends[1 - side]));
   for (const [bus, colour] of found) {
-    for (const other of next[bus].filter((own) => !found.has(own))) {
-      const feeder = buses[other].feeder, own = colours.feeders[Math.abs(feeder) % colours.feeders.length];
-      found.set(other, colour !== colours.station || feeder === STATION ? colour : own);
+    for (const other of next[bus].filter((neighbour) => !found.has(neighbour))) {
+      const feeder = buses[other].feeder, fresh = colours.feeders[Math.abs(feeder) % colours.feeders.length];
+      found.set(other, colour !== colours.station || feeder === STATION ? colour : fresh);
     }
   }
   const ofBus = buses.map((_, bus) => found.get(bus) ?? colours.dead);
@@ -39,11 +39,11 @@ function byFeeder() {
 function ramp(from, to, digits, unit) {
   const edge = (at) => (from + ((to - from) * at) / RAMP.length).toFixed(digits);
   const colour = (value) => RAMP[Math.max(Math.min(Math.floor(((value - from) / (to - from) || 0) * RAMP.length), RAMP.length - 1), 0)];
-  return [colour, [...RAMP.map((own, at) => [own, `${edge(at)} to ${edge(at + 1)} ${unit}`]), [BEYOND, "beyond its limit"]]];
+  return [colour, [...RAMP.map((shade, at) => [shade, `${edge(at)} to ${edge(at + 1)} ${unit}`]), [BEYOND, "beyond its limit"]]];
 }
 
 function byVoltage(when) {
-  const known = buses.flatMap((bus) => bus.low).filter((own) => own !== null).sort((a, b) => a - b);
+  const known = buses.flatMap((bus) => bus.low).filter((voltage) => voltage !== null).sort((a, b) => a - b);
   const [colour, scale] = ramp(known.at(-1) ?? 1, known[0] ?? 1, 3, "p.u.");
   const ofBus = buses.map(({ low, high, limits }) =>
     low[when] === null ? colours.dead : low[when] < limits[0] || high[when] > (limits[1] ?? 9) ? BEYOND : colour(low[when]));
@@ -68,21 +68,44 @@ function made(tag, attributes, ...children) {
 
 const outline = ({ points }) => `M${points.join(" ")}${points.length > 2 ? "" : "h0.01"}`;
 
-function draw() {
-  const isEnd = step === 0 || step === lastStep, mode = isEnd ? $("colour").value : "feeder", strokes = new Map();
-  const [ofBus, ofBranch, scale] = { feeder: byFeeder, voltage: byVoltage, loading: byLoading }[mode](+(step > 0));
-  const add = (key, thing) => strokes.set(key, (strokes.get(key) ?? "") + outline(thing));
-  branches.forEach((own, at) => isClosed(own) ? add(`line ${ofBranch[at]}`, own) : data.showsTies && add(`tie ${colours.open}`, own));
-  if (hasDots(view)) buses.forEach((own, at) => add(`bus ${ofBus[at]}`, own));
-  $("grid").replaceChildren(...[...strokes].map(([key, d]) => made("path", { class: key.split(" ")[0], stroke: key.split(" ")[1], d })));
-  $("scale").replaceChildren(...scale.map(([colour, text]) => made("span", {}, made("span", { style: `color:${colour}` }, "\u25ac "), text)));
-  const cells = $("plan")?.rows[step]?.cells, only = mode === $("colour").value ? "" : " Between the ends, colours are by feeder.";
-  $("caption").textContent = isEnd
-    ? `${step ? "After" : "Before"} the plan, coloured by ${mode}.`
-    : `Step ${step} of ${lastStep}: ${cells[1].textContent}. Then ${cells[4].textContent} kW of loss; ${cells[cells.length - 1].textContent}.${only}`;
+function addByVerdict(add) {
+  const [ofBus, ofBranch] = data.verdicts.colours[+(step > 0)], isDrawn = (branch) => data.showsTies || isClosed(branch);
+  branches.filter(isDrawn).forEach((branch) => add(`line ${colours.dead}`, branch));
+  for (const [colour] of [...data.verdicts.scale].reverse()) {
+    branches.forEach((branch, at) => ofBranch[at] === colour && isDrawn(branch) && add(`studied ${colour}`, branch));
+    buses.forEach((bus, at) => ofBus[at] === colour && add(`mark ${colour}`, bus));
+  }
+  return data.verdicts.scale;
 }
 
-const hasDots = (own) => buses.length <= (data.dottedBuses * whole[2]) / own[2];
+function addByState(add, mode) {
+  const [ofBus, ofBranch, scale] = { feeder: byFeeder, voltage: byVoltage, loading: byLoading }[mode](+(step > 0));
+  branches.forEach((branch, at) => {
+    if (isClosed(branch)) add(`line ${ofBranch[at]}`, branch);
+    else if (data.showsTies) add(`tie ${colours.open}`, branch);
+  });
+  if (hasDots(view)) buses.forEach((bus, at) => add(`bus ${ofBus[at]}`, bus));
+  return scale;
+}
+
+function caption(mode) {
+  const only = mode === $("colour").value ? "" : " Here, colours are by feeder.";
+  if (mode === "verdict") return `Faults in the ${step ? "new configuration" : "present state"}, coloured by verdict.`;
+  if (step === 0 || step === lastStep) return `${step ? "After the plan" : data.start}, coloured by ${mode}.`;
+  return `Step ${step} of ${lastStep}: ${data.steps[step - 1].text}${only}`;
+}
+
+function draw() {
+  const hasFigures = step === lastStep || (step === 0 && data.first === "before");
+  const mode = hasFigures ? $("colour").value : "feeder", strokes = new Map();
+  const add = (key, thing) => strokes.set(key, (strokes.get(key) ?? "") + outline(thing));
+  const scale = mode === "verdict" ? addByVerdict(add) : addByState(add, mode);
+  $("grid").replaceChildren(...[...strokes].map(([key, d]) => made("path", { class: key.split(" ")[0], stroke: key.split(" ")[1], d })));
+  $("scale").replaceChildren(...scale.map(([colour, text]) => made("span", {}, made("span", { style: `color:${colour}` }, "\u25ac "), text)));
+  $("caption").textContent = caption(mode);
+}
+
+const hasDots = (box) => buses.length <= (data.dottedBuses * whole[2]) / box[2];
 
 function show(wanted) {
   const before = view;
@@ -102,14 +125,13 @@ function zoom(factor, [x, y] = [view[0] + view[2] / 2, view[1] + view[3] / 2]) {
 
 function describe(thing) {
   const lines = [`${thing.label}${thing.name && thing.name.toLowerCase() !== thing.label ? ` (${thing.name})` : ""}`];
-  const both = (text) => lines.push(`before: ${text(0)}`, `after: ${text(1)}`);
+  const both = (text) => lines.push(`${data.first}: ${text(0)}`, `after: ${text(1)}`);
   if (thing.low) {
-    const [low, high] = [thing.low, thing.high].map((pair) => pair.map((own) => own?.toFixed(4)));
+    const [low, high] = [thing.low, thing.high].map((pair) => pair.map((voltage) => voltage?.toFixed(4)));
     both((at) => (low[at] ? `${low[at]}${high[at] === low[at] ? "" : ` to ${high[at]}`} p.u.` : "no voltage"));
   } else if (thing.ends) {
     lines.push(thing.ends.map((bus) => buses[bus].label).join(" to "));
-    const closed = [thing.changesAt ? !thing.closed : thing.closed, thing.closed];
-    both((at) => (!closed[at] ? "open" : thing.loading[at] === null ? "closed" : `closed, ${thing.loading[at]} % loaded`));
+    both((at) => (!thing.closed[at] ? "open" : thing.loading[at] === null ? "closed" : `closed, ${thing.loading[at]} % loaded`));
   } else {
     if (branches[thing.branch].label !== thing.label) lines.push(`on ${branches[thing.branch].label}`);
     both((at) => (thing.closed[at] ? "closed" : "open"));
@@ -145,16 +167,16 @@ function nearest(place) {
 }
 
 function centre(thing, width) {
-  const [x, y] = thing.ends ? along(thing.points, data.showsTies || thing.closed ? 0.5 : 0) : thing.points, height = (width * whole[3]) / whole[2];
+  const [x, y] = thing.ends ? along(thing.points, data.showsTies || thing.closed[1] ? 0.5 : 0) : thing.points, height = (width * whole[3]) / whole[2];
   show([x - width / 2, y - height / 2, width, height]);
 }
 
 let turn = 0;
 function find() {
   const text = $("find").value.trim().toLowerCase();
-  const keys = (own) => [own.name, own.label, own.label.slice(own.label.indexOf(" ") + 1)].map((key) => key.toLowerCase());
-  const exact = [0, 1, 2].flatMap((key) => things.filter((own) => keys(own)[key] === text));
-  const found = text ? [...new Set([...exact, ...things.filter((own) => keys(own).some((key) => key.includes(text)))])] : [];
+  const keys = ({ name, label }) => [name, label, label.slice(label.indexOf(" ") + 1)].map((key) => key.toLowerCase());
+  const exact = [0, 1, 2].flatMap((key) => things.filter((thing) => keys(thing)[key] === text));
+  const found = text ? [...new Set([...exact, ...things.filter((thing) => keys(thing).some((key) => key.includes(text)))])] : [];
   if (!found.length) return point(null, ...(text ? ["Nothing has that name."] : []));
   turn %= found.length;
   centre(found[turn], Math.min(view[2], whole[2] * Math.min(1, 6 / Math.sqrt(buses.length))));
@@ -163,7 +185,7 @@ function find() {
 
 function go(to) {
   $("step").value = step = Math.min(Math.max(to, 0), lastStep);
-  const thing = things.find((own) => own.label === data.steps[step - 1]);
+  const thing = things.find(({ label }) => label === data.steps[step - 1]?.label);
   if (thing && view[2] < whole[2] && step < lastStep) centre(thing, view[2]);
   point(step < lastStep ? thing : null);
   draw();
@@ -176,13 +198,13 @@ function under(event) {
   return [x, y];
 }
 
-let held = null;
+let grip = null;
 svg.addEventListener("wheel", (event) => (event.preventDefault(), zoom(1.25 ** Math.sign(event.deltaY), under(event))), { passive: false });
-svg.onpointerdown = (event) => (svg.setPointerCapture(event.pointerId), point(nearest((held = under(event)))));
-svg.onpointerup = svg.onpointercancel = () => (held = null);
+svg.onpointerdown = (event) => (svg.setPointerCapture(event.pointerId), point(nearest((grip = under(event)))));
+svg.onpointerup = svg.onpointercancel = () => (grip = null);
 svg.onpointermove = (event) => {
   const [x, y] = under(event);
-  if (held) show([view[0] + held[0] - x, view[1] + held[1] - y, view[2], view[3]]);
+  if (grip) show([view[0] + grip[0] - x, view[1] + grip[1] - y, view[2], view[3]]);
   else point(nearest([x, y]));
 };
 $("find").oninput = () => ((turn = 0), find());
@@ -196,4 +218,4 @@ const buttons = {
 for (const [id, act] of Object.entries(buttons)) $(id).onclick = act;
 $("step").max = lastStep;
 $("controls").hidden = false;
-go(lastStep);
+go(data.verdicts ? 0 : lastStep);

@@ -1,26 +1,28 @@
 """The part of the page that can be explored: the drawing, its controls, and the data for `explorer.js`."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.grid.geography import Geography
-from dnr_pymoo.report import marks
-from dnr_pymoo.report.layout import Layout, drawn_branches, lay_out
-from dnr_pymoo.report.svg import fitted, legend, svg
-from dnr_pymoo.result import Result
+from dnr_pymoo.report import fault_words, marks
+from dnr_pymoo.report.layout import Layout, Spans, lay_out
+from dnr_pymoo.report.outage_words import ordered_steps
+from dnr_pymoo.report.replay import is_fault, states
+from dnr_pymoo.report.svg import BAR, fitted, legend, legend_items, svg
+from dnr_pymoo.report.switching_order import operation, state_afterwards
+from dnr_pymoo.result import Result, Step
 
 _CONTROLS = """<div id="controls" class="controls" hidden>
 <input id="find" type="search" placeholder="Find by name" aria-label="Find by name or number">
 <label>Colour by
-<select id="colour"><option>feeder</option><option>voltage</option><option>loading</option></select></label>
+<select id="colour">{verdict}<option>feeder</option><option>voltage</option><option>loading</option></select></label>
 <span><button id="closer" aria-label="Zoom in">+</button><button id="further" aria-label="Zoom out">&minus;</button>
 <button id="whole">Whole</button></span>
-<span class="steps"><button id="before">Before</button><button id="back" aria-label="Previous step">&larr;</button>
+<span class="stepper"><button id="before">Before</button><button id="back" aria-label="Previous step">&larr;</button>
 <input id="step" type="range" min="0" aria-label="Step of the plan">
 <button id="next" aria-label="Next step">&rarr;</button><button id="after">After</button></span></div>"""
 
@@ -29,10 +31,15 @@ def explorer(result: Result, geography: Geography) -> str:
     layout, height = fitted(lay_out(result.wiring, result.best.open, geography))
     # In a script element, only "<" can end the data.
     data = json.dumps(_data(result, layout), separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+    controls = _CONTROLS.format(verdict="" if result.faults is None else "<option>verdict</option>")
+    caption, scale = "After the plan, with one colour per feeder.", ""
+    if result.faults is not None:
+        caption = "Faults in the present state, coloured by verdict."
+        scale = legend_items((BAR, colour, text) for colour, text in _verdict_scale())
     return (
-        f'{_CONTROLS}<p id="caption" class="quiet">After the plan, with one colour per feeder.</p>'
+        f'{controls}<p id="caption" class="quiet">{caption}</p>'
         f'<div class="drawing">{svg(result, layout, height)}<div id="tip" role="status" hidden></div></div>'
-        f'<p id="scale" class="legend"></p>{legend(result, layout)}'
+        f'<p id="scale" class="legend">{scale}</p>{legend(result, layout)}'
         f'<script id="data" type="application/json">{data}</script>'
     )
 
@@ -42,6 +49,7 @@ def _data(result: Result, layout: Layout) -> dict[str, Any]:
     wiring, buses, branches = result.wiring, result.buses, layout.branches
     keys = pd.MultiIndex.from_frame(branches[["table", "element"]])
     rated = result.branches.set_index(["element", "index"]).reindex(keys)
+    spans = Spans(wiring)
     switches = wiring.switches["index"].tolist()
     on_branch, share = layout.locate(wiring, "switch", switches)
     closed = [wiring.positions(state.open)[1] for state in (result.initial, result.best)]
@@ -63,7 +71,11 @@ def _data(result: Result, layout: Layout) -> dict[str, Any]:
         "showsTies": bool(layout.shows_ties),
         "dottedBuses": marks.MOST_DOTTED_BUSES,
         "sources": layout.sources.tolist(),
-        "steps": [f"{result.element} {step.index}" for step in result.steps],
+        "steps": [{"label": f"{result.element} {step.index}", "text": text} for step, text in _captions(result)],
+        "start": "Just after the trip" if is_fault(result) else "Before the plan",
+        # After an outage, the first figure of a pair is that of a later state than the start.
+        "first": "isolated" if result.question.outage else "before",
+        "verdicts": _verdicts(result, layout),
         "buses": {
             **named(["bus"] * len(buses), buses.index.tolist()),
             "points": layout.places.tolist(),
@@ -76,8 +88,10 @@ def _data(result: Result, layout: Layout) -> dict[str, Any]:
             **named(branches.table, branches.element.tolist()),
             "points": [path.ravel().tolist() for path in layout.paths],
             "ends": branches[["start", "end"]].to_numpy().tolist(),
-            "closed": branches.closed.astype(int).tolist(),
-            "changesAt": _changes(result, layout).tolist(),
+            "closed": np.column_stack([spans.closed(wiring, result.initial.open), branches.closed])
+            .astype(int)
+            .tolist(),
+            "changesAt": _changes(result, spans),
             "loading": _rounded(rated[["initial_percent", "best_percent"]], 1),
             "limit": _rounded(rated["limit_percent"], 1),
         },
@@ -90,23 +104,35 @@ def _data(result: Result, layout: Layout) -> dict[str, Any]:
     }
 
 
-def _changes(result: Result, layout: Layout) -> Array:
-    """By branch, the step from which it is as it ends: the first that opens it, or the last that closes it."""
-    wiring = result.wiring
-    ends_closed = layout.branches.closed.to_numpy()
-    differs = drawn_branches(wiring, result.initial.open).closed.to_numpy() != ends_closed
-    rows, _ = layout.locate(wiring, result.element, [step.index for step in result.steps])
-    changes_at = np.zeros(len(differs), np.int64)
-    for number, row in enumerate(rows.tolist(), 1):
-        if ends_closed[row] or not changes_at[row]:
-            changes_at[row] = number
-    if result.element == "line":  # a line takes its own couplers along
-        couplers = wiring.switches[wiring.is_coupler[wiring.switches["joint"]] & (wiring.line_of_switch >= 0)]
-        lines = wiring.index[wiring.lines][couplers["strand"] // 2].tolist()
-        line_rows, _ = layout.locate(wiring, "line", lines)
-        coupler_rows, _ = layout.locate(wiring, "switch", couplers["index"].tolist())
-        changes_at[coupler_rows] = changes_at[line_rows]
-    return np.where(differs, changes_at.clip(1), 0)
+def _captions(result: Result) -> Iterator[tuple[Step, str]]:
+    count = ordered_steps(result)
+    for number, step in enumerate(result.steps, 1):
+        off = f", {step.unsupplied_kw:,.1f} kW off" if step.unsupplied_kw else ""
+        loss = "" if step.loss_kw is None else f", {step.loss_kw:,.2f} kW of loss"
+        yield step, f"{operation(result, step, number <= count)}. Then {state_afterwards(step)}{loss}{off}."
+
+
+def _changes(result: Result, spans: Spans) -> list[list[int]]:
+    """By branch, the steps at which it opens or closes. The last step leads to the answer, with or without a plan."""
+    on_the_way = list(states(result))[: max(len(result.steps), 1)]
+    changes: list[list[int]] = [[] for _ in range(len(spans.first) + len(spans.couplers))]
+    closed = spans.closed(*on_the_way[0])
+    for number, (wiring, state) in enumerate([*on_the_way[1:], (result.wiring, frozenset(result.best.open))], 1):
+        before, closed = closed, spans.closed(wiring, state)
+        for row in np.flatnonzero(before != closed).tolist():
+            changes[row].append(number)
+    return changes
+
+
+def _verdict_scale() -> list[tuple[str, str]]:
+    return [(colour, fault_words.TITLES[verdict].lower()) for verdict, colour in marks.VERDICT_COLOURS.items()]
+
+
+def _verdicts(result: Result, layout: Layout) -> dict[str, Any] | None:
+    if result.faults is None:
+        return None
+    studies = result.faults, result.faults if result.faults_after is None else result.faults_after
+    return {"scale": _verdict_scale(), "colours": [marks.verdict_colours(table, result, layout) for table in studies]}
 
 
 def _rounded(values: Any, digits: int) -> list[Any]:

@@ -1,5 +1,6 @@
 """Where to draw each bus and branch of a reconfigured network, and which feeder it belongs to."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.common.graphs import Forest, components
 from dnr_pymoo.grid.geography import Geography
-from dnr_pymoo.grid.switching.wiring import Wiring
+from dnr_pymoo.grid.switching.wiring import Id, Wiring
 
 STATION, UNSUPPLIED = -1, -2
 
@@ -39,7 +40,7 @@ class Layout:
         return 1 / np.cos(np.radians(self.places[:, 1].mean())) if self.kind == "geographic" and in_degrees else 1.0
 
     def locate(self, wiring: Wiring, table: str, indices: list[int]) -> tuple[Array, Array]:
-        """For lines or switches, the row of the branch that each lies on, and how far along it."""
+        """For branches or switches, the row of the branch that each lies on, and how far along it."""
         row_of = {key: row for row, key in enumerate(zip(self.branches.table, self.branches.element))}
         if table != "switch":
             return np.array([row_of[table, index] for index in indices], np.int64), np.full(len(indices), 0.5)
@@ -58,7 +59,7 @@ class Layout:
 
 
 def lay_out(wiring: Wiring, open_elements: list[int], geography: Geography) -> Layout:
-    branches = drawn_branches(wiring, open_elements)
+    branches = _drawn_branches(wiring, open_elements)
     sources = np.unique(wiring.sources)
     size = wiring.n_buses
     closed = branches[branches.closed]
@@ -78,14 +79,24 @@ def lay_out(wiring: Wiring, open_elements: list[int], geography: Geography) -> L
     return Layout(kind, places, feeder, sources, branches, _paths(geography, kind, places, parent, branches))
 
 
-def drawn_branches(wiring: Wiring, open_elements: list[int]) -> pd.DataFrame:
+class Spans:
     """Each branch from its first bus to each of its others, and then the couplers."""
-    joints = wiring.joints
-    closed = wiring.closed_joints(open_elements) & wiring.in_service[joints[:, 0]]
-    ends = np.flatnonzero(~wiring.is_coupler)
-    first = ends[np.searchsorted(joints[ends, 1], joints[ends, 1])]
-    first, later = first[first != ends], ends[first != ends]
-    switches = wiring.switches[wiring.is_coupler[wiring.switches["joint"]]]
+
+    def __init__(self, wiring: Wiring) -> None:
+        joints = wiring.joints
+        ends = np.flatnonzero(~wiring.is_coupler)
+        first = ends[np.searchsorted(joints[ends, 1], joints[ends, 1])]
+        self.first, self.later = first[first != ends], ends[first != ends]
+        self.couplers = wiring.switches[wiring.is_coupler[wiring.switches["joint"]]]
+
+    def closed(self, wiring: Wiring, open_elements: Iterable[Id]) -> Array:
+        closed = wiring.closed_joints(open_elements) & wiring.in_service[wiring.joints].all(axis=1)
+        return np.append(closed[self.first] & closed[self.later], closed[self.couplers["joint"]])
+
+
+def _drawn_branches(wiring: Wiring, open_elements: list[int]) -> pd.DataFrame:
+    spans = Spans(wiring)
+    joints, first, later, switches = wiring.joints, spans.first, spans.later, spans.couplers
     couplers = switches["joint"]
     return pd.DataFrame(
         {
@@ -93,9 +104,7 @@ def drawn_branches(wiring: Wiring, open_elements: list[int]) -> pd.DataFrame:
             "element": np.append(wiring.index[joints[later, 1]], switches["index"]),
             "start": np.append(joints[first, 0], joints[couplers, 0]),
             "end": np.append(joints[later, 0], joints[couplers, 1]),
-            "closed": np.append(
-                closed[first] & closed[later], closed[couplers] & wiring.in_service[joints[couplers, 1]]
-            ),
+            "closed": spans.closed(wiring, open_elements),
         }
     )
 

@@ -4,7 +4,7 @@ import base64
 import hashlib
 import io
 import warnings
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from html import escape
 from pathlib import Path
@@ -13,19 +13,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.style import context
 
-from dnr_pymoo.common.errors import label, some
+from dnr_pymoo.common.errors import some
 from dnr_pymoo.grid.geography import Geography
-from dnr_pymoo.report import charts, words
+from dnr_pymoo.report import charts, fault_words, headline, html, outage_words, words
 from dnr_pymoo.report.explorer import explorer
+from dnr_pymoo.report.switching_order import switching_order
 from dnr_pymoo.result import Result
+from dnr_pymoo.studies.fault_rows import BEYOND_LIMITS, LOAD_OFF
 
-_MOST_VIOLATIONS, _MOST_FAULTS = 60, 20
-_PURPOSES = {
-    "isolate": "isolate the outage",
-    "resupply": "resupply",
-    "open_loop": "open a loop",
-    "transfer": "move load",
-}
+_MOST_VIOLATIONS = 20
+_TONES = {BEYOND_LIMITS: "bad", LOAD_OFF: "caution"}
 _ASSUMPTIONS = [
     "This is no protection study. Fault levels, relay settings, breaking capacities and transients are not checked. "
     "Closing a tie joins two feeders for a moment, so check that this is allowed, above all between substations.",
@@ -37,44 +34,77 @@ def page(result: Result, geography: Geography, title: str) -> str:
     style, script = (Path(__file__).with_name(name).read_text(encoding="utf-8") for name in ("page.css", "explorer.js"))
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     policy = f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
-    heading = escape(f"Reconfiguration of {title}")
+    subject = headline.heading(result, title)
+    heading = escape(subject)
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
         f"<title>{heading}</title><style>{style}</style></head>\n<body><h1>{heading}</h1>\n"
-        + "\n".join(_sections(result, geography))
+        + "\n".join(_sections(result, geography, subject))
         + f"\n<script>{script}</script></body></html>\n"
     )
 
 
-def _sections(result: Result, geography: Geography) -> Iterator[str]:
-    doubtful = result.best.unsupplied_kw or not all(step.within_limits for step in result.steps)
-    tone = "bad" if result.status != "feasible" else "caution" if doubtful else "good"
-    yield f'<p class="verdict {tone}">{escape(words.verdict(result))}</p>'
-    yield _list([*words.violation_sentences(result.best.violations, _MOST_VIOLATIONS), *result.notes])
-    yield "<h2>Before and after</h2>" + _table(words.comparison(result), (0,))
-    if result.bound:
-        yield _text(words.bound_sentence(result))
-    if before := words.violation_sentences(result.initial.violations, 5):
-        yield _text("Before: " + " ".join(before))
-    if result.series is not None:
-        yield "<h2>The worst steps</h2>" + _table(words.worst_steps(result.series), (0, 2, 4))
-    yield "<h2>Network</h2>" + explorer(result, geography)
-    yield "<h2>Switching plan</h2>" + _plan(result)
-    yield '<div class="pair">' + "".join(_charts(result)) + "</div>"
+def _sections(result: Result, geography: Geography, subject: str) -> Iterator[str]:
+    """What was asked comes first."""
+    yield html.paragraph(headline.headline(result), f"verdict {headline.tone(result)}")
+    drawing = html.heading("Network") + explorer(result, geography)
     if result.faults is not None:
-        yield "<h2>The worst faults</h2>" + _text(words.faults_sentence(result.faults))
-        yield _text("Each is a fault of the present state, not of the state after the plan above.")
-        yield _table(words.worst_faults(result.faults, _MOST_FAULTS), (0, 3, 4, 5), wide=True)
+        yield from _fault_study(result, drawing)
+        yield html.heading("The new configuration") + html.paragraph(headline.verdict(result), "")
+        yield from _remarks(result)
+        yield from _figures(result)
+    elif result.question.outage:
+        yield html.bullets(words.violation_sentences(result.best.violations, _MOST_VIOLATIONS))
+        if timeline := outage_words.timeline(result):
+            yield html.heading("Who is off, and until when") + html.table(timeline, (0, 1, 3), "wide timeline")
+        yield drawing
+    else:
+        yield from (*_remarks(result), *_figures(result), drawing)
+    yield from switching_order(result, subject)
+    if result.question.outage:
+        yield html.heading("Notes") + html.bullets(result.notes) if result.notes else ""
+        yield from _figures(result)
+    yield f'<div class="pair">{"".join(_charts(result))}</div>'
     if result.front:
-        yield "<h2>Configurations on the front</h2>" + _text(
-            "The plan above is for the first of these. For another, run again with plan_for=[its open elements]."
+        yield html.heading("Configurations on the front")
+        yield html.paragraph(
+            "The plan above is for the first. For another, run again with plan_for=[its open elements]."
         )
-        yield _table(words.front_rows(result, 10_000), (5,), wide=True)
-    yield "<h2>Assumptions</h2>" + _list([result.export.assumption, *_ASSUMPTIONS, *_conditions(result)])
+        yield html.table(words.front_rows(result, 10_000), (5,), "wide")
+    yield html.heading("Assumptions") + html.bullets([result.export.assumption, *_ASSUMPTIONS, *_conditions(result)])
     made_with = ", ".join(f"{name} {version}" for name, version in result.versions.items())
-    yield "<h2>Search</h2>" + _text(f"{words.search_sentence(result)} Seed {result.config['seed']}; {made_with}.")
+    yield html.heading("Search")
+    yield html.paragraph(f"{words.search_sentence(result)} Seed {result.config['seed']}; {made_with}.")
+
+
+def _remarks(result: Result) -> Iterator[str]:
+    yield html.bullets([*words.violation_sentences(result.best.violations, _MOST_VIOLATIONS), *result.notes])
+
+
+def _figures(result: Result) -> Iterator[str]:
+    yield html.heading("Before and after") + html.table(words.comparison(result), (0,))
+    if result.bound:
+        yield html.paragraph(words.bound_sentence(result))
+    if before := words.violation_sentences(result.before.violations, 5):
+        yield html.paragraph(f"Before: {' '.join(before)}")
+    if result.series is not None:
+        yield html.heading("The worst steps") + html.table(words.worst_steps(result.series), (0, 2, 4), "wide")
+
+
+def _fault_study(result: Result, drawing: str) -> Iterator[str]:
+    yield html.table(fault_words.counts(result), (0,), name="counts")
+    yield drawing
+    if changes := fault_words.changes(result):
+        tones = ["caution" if row[0] == "worse" else "" for row in changes[1:]]
+        yield html.heading("What the new configuration changes") + html.table(changes, range(4), "wide", tones)
+    yield html.heading("Each zone in the present state, the worst first")
+    yield html.paragraph(
+        f"A zone is all that a fault takes out. The numbers in the steps are those of {words.plural(result)}."
+    )
+    rows, verdicts = fault_words.zone_rows(result)
+    yield html.table(rows, (0, 1, 3, 4, 5), "wide", [_TONES.get(verdict, "") for verdict in verdicts], "zones")
 
 
 def _charts(result: Result) -> Iterator[str]:
@@ -83,38 +113,12 @@ def _charts(result: Result) -> Iterator[str]:
         ("Voltage profile", charts.plot_voltages, True),
         ("Loadings", charts.plot_loadings, result.best.loading_percent is not None),
         ("Duration curve of the loss", charts.plot_duration, result.series is not None),
-        ("Convergence by island", charts.plot_convergence, not result.history.empty),
+        ("Convergence by island", charts.plot_convergence, charts.has_converged_visibly(result)),
         ("Trade-off front", charts.plot_front, bool(result.front)),
     ):
         if shown:
             picture = _picture(title, partial(plot, result))
             yield f"<section><h2>{title}</h2>{picture}</section>"
-
-
-def _plan(result: Result) -> str:
-    closing = _text(f"Open afterwards: {result.element} {some(result.best.open, 10_000) or 'none'}.")
-    if not result.steps:
-        return _text("Nothing to operate." if not result.best.operations else "No plan was asked for.") + closing
-    rows = [["step", "operation", "place", "purpose", "loss (kW)", "lowest p.u.", "loading (%)", "state afterwards"]]
-    for number, step in enumerate(result.steps, 1):
-        checks = " ".join(words.violation_sentences(step.violations, 2)) or "within limits"
-        rows.append(
-            [
-                str(number),
-                f"{step.action} {result.element} {label(step.index, step.name)}",
-                step.place,
-                _PURPOSES[step.purpose],
-                words.figure(step.loss_kw, 2),
-                words.figure(step.vm_min_pu, 4),
-                words.figure(step.loading_percent, 1),
-                f"{'meshed' if step.meshed else 'radial'}, {checks}",
-            ]
-        )
-    if all(step.loading_percent is None for step in result.steps):
-        rows = [row[:6] + row[7:] for row in rows]
-    flagged = [number for number, step in enumerate(result.steps, 1) if not step.within_limits]
-    intro = _text("In this order, no supplied customer is cut off. Each row shows the state after its step.")
-    return intro + _table(rows, (1, 2, 3, len(rows[0]) - 1), wide=True, flagged=set(flagged), name="plan") + closing
 
 
 def _conditions(result: Result) -> Iterator[str]:
@@ -141,34 +145,10 @@ def _conditions(result: Result) -> Iterator[str]:
         yield f"Locked: {result.element} {some(config['locked'], 100)}."
     if config["movable"] is not None:
         yield f"Only these may move: {result.element} {some(config['movable'], 100) or 'none'}."
-    if result.outage:
-        yield f"Out of use: line {some(result.outage, 100)}. 'Before' is the state once that is isolated."
+    if result.question.outage:
+        yield "In the charts, 'before' is the state with the outage isolated and nothing else switched."
     if config["scenarios"] is not None:
         yield "With several load cases, a loss is the mean over time; voltages and loadings are the worst of any case."
-
-
-def _text(text: str) -> str:
-    return f'<p class="quiet">{escape(text)}</p>'
-
-
-def _list(items: list[str]) -> str:
-    return "<ul>" + "".join(f"<li>{escape(item)}</li>" for item in items) + "</ul>" if items else ""
-
-
-def _table(
-    rows: list[words.Row], text: Collection[int], wide: bool = False, flagged: Collection[int] = (), name: str = ""
-) -> str:
-    lines = []
-    for number, row in enumerate(rows):
-        tag = "td" if number else "th"
-        cells = (f"<{tag}{_class('text', at in text)}>{escape(cell)}</{tag}>" for at, cell in enumerate(row))
-        lines.append(f"<tr{_class('bad', number in flagged)}>{''.join(cells)}</tr>")
-    attributes = _class("wide", wide) + f' id="{name}"' * bool(name)
-    return f'<div class="scroll"><table{attributes}>{"".join(lines)}</table></div>'
-
-
-def _class(name: str, applies: bool) -> str:
-    return f' class="{name}"' if applies else ""
 
 
 def _picture(description: str, draw: Callable[[Axes], object]) -> str:

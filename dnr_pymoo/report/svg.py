@@ -9,6 +9,7 @@ import numpy as np
 
 from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.report import marks
+from dnr_pymoo.report.labels import LabelPlacer, Placed
 from dnr_pymoo.report.layout import Layout
 from dnr_pymoo.result import Result
 
@@ -17,7 +18,24 @@ PIXEL = 100
 WIDTH = 100_000
 _MARGIN = 32 * PIXEL
 _TALLEST = 680 * PIXEL
-_SIGNS = {"o": "\N{BLACK CIRCLE}", "X": "\N{BLACK SQUARE}", "*": "\N{BLACK CIRCLE}"}
+_FONT_SIZES = {"wide": 13 * PIXEL, "narrow": 30 * PIXEL}  # by the width of the screen
+_MARK_SIZE = 6 * PIXEL
+BAR = "\N{BLACK RECTANGLE}"
+_SIGNS = {
+    "o": "\N{BLACK CIRCLE}",
+    "X": "\N{BLACK SQUARE}",
+    "D": "\N{BLACK DIAMOND}",
+    "^": "\N{BLACK UP-POINTING TRIANGLE}",
+    "*": "\N{BLACK STAR}",
+}
+# The number of corners, their turn, and their distances from the centre.
+_SHAPES: dict[str, tuple[int, float, list[float]]] = {
+    "o": (16, 0, [1]),
+    "X": (4, 0.5, [1.25]),
+    "D": (4, 0, [1.15]),
+    "^": (3, 0, [1.6]),
+    "*": (10, 0, [1.8, 0.8]),
+}
 
 
 def fitted(layout: Layout) -> tuple[Layout, int]:
@@ -38,23 +56,34 @@ def fitted(layout: Layout) -> tuple[Layout, int]:
 
 
 def svg(result: Result, layout: Layout, height: int) -> str:
+    groups = list(marks.marks(result, layout))
+    is_by_verdict = result.faults is not None
+    grid = _by_verdict(result, layout) if is_by_verdict else _grid(layout)
+    labels = (
+        f'<g class="labels {screen}">{"".join(_labels(result, layout, height, groups, size))}</g>'
+        for screen, size in _FONT_SIZES.items()
+    )
     return (
-        f'<svg id="network" viewBox="0 0 {WIDTH} {height}" role="img" aria-label="The network by feeder" '
-        f'style="--line:{max(1.4 * marks.line_width(layout), 0.8):.2f}px">'
-        f'<g id="grid">{"".join(_grid(layout))}</g><g id="marks">{"".join(_marks(result, layout))}</g>'
-        '<path id="pointed" class="halo"/></svg>'
+        f'<svg id="network" viewBox="0 0 {WIDTH} {height}" role="img" aria-label="The network" '
+        f'style="--line:{max(1.4 * marks.line_width(layout), 0.8):.2f}px">{"".join(_highlights(result, layout))}'
+        f'<g id="grid">{"".join(grid)}</g><g id="marks">{"".join(_marks(result, layout, groups))}</g>'
+        f'{"".join(labels)}<path id="pointed" class="halo"/></svg>'
     )
 
 
 def legend(result: Result, layout: Layout) -> str:
     items = [("\N{BLACK SQUARE}", "#222222", "source")]
     items += [(_SIGNS[group.marker], group.colour, group.legend) for group in marks.marks(result, layout)]
+    items += [(BAR, colour, text) for text, colour, _ in marks.highlights(result)]
     if layout.shows_ties:
         items.append(("- -", marks.GREY, "open"))
     if result.initial.unsupplied_buses:
         items.append(("\N{BLACK CIRCLE}", marks.DEAD_COLOUR, "unsupplied"))
-    spans = (f'<span><span style="color:{colour}">{sign}</span> {text}</span>' for sign, colour, text in items)
-    return f'<p class="legend">{"".join(spans)}</p>'
+    return f'<p class="legend">{legend_items(items)}</p>'
+
+
+def legend_items(items: Iterable[tuple[str, str, str]]) -> str:
+    return "".join(f'<span><span style="color:{colour}">{sign}</span> {text}</span>' for sign, colour, text in items)
 
 
 def _grid(layout: Layout) -> Iterator[str]:
@@ -65,31 +94,77 @@ def _grid(layout: Layout) -> Iterator[str]:
             strokes["line", colour].append(path)
         elif layout.shows_ties:
             strokes["tie", marks.GREY].append(path)
-    for (kind, colour), paths in strokes.items():
-        yield _path(kind, colour, ("M" + " ".join(map(str, path.ravel().tolist())) for path in paths))
+    yield from (_strokes(kind, colour, paths) for (kind, colour), paths in strokes.items())
     if len(of_bus) <= marks.MOST_DOTTED_BUSES:
         for colour in sorted(set(of_bus)):
             yield _dots("bus", colour, layout.places[of_bus == colour])
 
 
-def _marks(result: Result, layout: Layout) -> Iterator[str]:
-    if layout.kind == "rows" and len(layout.places) <= marks.MOST_NUMBERED_BUSES:
-        yield from _labels("number", "#666666", result.buses.index, layout.places)
+def _by_verdict(result: Result, layout: Layout) -> Iterator[str]:
+    """The worst lie on top."""
+    assert result.faults is not None
+    of_bus, of_branch = marks.verdict_colours(result.faults, result, layout)
+    is_drawn = layout.branches.closed | layout.shows_ties
+    yield _strokes("line", marks.DEAD_COLOUR, (path for path, drawn in zip(layout.paths, is_drawn) if drawn))
+    for colour in reversed(marks.VERDICT_COLOURS.values()):
+        paths = zip(layout.paths, of_branch, is_drawn)
+        yield _strokes("studied", colour, (path for path, painted, drawn in paths if drawn and painted == colour))
+        yield _dots("mark", colour, layout.places[np.array(of_bus) == colour])
+
+
+def _highlights(result: Result, layout: Layout) -> Iterator[str]:
+    for _, colour, vertices in marks.highlights(result):
+        yield _strokes("highlight", colour, marks.shapes_of(vertices, result.wiring, layout))
+
+
+def _marks(result: Result, layout: Layout, groups: list[marks.Marks]) -> Iterator[str]:
     source_kind = "mark square small" if len(layout.sources) >= 20 else "mark square"
     yield _dots(source_kind, "#222222", layout.places[layout.sources])
-    few = result.best.operations <= marks.MOST_LABELS
-    for group in marks.marks(result, layout):
-        kind = "mark square" if group.marker == "X" else "mark"
-        yield _dots(kind if few else f"{kind} small", group.colour, group.points)
-        if few:
-            yield from _labels("right" if group.marker == "o" else "left", group.colour, group.labels, group.points)
+    for group in groups:
+        size = _MARK_SIZE if len(group.points) <= marks.MOST_LABELS else _MARK_SIZE // 2
+        sign = f'<polygon fill="{group.colour}" points="{_outline(group.marker, size)}"/>'
+        yield from (_pinned(point, f'<g class="sign">{sign}</g>') for point in group.points)
 
 
-def _labels(kind: str, colour: str, texts: Iterable[object], points: Array) -> Iterator[str]:
-    dx, dy = {"number": (0.3, 1.3), "right": (0.5, -0.6), "left": (-0.5, -0.6)}[kind]
-    for text, (x, y) in zip(texts, points.round().astype(int).tolist()):
-        place = f'x="{x}" y="{y}" dx="{dx}em" dy="{dy}em"'
-        yield f'<text class="{kind}" fill="{colour}" {place}>{escape(str(text))}</text>'
+def _outline(marker: str, size: int) -> str:
+    """A regular polygon, or a star if its corners lie at two distances."""
+    corners, turn, radii = _SHAPES[marker]
+    angles = 2 * np.pi * (np.arange(corners) + turn) / corners
+    points = size * np.resize(radii, corners)[:, None] * np.column_stack([np.sin(angles), -np.cos(angles)])
+    return " ".join(map(str, points.round().astype(int).ravel().tolist()))
+
+
+def _labels(result: Result, layout: Layout, height: int, groups: list[marks.Marks], size: int) -> Iterator[str]:
+    occupied = np.vstack([layout.places[layout.sources[:20]], *(group.points for group in groups)])
+    placer = LabelPlacer((WIDTH, height), occupied, size)
+    for group in groups:
+        if len(group.points) <= marks.MOST_LABELS:
+            for placed in placer.place(group.labels, group.points, size):
+                yield _label(group.labels[placed.row], group.points[placed.row], placed, "name", group.colour, size)
+    if layout.kind == "rows" and len(layout.places) <= marks.MOST_NUMBERED_BUSES:
+        numbers = [str(index) for index in result.buses.index]
+        small = round(0.75 * size)
+        for placed in placer.place(numbers, layout.places, small, may_stray=False):
+            yield _label(numbers[placed.row], layout.places[placed.row], placed, "number", "#666666", small)
+
+
+def _label(text: str, point: Array, placed: Placed, kind: str, colour: str, size: int) -> str:
+    x, y = placed.centre.round().astype(int).tolist()
+    content = f'<text class="{kind}" fill="{colour}" font-size="{size}" x="{x}" y="{y}">{escape(text)}</text>'
+    if placed.anchor is not None:
+        content = _strokes("leader", colour, [np.array([(0, 0), placed.anchor.round()], int)]) + content
+    return _pinned(point, content)
+
+
+def _pinned(point: Array, content: str) -> str:
+    """It keeps its size at any zoom."""
+    x, y = point.round().astype(int).tolist()
+    return f'<g transform="translate({x} {y})"><g class="pinned">{content}</g></g>'
+
+
+def _strokes(kind: str, colour: str, paths: Iterable[Array]) -> str:
+    outlines = (f"M{' '.join(map(str, path.ravel().tolist()))}{'h0.01' if len(path) == 1 else ''}" for path in paths)
+    return _path(kind, colour, outlines)
 
 
 def _dots(kind: str, colour: str, points: Array) -> str:

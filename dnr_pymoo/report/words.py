@@ -5,7 +5,8 @@ from collections import defaultdict
 
 import pandas as pd
 
-from dnr_pymoo.common.errors import label, large_count, some
+from dnr_pymoo.common.errors import counted, label, large_count, noun, some
+from dnr_pymoo.report.replay import is_fault
 from dnr_pymoo.result import Result, Violation
 
 Row = list[str]
@@ -32,9 +33,15 @@ def figure(value: float | None, digits: int) -> str:
     return "-" if value is None else f"{value:,.{digits}f}"
 
 
+def plural(result: Result) -> str:
+    return "lines" if result.element == "line" else "switches"
+
+
 def comparison(result: Result) -> list[Row]:
     """A heading, and the figures before and after."""
-    states = result.initial, result.best
+    states = {"before": result.before, "after": result.best}
+    if is_fault(result):
+        states = {"before the fault": result.before, "isolated": result.initial, "after": result.best}
     over_time = result.best.energy_kwh is not None
     measures = [
         ("Mean loss (kW)" if over_time else "Loss (kW)", "loss_kw", 2),
@@ -43,13 +50,15 @@ def comparison(result: Result) -> list[Row]:
         ("Highest voltage (p.u.)", "vm_max_pu", 4),
         ("Highest loading (%)", "loading_percent", 1),
     ]
-    if any(state.unsupplied_kw for state in states):
+    if any(state.unsupplied_kw for state in states.values()):
         measures.append(("Unsupplied load (kW)", "unsupplied_kw", 1))
-    rows = [[title, *(figure(getattr(state, key), digits) for state in states)] for title, key, digits in measures]
-    if result.best.loading_percent is None:
-        rows.append(["Loading (%)", "no ratings", "no ratings"])
-    rows.append(["Limits broken", *(f"{len(state.violations):,}" for state in states)])
-    return [["", "before", "after"], *(row for row in rows if row[1:] != ["-", "-"])]
+    rows = [
+        [title, *(figure(getattr(state, key), digits) for state in states.values())] for title, key, digits in measures
+    ]
+    if all(state.loading_percent is None for state in states.values()):
+        rows.append(["Loading (%)", *["no ratings"] * len(states)])
+    rows.append(["Limits broken", *(f"{len(state.violations):,}" for state in states.values())])
+    return [["", *states], *(row for row in rows if set(row[1:]) != {"-"})]
 
 
 def worst_steps(series: pd.DataFrame) -> list[Row]:
@@ -64,31 +73,6 @@ def worst_steps(series: pd.DataFrame) -> list[Row]:
         for values in (series[f"{when}_{key}"] for when in ("initial", "best")):
             step = (sign * values).idxmax() if values.any() else None
             rows[-1] += ["-", "-"] if step is None else [figure(values[step], digits), series["name"][step]]
-    return rows
-
-
-def faults_sentence(faults: pd.DataFrame) -> str:
-    off, beyond = faults["unsupplied_kw"] > 0, ~faults["within_limits"]
-    return (
-        f"Of {len(faults):,} faults in the present state, {(~off & ~beyond).sum():,} can be restored in full "
-        f"within limits. {off.sum():,} leave load off, and {beyond.sum():,} end beyond limits."
-    )
-
-
-def worst_faults(faults: pd.DataFrame, most: int) -> list[Row]:
-    """Those that end beyond limits come first, and then those that leave most off."""
-    order = faults.sort_values(["within_limits", "unsupplied_kw", "interrupted_kw"], ascending=[True, False, False])
-    rows = [["line", "interrupted (kW)", "stays off (kW)", "isolate", "restore", "state afterwards"]]
-    for fault in order.head(most).astype(object).where(order.notna(), None).to_dict("records"):
-        state = "within limits" if fault["steps_within_limits"] else "within limits, but not on the way"
-        if not fault["within_limits"]:
-            place = f" at {fault['violation_element']} {fault['violation_index']}" if fault["violation_element"] else ""
-            value = f": {fault['violation_value']:.4g}" if fault["violation_value"] is not None else ""
-            state = f"{fault['violation']}{place}{value}" if fault["violation"] else fault["note"]
-        loads = figure(fault["interrupted_kw"], 1), figure(fault["unsupplied_kw"], 1)
-        rows.append(
-            [label(fault["line"], fault["name"]), *loads, fault["isolate"] or "-", fault["restore"] or "-", state]
-        )
     return rows
 
 
@@ -107,39 +91,6 @@ def front_rows(result: Result, most_open: int) -> list[Row]:
     ]
 
 
-def verdict(result: Result) -> str:
-    text, lost = _verdict_on_supplied(result), result.best.unsupplied_buses
-    if result.status == "feasible" and not all(step.within_limits for step in result.steps):
-        text += " But some steps of the plan BREAK LIMITS on the way."
-    if result.best.unsupplied_kw > 0:
-        load = f"{len(lost):,} bus(es) with {result.best.unsupplied_kw:,.1f} kW of load"
-        return f"{load} CANNOT BE SUPPLIED{' within limits' * result.config['shed']}. The rest: {text}"
-    return text
-
-
-def _verdict_on_supplied(result: Result) -> str:
-    before, after = result.initial, result.best
-    operations = f"{after.operations:,} operation{'' if after.operations == 1 else 's'}"
-    if result.status != "feasible":
-        if result.search.stop_reason == "given":
-            return "The given configuration breaks limits."
-        if after.violations[0].limit == "supply":
-            return "Too little of the network is supplied for this to be an answer."
-        found = "exists" if result.proven else "was found"
-        return f"No configuration within limits {found}. This one breaks them least, where switching helps."
-    if after.operations == 0 and not result.steps:
-        return "Keep the present configuration: nothing better " + ("exists." if result.proven else "was found.")
-    comparable = before.unsupplied_kw == after.unsupplied_kw
-    if not (before.loss_kw and after.loss_kw is not None and comparable):
-        return f"Within limits after {operations}, at a loss of {figure(after.loss_kw, 2)} kW."
-    change = after.loss_kw - before.loss_kw
-    amount = f"{abs(change):,.2f} kW ({abs(change) / before.loss_kw:.1%})"
-    text = f"Within limits after {operations}, with {amount} {'more' if change > 0 else 'less'} loss."
-    if before.energy_kwh and after.energy_kwh is not None and change < 0:
-        text += f" That saves {before.energy_kwh - after.energy_kwh:,.0f} kWh."
-    return text
-
-
 def bound_sentence(result: Result) -> str:
     if (bound := result.bound) is None:
         return ""
@@ -153,15 +104,16 @@ def bound_sentence(result: Result) -> str:
 def search_sentence(result: Result) -> str:
     search = result.search
     count = large_count(search.configurations, search.configurations_log10)
-    size = f"{count} radial configuration{'' if count == '1' else 's'}"
+    size = "1 radial configuration" if search.configurations == 1 else f"{count} radial configurations"
     if search.stop_reason == "given" or search.configurations == 1:
         return f"The network has {size}. No search was run."
     standing = "The result is proven optimal." if result.proven else "The result is the best found."
     if result.export.has_bound and not (result.proven or result.config["prove"] or result.config["shed"]):
         standing += " prove=60 would say how far from optimal it can be."
+    effort = f"{counted(search.generations, 'generation')} and {counted(search.evaluations, 'evaluation')}"
     return (
-        f"The network has {size} in {search.loops:,} loops. The search ran {search.generations:,} generations and "
-        f"{search.evaluations:,} evaluations on the {search.engine} engine in {search.seconds:.2f} s (best after "
+        f"The network has {size} in {counted(search.loops, 'loop')}. The search ran {effort} "
+        f"on the {search.engine} engine in {search.seconds:.2f} s (best after "
         f"{search.seconds_to_best:.2f} s), and ended because {_STOPS[search.stop_reason]}. {standing}"
     )
 
@@ -178,14 +130,15 @@ def _sentence(limit: str, violations: list[Violation], most: int) -> str:
     if limit == "convergence":
         return "The power flow does not converge."
     if limit == "radial":
-        return f"The network is not radial: {first.value:.0f} loop(s) are closed."
+        return f"The network is not radial: it has {counted(int(first.value or 0), 'closed loop')}."
     if limit == "supply":
         return f"Most of the load, {first.value:,.1f} kW, is cut off. Look for wrong or missing switches."
     if limit == "operations":
         return f"It takes {first.value:.0f} operations, and limits.operations allows {first.allowed:.0f}."
     title, style, unit = _LIMITS[limit]
     places = (
-        f"{violation.element} {label(violation.index, violation.name)} at {violation.value or 0:{style}}{unit} "
+        f"{noun(violation.element or '')} {label(violation.index, violation.name)} "
+        f"at {violation.value or 0:{style}}{unit} "
         f"(limit {violation.allowed:g}{f', in {violation.scenario}' if violation.scenario else ''})"
         for violation in violations
     )

@@ -12,7 +12,8 @@ def isolating_steps(assessor: Assessor, model: FastModel) -> list[Step]:
     question, reference = assessor.question, assessor.reference
     graph, trip = question.graph, question.trip
     isolated = reference.solve(graph.present)
-    sections = Sections(assessor, graph.present, graph.present, model.question.limits.widened_to(isolated, model.slack))
+    no_worse = model.question.limits.widened_to(reference.solve_before_outage(), model.slack)
+    sections = Sections(assessor, graph.present, graph.present, no_worse)
 
     def outcome(still_tripped: list[int]) -> Outcome:
         state = graph.present.union(still_tripped)

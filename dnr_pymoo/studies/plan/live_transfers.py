@@ -116,10 +116,12 @@ class LiveTransfers:
             if is_weak and loops_in(found, state - {index}) > loops_in(found, state):
                 return False
             state -= {index}
-        return not self._is_near(unit) or self._is_in_phase(state) or not self._is_in_phase(found.present)
+        return self._is_in_phase(state) or not self._is_in_phase(found.present)
 
     def _is_in_phase(self, state: frozenset[Id]) -> bool:
         found = self.found
+        if not found.shift_degree.any() and not found.source_degree.any():
+            return True
         closed = found.closed_joints(state)
         closed &= found.live(closed)[found.joints].all(axis=1)
         return not (degrees_across(found, closed)[closed] > MOST_DEGREES + 1e-9).any()

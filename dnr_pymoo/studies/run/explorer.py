@@ -41,7 +41,7 @@ class AlgorithmExplorer:
 
     def __call__(self, model: FastModel, verdicts: Verdicts) -> bool:
         if model.fallback != self._told:
-            logging.getLogger(__name__).warning(" ".join(model.notes()))
+            logging.getLogger(__name__).warning(f"Searching on {model.engine} itself, which takes longer.")
             self._told = model.fallback
         is_held = model.question.limits is not self.backend.question.limits
         enumeration = Enumeration(model, verdicts, Occasion.ASKED)

@@ -1,0 +1,79 @@
+"""What a result says first: the answer to what was asked, and how much care it needs."""
+
+from dnr_pymoo.common.errors import counted
+from dnr_pymoo.report import fault_words, outage_words
+from dnr_pymoo.report.words import figure
+from dnr_pymoo.result import Result
+
+
+def heading(result: Result, network: str) -> str:
+    if result.faults is not None:
+        return f"Fault study of {network}"
+    if result.question.outage:
+        return f"{outage_words.subject(result)} in {network}"
+    return f"Reconfiguration of {network}"
+
+
+def headline(result: Result) -> str:
+    if result.faults is not None:
+        return fault_words.summary(result)
+    return " ".join([*outage_words.story(result), verdict(result)])
+
+
+def tone(result: Result) -> str:
+    """good, caution or bad."""
+    studies = [table for table in (result.faults, result.faults_after) if table is not None]
+    if result.status != "feasible" or any(fault_words.ends_beyond_limits(table) for table in studies):
+        return "bad"
+    needs_care = (
+        result.best.unsupplied_kw > 0
+        or any(violation.element for violation in result.before.violations)
+        or not all(step.within_limits for step in result.steps)
+        or any(fault_words.needs_care(table) for table in studies)
+    )
+    return "caution" if needs_care else "good"
+
+
+def verdict(result: Result) -> str:
+    """On the configuration and its plan."""
+    text = _on_what_is_supplied(result)
+    if result.status == "feasible" and any(step.adds_violation for step in result.steps):
+        text += " But some steps of the plan BREAK LIMITS on the way."
+    elif result.status == "feasible" and not all(step.within_limits for step in result.steps):
+        text += " The network is still beyond limits during the first steps."
+    if result.best.unsupplied_kw > 0:
+        load = f"{counted(len(result.best.unsupplied_buses), 'bus')} with {result.best.unsupplied_kw:,.1f} kW of load"
+        because = " within limits" if result.config["shed"] else ""
+        return f"{load} CANNOT BE SUPPLIED{because}. The rest: {text}"
+    return text
+
+
+def _on_what_is_supplied(result: Result) -> str:
+    before, after = result.before, result.best
+    if result.status != "feasible":
+        return _on_violations(result)
+    if result.question.outage:
+        return f"Within limits in the end, at a loss of {figure(after.loss_kw, 2)} kW."
+    if after.operations == 0:
+        return f"Keep the present configuration: nothing better {'exists' if result.proven else 'was found'}."
+    operations = counted(after.operations, "operation")
+    if not before.loss_kw or after.loss_kw is None or before.unsupplied_kw != after.unsupplied_kw:
+        return f"Within limits after {operations}, at a loss of {figure(after.loss_kw, 2)} kW."
+    change = after.loss_kw - before.loss_kw
+    amount = f"{abs(change):,.2f} kW ({abs(change) / before.loss_kw:.1%})"
+    text = f"Within limits after {operations}, with {amount} {'more' if change > 0 else 'less'} loss."
+    if before.energy_kwh and after.energy_kwh is not None and change < 0:
+        text += f" That saves {before.energy_kwh - after.energy_kwh:,.0f} kWh."
+    return text
+
+
+def _on_violations(result: Result) -> str:
+    if result.search.stop_reason == "given":
+        text = "The given configuration breaks limits."
+    elif result.best.violations[0].limit == "supply":
+        return "Too little of the network is supplied for this to be an answer."
+    else:
+        text = f"No configuration within limits {'exists' if result.proven else 'was found'}."
+    if not result.adds_violation:
+        return f"{text} This one makes no violation worse than it is now."
+    return f"{text} The one shown is only for comparison. DO NOT SWITCH to it."

@@ -1,0 +1,104 @@
+"""The plan as a switching order: a row for each step, with its place and a box to tick."""
+
+from collections.abc import Iterator
+
+from dnr_pymoo.common.errors import some
+from dnr_pymoo.report import html
+from dnr_pymoo.report.outage_words import first_optional_step, ordered_steps
+from dnr_pymoo.report.replay import is_fault
+from dnr_pymoo.report.words import Row, figure, plural
+from dnr_pymoo.result import Result, Step, in_words
+
+_BOX = "\N{BALLOT BOX}"
+_PURPOSES = {
+    "isolate": "isolate",
+    "reclose": "close again",
+    "resupply": "restore supply",
+    "open_loop": "open a loop",
+    "transfer": "move load",
+    "shed": "switch load off",
+}
+_SIGNATURES = '<p class="signatures"><span>Date</span><span>Checked by</span><span>Carried out by</span></p>'
+
+
+def operation(result: Result, step: Step, is_order: bool = True) -> str:
+    element = result.wiring.label(result.element, step.index)
+    return f"{step.action} {element}" if is_order else f"{element} {'open' if step.action == 'open' else 'closed'}"
+
+
+def purpose(result: Result, step: Step) -> str:
+    remarks = [_PURPOSES[step.purpose]]
+    if step.purpose == "isolate" and step.index in result.tripped:
+        remarks.append("it has tripped, so check that it is open")
+    if step.purpose == "reclose" and step.index not in result.wiring.remote:
+        remarks.append("replace the fuse")
+    if step.index in result.wiring.remote:
+        remarks.append("remote")
+    if step.joins_substations:
+        remarks.append("JOINS TWO SUBSTATIONS")
+    return "; ".join(remarks)
+
+
+def state_afterwards(step: Step) -> str:
+    shape = "meshed" if step.meshed else "radial"
+    if step.within_limits:
+        return f"{shape}, within limits"
+    if step.adds_violation:
+        return f"{shape}, BEYOND LIMITS: {in_words(step.violations[0])}"
+    return f"{shape}, no new violation"
+
+
+def switching_order(result: Result, subject: str) -> Iterator[str]:
+    steps, count = result.steps, ordered_steps(result)
+    by_hand = result.question.isolation.by_hand if result.config["plan"] and (count or not steps) else []
+    yield '<section class="order">'
+    if count or by_hand:
+        yield html.heading("Switching order") + html.paragraph(subject, "printed")
+        yield html.paragraph(" ".join(_introduction(result)))
+        yield _table(result, range(1, count + 1), by_hand, is_order=True) + _SIGNATURES
+    if count < len(steps):
+        yield html.heading("Not an order: these steps end beyond limits")
+        yield html.paragraph("They show what was tried. Do not carry them out.", "verdict bad")
+        yield _table(result, range(count + 1, len(steps) + 1), [], is_order=False)
+    if not steps and not by_hand:
+        yield html.heading("Switching order")
+        yield html.paragraph("Nothing to operate." if result.config["plan"] else "No plan was asked for.")
+    yield html.paragraph(f"Open {plural(result)} in the end: {some(result.best.open, 10_000) or 'none'}.")
+    yield "</section>"
+
+
+def _introduction(result: Result) -> Iterator[str]:
+    if is_fault(result):
+        yield "It starts once protection has tripped."
+    yield "Keep this order. Each row shows the state after its step."
+    if any(not step.within_limits and not step.adds_violation for step in result.steps):
+        yield '"No new violation" means that a limit is broken as it was before, and no more.'
+    if is_fault(result) and not result.adds_violation and (first := first_optional_step(result)):
+        yield f"The steps from {first} on can wait."
+
+
+def _table(result: Result, numbers: range, by_hand: list[str], is_order: bool) -> str:
+    steps = result.steps
+    figures = {"loss (kW)": ("loss_kw", 2), "lowest p.u.": ("vm_min_pu", 4)}
+    if any(step.loading_percent is not None for step in steps):
+        figures["loading (%)"] = "loading_percent", 1
+    if any(step.unsupplied_kw for step in steps):
+        figures["off (kW)"] = "unsupplied_kw", 1
+    box = _BOX if is_order else ""
+    rows: list[Row] = []
+    tones = []
+    for number in numbers:
+        step = steps[number - 1]
+        values = (figure(getattr(step, key), digits) for key, digits in figures.values())
+        what = operation(result, step, is_order), step.place, purpose(result, step)
+        rows.append([str(number), *what, *values, state_afterwards(step), box])
+        tones.append("bad" if step.adds_violation else "caution" if step.joins_substations else "")
+    for part in reversed(by_hand):
+        blanks = [""] * (len(figures) + 1)
+        rows.insert(
+            result.by_hand_after, ["-", f"switch off {part}", "no switch in the model", "isolate", *blanks, box]
+        )
+        tones.insert(result.by_hand_after, "caution")
+    what_title, box_title, name = ("operation", "done", "plan") if is_order else ("state", "", "tried")
+    titles = ["step", what_title, "place", "purpose", *figures, "afterwards", box_title]
+    return html.table([titles, *rows], (1, 2, 3, len(titles) - 2), "wide steps", tones, name)
