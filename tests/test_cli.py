@@ -122,7 +122,7 @@ def test_names_stay_text_in_the_page_and_in_the_tables(cli, tmp_path):
     assert cli("network=<i>net", "hydra.run.dir=out")[0] == 0
     page = Page((tmp_path / "out/report.html").read_text(encoding="utf-8"))
     assert not page.tags & {"b", "i"} and "<b>x</b>" in page.text and "<i>net" in page.text
-    assert len(page.sources) == 3 and all(source.startswith("data:image/png") for source in page.sources)
+    assert len(page.sources) == 2 and all(source.startswith("data:image/png") for source in page.sources)
     assert "139.55" in page.text and "no protection study" in page.text
     with (tmp_path / "out/switching.csv").open(encoding="utf-8-sig") as file:
         assert {"'=1+1", "'-cmd", "'@Süd", "<b>x</b>"} <= {row["name"] for row in csv.DictReader(file)}

@@ -29,7 +29,8 @@ def test_a_cap_on_operations_restores_as_much_as_it_allows(ieee33):
 
 
 def test_a_fault_study_finds_the_restorations_that_take_many_operations():
-    faults = solve(load_case("oberrhein"), faults=[75, 157, 182, 193], plan=False, n_jobs=1).faults
+    net = load_case("oberrhein")
+    faults = solve(net, faults=[75, 157, 182, 193], plan_for=net.switch.index[~net.switch.closed], n_jobs=1).faults
     assert faults.within_limits.tolist() == [True, True, True, False] and not faults.unsupplied_kw.any()
 
 

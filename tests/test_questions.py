@@ -156,7 +156,7 @@ def test_an_outage_is_isolated_first_and_then_resupplied(ieee33):
 def test_resupply_beyond_limits_is_said_and_sheds_nothing(ieee33):
     result = solve(ieee33, outage=[2], **QUICK)
     assert result.status == "infeasible" and result.best.unsupplied_buses == []
-    assert "No load was shed" in " ".join(result.notes)
+    assert "No load was left off" in " ".join(result.notes)
 
 
 def test_buses_beyond_reach_are_reported_with_their_load(ieee33):

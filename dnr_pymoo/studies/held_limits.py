@@ -7,7 +7,7 @@ import numpy as np
 
 from dnr_pymoo.backends.fast_model import FastModel
 from dnr_pymoo.common.arrays import Array
-from dnr_pymoo.common.errors import label, some
+from dnr_pymoo.common.errors import label, noun, some
 from dnr_pymoo.common.figures import TOLERANCE, summed_violation
 from dnr_pymoo.grid.limits import DIRECTION, NOTICEABLE, Limits, worst_case
 from dnr_pymoo.grid.solution import worst
@@ -62,15 +62,19 @@ def hold_incurable(finding: Finding, probe: bool) -> Held | None:
 def _note(incurable: list[Violation], model: FastModel) -> str:
     sentences = []
     if incurable:
-        names = some(f"{place.element} {label(place.index, place.name)}" for place in incurable)
-        sentences.append(f"The violations at {names} need more than switching, which hardly relieves them.")
+        names = some(f"{noun(place.element or '')} {label(place.index, place.name)}" for place in incurable)
+        sentences.append(f"Switching cannot cure the violations at {names}.")
     if model.couples_feeders:
-        sentences.append("The violations were first made as small as possible, and the objective decides the rest.")
+        sentences.append(
+            "The search made the violations as small as it could. Within that, it minimised the objective."
+        )
     else:
-        sentences.append("They may not become worse than now, and the objective decides the rest.")
+        sentences.append("The search only keeps them from getting worse.")
     if model.slack:
         voltage, loading = (model.slack * NOTICEABLE[limit] for limit in ("vm_max_pu", "loading_percent"))
-        sentences.append(f"Each may grow by {voltage:g} p.u. or {loading:g} points, as any transfer moves it.")
+        sentences.append(
+            f"Every transfer changes them a little, so each may grow by {voltage:g} p.u. or {loading:g} points."
+        )
     return " ".join(sentences)
 
 
