@@ -76,6 +76,16 @@ class State:
 
 
 @dataclass(frozen=True)
+class ByHand:
+    """An operation between two steps, for which the model has no switch."""
+
+    after_step: int  # 0 is before the first
+    operation: str
+    purpose: str  # as that of a step
+    reason: str
+
+
+@dataclass(frozen=True)
 class Step:
     """One operation, and the state after it. `violations` holds the worst few."""
 
@@ -164,7 +174,8 @@ class Result:
     tripped: list[Id] = field(default_factory=list)
     restored_after: int | None = None
     _before: State | None = field(default=None, repr=False, compare=False)  # the outage
-    _by_hand_after: int = field(default=0, repr=False, compare=False)
+    _by_hand: list[ByHand] = field(default_factory=list, repr=False, compare=False)
+    _isolated_after: int = field(default=0, repr=False, compare=False)
     _adds_violation: bool = field(default=False, repr=False, compare=False)
     _question: Question | None = field(default=None, repr=False, compare=False)  # for the report
     _export: Export | None = field(default=None, repr=False, compare=False)
@@ -201,9 +212,14 @@ class Result:
         return self._adds_violation
 
     @property
-    def by_hand_after(self) -> int:
-        """The number of steps after which whatever has no switch in the model is switched off."""
-        return self._by_hand_after
+    def by_hand(self) -> list[ByHand]:
+        """In the order in which they are done."""
+        return self._by_hand
+
+    @property
+    def isolated_after(self) -> int:
+        """The number of steps after which the zone of an outage is isolated."""
+        return self._isolated_after
 
     def to_dict(self) -> dict[str, Any]:
         """What `result.json` holds."""

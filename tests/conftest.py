@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from dnr_pymoo import load_case
+from dnr_pymoo import load_case, read_network
 from dnr_pymoo.cli import exits, main, multirun
 
 
@@ -42,3 +42,14 @@ def cli(tmp_path, monkeypatch, capsys):
         return ended.value.code, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def model(tmp_path):
+    """Reads an OpenDSS script that is given as text."""
+
+    def read(text):
+        (tmp_path / "Master.dss").write_text(text, encoding="utf-8")
+        return read_network(tmp_path / "Master.dss")
+
+    return read

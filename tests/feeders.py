@@ -1,7 +1,9 @@
 """Small unbalanced feeders, and brute force on them with nothing but OpenDSS and networkx."""
 
 import itertools
+import re
 from functools import cache
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -9,6 +11,7 @@ import pytest
 
 dss = pytest.importorskip("dss", reason="needs the extra opendss")
 
+VILLAGE = re.search("```text\n(.*?)```", (Path(__file__).parent.parent / "docs/opendss.md").read_text(), re.S)[1]
 HEAD = """Clear
 New Circuit.test basekv=12.47 pu=1.03 bus1=sub mvasc3=300 mvasc1=300
 New Linecode.three nphases=3 units=km rmatrix=[.4|.1 .41|.1 .11 .4] xmatrix=[.7|.3 .68|.26 .28 .7]
@@ -102,3 +105,12 @@ def enumerated(text):
     """The loss and lowest voltage of every radial state that supplies every load."""
     solutions = [plain_opendss(text, opened) for opened in list(radial_states(text))]
     return [solution for solution in solutions if solution is not None]
+
+
+def check(text, result):
+    """Plain OpenDSS gives the reported loss, and no step of the plan takes a load's supply."""
+    circuit = run(text, "solve", result.switching_dss)
+    assert circuit.Losses[0] / 1e3 == pytest.approx(result.best.loss_kw, abs=1e-3)
+    opened = set(result.initial.open)
+    for step in result.steps if not result.outage else ():
+        assert plain_opendss(text, opened := opened ^ {step.index})[0] == pytest.approx(step.loss_kw, abs=1e-3)

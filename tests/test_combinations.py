@@ -4,9 +4,9 @@ import pandapower as pp
 import pandas as pd
 import pytest
 from grids import solved
-from sketch import notes, operations, sketch
+from sketch import notes, operations, ring, sketch
 
-from dnr_pymoo import load_case, objectives, solve
+from dnr_pymoo import InputError, load_case, objectives, solve
 
 NEW_OBJECTIVE = """
 from dnr_pymoo.common.figures import VM_MIN_PU
@@ -68,3 +68,16 @@ def test_a_new_objective_takes_one_new_file(ieee33, tmp_path, monkeypatch, reque
     request.addfinalizer(objectives.known_objectives.cache_clear)
     result = solve(ieee33, objectives=["sag"], algorithm="exhaustive", plan=False)
     assert result.best.objectives["sag"] == pytest.approx(1 - 0.9413, abs=1e-4) and "sag_pu" in result.history
+
+
+def test_a_long_table_may_have_hours_in_one_row_only():
+    factors = [0.5 + step / 400 for step in range(150)]
+    table = pd.DataFrame({"hours": [8760] + [0] * 149, "load": factors})
+    long, short = (solve(ring(), scenarios=rows) for rows in (table, table.iloc[[0, -1]]))
+    assert long.best.open == short.best.open and long.best.loss_kw == pytest.approx(short.best.loss_kw)
+
+
+def test_resuming_asks_for_scenarios_that_were_a_data_frame(tmp_path):
+    solve(ring(), scenarios=pd.DataFrame({"hours": [1], "load": [0.5]}), checkpoint=tmp_path)
+    with pytest.raises(InputError, match="Give them again"):
+        solve(ring(), resume=str(tmp_path))

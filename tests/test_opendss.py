@@ -2,26 +2,15 @@
 
 import json
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
-from feeders import HEAD, TAIL, enumerated, load_voltages, plain_opendss, random_feeder, run
+from feeders import HEAD, TAIL, VILLAGE, check, enumerated, load_voltages, plain_opendss, random_feeder, run
 
-from dnr_pymoo import DNRProblem, InputError, read_network, solve
+from dnr_pymoo import DNRProblem, InputError, solve
 from dnr_pymoo.backends.opendss import estimate_model
+from dnr_pymoo.backends.opendss.estimate import LIMITS
 from dnr_pymoo.common.figures import OVERLOAD, UNDERVOLTAGE
-
-VILLAGE = re.search("```text\n(.*?)```", (Path(__file__).parent.parent / "docs/opendss.md").read_text(), re.S)[1]
-
-
-@pytest.fixture
-def model(tmp_path):
-    def read(text):
-        (tmp_path / "Master.dss").write_text(text, encoding="utf-8")
-        return read_network(tmp_path / "Master.dss")
-
-    return read
 
 
 def notes(result):
@@ -30,15 +19,6 @@ def notes(result):
 
 def operations(result):
     return [f"{step.action} {step.index}" for step in result.steps]
-
-
-def check(text, result):
-    """Plain OpenDSS gives the reported loss, and no step of the plan takes a load's supply."""
-    circuit = run(text, "solve", result.switching_dss)
-    assert circuit.Losses[0] / 1e3 == pytest.approx(result.best.loss_kw, abs=1e-3)
-    opened = set(result.initial.open)
-    for step in result.steps if not result.outage else ():
-        assert plain_opendss(text, opened := opened ^ {step.index})[0] == pytest.approx(step.loss_kw, abs=1e-3)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -85,8 +65,8 @@ def test_the_estimate_is_exact_where_its_assumptions_hold(model, seed):
     estimate, graph = problem.model.estimate, problem.question.graph
     assert {figure for figure, _ in estimate.watched} == {UNDERVOLTAGE, OVERLOAD}
     for edges in problem.codification.decode(keys[supplied][:5]):
-        _, vm_pu, percent = estimate.reference.readings(graph.open_elements(edges), graph.wiring)
-        values = np.array([(percent if figure == OVERLOAD else vm_pu)[at] for figure, at in estimate.watched])
+        worst = estimate.reference.readings(graph.open_elements(edges), graph.wiring).worst
+        values = np.array([worst[LIMITS[figure]][at] for figure, at in estimate.watched])
         is_live = ~np.isnan(values)
         assert estimate._values(edges[None])[0][0, 1:][is_live] == pytest.approx(values[is_live], rel=5e-3, abs=0.01)
 
@@ -96,7 +76,7 @@ def test_no_figure_depends_on_what_was_solved_before(model):
     problem = DNRProblem(model(text), "opendss", cache_mb=0)
     keys = np.random.default_rng(0).random((30, problem.n_var))
     forwards, backwards = (problem.evaluate(rows, return_values_of=["F"]) for rows in (keys, keys[::-1]))
-    assert forwards == pytest.approx(backwards[::-1], abs=1e-5)
+    assert forwards == pytest.approx(backwards[::-1], rel=1e-7)
 
 
 def test_a_three_phase_load_is_never_left_behind_a_one_phase_tie(model):
@@ -120,7 +100,7 @@ def test_an_outage_is_isolated_at_the_switches_around_it(model):
     result = solve(model(VILLAGE), outage=["north"])
     assert result.lost_sources == ["sub"] and result.best.unsupplied_kw == 2550
     result = solve(model(VILLAGE), outage=["sw1"], limits={"vm_min_pu": 1.05})
-    assert result.status == "infeasible" and "shed=true" not in " ".join(result.notes)
+    assert result.status == "infeasible" and "shed=true" in " ".join(result.notes)
 
 
 def test_switches_on_single_phases_side_by_side_are_one_tie(model):
@@ -212,9 +192,6 @@ def test_the_other_settings_work(model, settings):
     "settings, message",
     [
         ({"prove": 1}, "prove is not available"),
-        ({"shed": True}, "shed is not available"),
-        ({"faults": "all"}, "faults is not available"),
-        ({"scenarios": "day.csv"}, "LoadMult"),
         ({"engine": "sweep"}, "balanced"),
         ({"locked": ["tie3"]}, "no line 'tie3'. Did you mean"),
         ({"movable": ["hill"]}, "is no switch"),

@@ -9,6 +9,8 @@ from sketch import notes, operations, ring, sketch, transformer
 from switchgear import with_outage_details
 
 from dnr_pymoo import InputError, load_case, read_network, solve
+from dnr_pymoo.report.headline import headline, tone
+from dnr_pymoo.report.outputs import write_outputs
 
 QUICK = {"stop": {"generations": 2}}
 FEWEST = {"objectives": ["operations"], **QUICK}
@@ -187,3 +189,54 @@ def test_the_console_shows_a_note_once(cli, tmp_path):
     write_tables(tmp_path / "net", [[*row, "colour"] for row in buses], branches)
     _, out, err = cli("network=net", "report=false", "stop.generations=1")
     assert (out + err).count("the column colour is ignored") == 1
+
+
+def by_hand(result):
+    return [(action.after_step, action.operation) for action in result.by_hand]
+
+
+def test_a_cable_that_is_only_marked_out_of_service_is_checked_before_anything_closes():
+    net = ring()
+    net.line.loc[1, "in_service"] = False
+    for planned in (False, True):
+        result = solve(net, outage=[1], planned=planned, **FEWEST)
+        assert by_hand(result)[0] == (0, "make sure that line 1 is disconnected on each side")
+
+
+def test_a_disconnector_under_load_gets_its_breaker_in_the_order_and_no_green_banner():
+    net = ring()
+    around = net.switch.index[net.switch.element == 1]
+    net.switch.loc[around, "type"] = "Disconnector"
+    result = solve(net, outage=[1], planned=True, **FEWEST)
+    (before, opening), (after, closing) = by_hand(result)[:2]
+    assert result.steps[before].index in around and after == before + 1
+    assert opening.startswith("open the nearest breaker") and closing == "close that breaker again"
+    assert tone(result) == "caution" and "Nobody loses supply" not in headline(result)
+
+
+def test_a_generator_in_the_zone_stops_before_it_is_cut_off():
+    net = ring()
+    pp.create_gen(net, 2, 0.1, vm_pu=1.0)
+    result = solve(net, outage=["bus:2"], planned=True, **FEWEST)
+    first_cut = [step.purpose in ("isolate", "shed") for step in result.steps].index(True)
+    assert by_hand(result)[0] == (first_cut, "stop the generator at bus 2")
+
+
+def test_the_csv_has_what_is_done_by_hand(tmp_path):
+    result = solve(ring(), outage=[1], **FEWEST)
+    write_outputs(tmp_path, result, b"")
+    table = pd.read_csv(tmp_path / "switching.csv")
+    assert table.by_hand_before.dropna().to_dict() == {2: "close the breaker of line 0 again"}
+
+
+@pytest.mark.parametrize("word", ["CB", "Circuit breaker", "recloser"])
+def test_a_breaker_goes_by_its_usual_names(word):
+    net = ring()
+    net.switch.loc[0, "type"] = word
+    assert solve(net, outage=[1], **FEWEST).tripped == [0]
+
+
+def test_a_fuse_that_is_switched_under_load_is_named():
+    net = ring()
+    net.switch.loc[~net.switch.closed, "type"] = "fuse"
+    assert "switches a fuse under load" in notes(solve(net, outage=[1], **FEWEST))

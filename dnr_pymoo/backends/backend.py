@@ -44,8 +44,11 @@ class Backend(Protocol):
         """By setting, why it is not available."""
 
     @property
-    def digests(self) -> list[str]:
-        """What makes it the same network. A new checkpoint records the first, and a stored one may have any."""
+    def digest(self) -> str:
+        """What makes it the same network, as a checkpoint records it."""
+
+    def is_known_as(self, digest: str) -> bool:
+        """By a checkpoint of this release or of an earlier one."""
 
     def format_1_digests(self) -> dict[str, str]:
         """Those parts of a fingerprint that checkpoints of format 1 computed in another way."""

@@ -1,4 +1,4 @@
-"""The one place that tells the back ends apart."""
+"""The one place that chooses a back end for a network that has been read."""
 
 from typing import Any
 

@@ -107,8 +107,21 @@ class Question:
         tables = self.demand.weighted_kw, self.demand.load_kw
         return np.array([(self.shapes @ (table.T @ buses)).max(initial=0.0) for table in tables])
 
-    def unsupplied_kw(self, state: frozenset[Id]) -> float:
-        return self.load_of(~self.graph.wiring.supplied_buses(state))
+    def unsupplied(self, state: frozenset[Id], wiring: Wiring | None = None) -> tuple[Array, float]:
+        """By bus, whether it or one of its loads has no supply, and those kW. By default with the outage isolated."""
+        wiring = wiring or self.graph.wiring
+        closed = wiring.closed_joints(state)
+        live = wiring.live(closed)
+        buses = ~live[: wiring.n_buses]
+        by_shape = self.demand.load_kw.T @ buses
+        if (stranded := self.demand.stranded) is not None and wiring.conductors is not None:
+            is_off = live[stranded.bus] & ~wiring.conductors.live(wiring.conducts(closed), live)[stranded.node]
+            by_shape = by_shape + stranded.load_kw.T @ is_off
+            buses[stranded.bus[is_off]] = True
+        return buses, float((self.shapes @ by_shape).max(initial=0.0))
+
+    def unsupplied_kw(self, state: frozenset[Id], wiring: Wiring | None = None) -> float:
+        return self.unsupplied(state, wiring)[1]
 
     @cached_property
     def within_reach(self) -> Array:

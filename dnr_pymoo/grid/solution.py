@@ -18,6 +18,12 @@ class Solution:
     loss_kw: Array  # by vertex of the wiring, as a mean over time
     case_names: Sequence[str] | None = None
     start: dict[str, Any] | None = None  # the options that the solver needed in order to converge, if any
+    worst_cases: dict[str, Array] | None = None  # by limit and column, where the rows hold only the worst of all cases
+
+    def case_name(self, limit: str, row: int, column: int) -> str | None:
+        if not self.case_names:
+            return None
+        return self.case_names[row if self.worst_cases is None else self.worst_cases[limit][column]]
 
 
 def worst(function: np.ufunc, values: Array, axis: int | None = None) -> Any:

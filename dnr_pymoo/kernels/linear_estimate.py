@@ -12,6 +12,7 @@ class Cuts(NamedTuple):
     coupling: Array  # G, by conductor
     first: Array  # conductor of each edge, and the end of the last
     links: Array  # start, end, edge: between groups of nodes that no edge parts. Group 0 has supply.
+    one_way: Array  # start, end: supply passes only from the first group to the second
     needed: Array  # groups
 
 
@@ -56,6 +57,13 @@ def _unsupplied(cuts: Cuts, scratch: Scratch) -> int:
         if not scratch.is_open[link.edge]:
             start, end = _root(scratch.leader, link.start), _root(scratch.leader, link.end)
             scratch.leader[max(start, end)] = min(start, end)
+    has_grown = True
+    while has_grown:
+        has_grown = False
+        for arc in cuts.one_way:
+            if _root(scratch.leader, arc.start) == 0 and _root(scratch.leader, arc.end) != 0:
+                scratch.leader[_root(scratch.leader, arc.end)] = 0
+                has_grown = True
     count = 0
     for group in cuts.needed:
         count += _root(scratch.leader, group) != 0

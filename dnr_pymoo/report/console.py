@@ -15,8 +15,8 @@ from tqdm import tqdm
 from dnr_pymoo.common.errors import label, some
 from dnr_pymoo.report import fault_words, words
 from dnr_pymoo.report.headline import headline, verdict
-from dnr_pymoo.report.outage_words import ordered_steps
-from dnr_pymoo.report.switching_order import operation, purpose
+from dnr_pymoo.report.outage_words import ordered_by_hand, ordered_steps
+from dnr_pymoo.report.switching_order import PURPOSES, operation, purpose
 from dnr_pymoo.report.tables import aligned
 from dnr_pymoo.result import Progress, Result, Step
 
@@ -117,8 +117,8 @@ def _steps(result: Result) -> list[str]:
         [str(number), operation(result, step), purpose(result, step), f"{step.unsupplied_kw:,.1f}", _warning(step)]
         for number, step in enumerate(result.steps[: min(count, _MOST_LISTED)], 1)
     ]
-    for part in reversed(result.question.isolation.by_hand if result.by_hand_after <= len(rows) else []):
-        rows.insert(result.by_hand_after, ["-", f"switch off {part}", "isolate", "", ""])
+    for action in reversed([action for action in ordered_by_hand(result) if action.after_step <= _MOST_LISTED]):
+        rows.insert(action.after_step, ["-", action.operation, PURPOSES[action.purpose], "", ""])
     parts = [aligned([["step", "operation", "purpose", "then off (kW)", ""], *rows], (1, 2, 4))] if count else []
     if count > _MOST_LISTED:
         parts.append(f"switching.csv and the report have all {count:,} steps.")

@@ -42,7 +42,8 @@ def summary(result: Result) -> str:
         text += " The network is beyond some limits without any fault. A restoration counts if it makes those no worse."
     if after is not None:
         better, worse = (sum(len(zone) for zone in _changed(result, sign)) for sign in (-1, 1))
-        text += f" The new configuration makes {better:,} better and {worse:,} worse."
+        change = f"makes {better:,} better and {worse:,} worse" if better or worse else "changes none of these results"
+        text += f" The new configuration {change}."
     return text
 
 
@@ -60,7 +61,10 @@ def counts(result: Result) -> list[Row]:
         rows.append([TITLES[verdict], *(f"{(table['verdict'] == verdict).sum():,}" for table in tables.values())])
     rows.append(["All", *(f"{len(table):,}" for table in tables.values())])
     means = (table["tripped_kw"].mean() for table in tables.values())
-    return [*rows, ["Mean load off at once (kW)", *("-" if pd.isna(mean) else figure(mean, 1) for mean in means)]]
+    return [
+        *rows,
+        ["Mean load off when protection trips (kW)", *("-" if pd.isna(mean) else figure(mean, 1) for mean in means)],
+    ]
 
 
 def zones(faults: pd.DataFrame) -> list[list[Fault]]:
@@ -112,7 +116,7 @@ def zone_rows(result: Result) -> tuple[list[Row], list[str]]:
         said = outcome(result, fault)
         if fault["verdict"] != BEYOND_LIMITS and (fault["restore"] or fault["verdict"] == LOAD_OFF):
             said += " No better plan exists." if fault["proven"] else " No better plan was found."
-        by_hand = [f"{sentence}." for sentence in (fault["note"] or "").split(". ") if "switch off" in sentence]
+        by_hand = [f"{sentence}." for sentence in (fault["note"] or "").split(". ") if sentence.startswith("Before")]
         clearing = " ".join([*by_hand, _named(result, clearing)]).strip() or "-"
         tripped, restore = (_named(result, fault[column]) or "-" for column in ("tripped", "restore"))
         rows.append([what_fails(zone), tripped, figure(fault["tripped_kw"], 1), clearing, restore, said])
@@ -163,6 +167,8 @@ def _violation(result: Result, fault: Fault) -> Violation:
 def _named(result: Result, operations: str | None) -> str:
     """A cell of the study, with the name beside each index."""
     names = result.wiring.names[result.element]
+    if not names:
+        return operations or ""
     phrases = (phrase.split() for phrase in (operations or "").split(", ") if phrase)
     return ", ".join(
         " ".join(label(int(word), names.get(int(word))) if word.lstrip("-").isdecimal() else word for word in phrase)

@@ -29,6 +29,7 @@ def tone(result: Result) -> str:
         result.best.unsupplied_kw > 0
         or any(violation.element for violation in result.before.violations)
         or not all(step.within_limits for step in result.steps)
+        or any(action.purpose == "shed" for action in result.by_hand)
         or any(fault_words.needs_care(table) for table in studies)
     )
     return "caution" if needs_care else "good"

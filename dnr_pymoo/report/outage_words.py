@@ -8,7 +8,7 @@ from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.common.errors import counted, label, some
 from dnr_pymoo.report.replay import is_fault, states
 from dnr_pymoo.report.words import Row
-from dnr_pymoo.result import Result
+from dnr_pymoo.result import ByHand, Result
 
 _MOST_BUSES = 25
 
@@ -30,7 +30,9 @@ def story(result: Result) -> Iterator[str]:
     last = result.restored_after
     supplied = result.question.found.supplied_buses(result.before.open)
     stays_off = (supplied & ~result.wiring.supplied_buses(result.best.open) & result.question.has_load).any()
-    if last:
+    if any(action.purpose == "shed" for action in result.by_hand):
+        yield "Some customers are off for a moment, because a disconnector can only open without current."
+    elif last:
         yield f"{'The last load that can return' if stays_off else 'Everybody'} is back after step {last}."
     elif not is_fault(result) and not stays_off:
         yield "Nobody loses supply."
@@ -55,7 +57,7 @@ def _trip(result: Result) -> str:
     off = found.supplied_buses(found.present) & ~trip.wiring.supplied_buses(trip.state)
     devices = some((found.label(result.element, index) for index in result.tripped), 3)
     if not devices and not trip.notes:
-        return f"{_amount(result, off)} goes off." if question.load_of(off) else "Nobody loses supply."
+        return f"{_amount(result, off)} goes off." if question.load_of(off) else "Nobody else goes off."
     what = f"It trips {devices or 'a breaker'}"
     return f"{what}, and {_amount(result, off)} goes off." if question.load_of(off) else f"{what}. Nobody loses supply."
 
@@ -102,8 +104,14 @@ def ordered_steps(result: Result) -> int:
     return len(result.steps) if is_fault(result) else 0
 
 
+def ordered_by_hand(result: Result) -> list[ByHand]:
+    """Those that belong to the order."""
+    count = ordered_steps(result)
+    return [action for action in result.by_hand if action.after_step <= count] if count or not result.steps else []
+
+
 def _may_change_supply(result: Result, number: int) -> bool:
-    return result.steps[number - 1].purpose not in ("transfer", "open_loop") or number == result.by_hand_after
+    return result.steps[number - 1].purpose not in ("transfer", "open_loop") or number == result.isolated_after
 
 
 def _kw(result: Result, buses: Array) -> str:

@@ -52,4 +52,10 @@ def _switching_table(result: Result) -> pd.DataFrame:
     table = pd.DataFrame(rows, columns=columns)
     table.insert(1, "element", result.element)
     table.insert(0, "step", range(1, len(table) + 1))
+    table["by_hand_before"] = [_by_hand(result, after_step) for after_step in range(len(table))]
+    table["by_hand_after"] = [_by_hand(result, number) if number == len(table) else "" for number in table["step"]]
     return table
+
+
+def _by_hand(result: Result, after_step: int) -> str:
+    return "; ".join(action.operation for action in result.by_hand if action.after_step == after_step)

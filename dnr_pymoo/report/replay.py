@@ -16,7 +16,7 @@ def states(result: Result) -> Iterator[tuple[Wiring, frozenset[Id]]]:
     isolated, found = question.graph.wiring, question.found
     wiring, state = (question.trip.wiring, question.trip.state) if is_fault(result) else (found, found.present)
     yield wiring, state
-    isolated_after = len(question.graph.isolation) if is_fault(result) else result.by_hand_after
+    isolated_after = result.isolated_after
     for number, step in enumerate(result.steps, 1):
         state = state | {step.index} if step.action == "open" else state - {step.index}
         if number >= isolated_after and wiring is not isolated:

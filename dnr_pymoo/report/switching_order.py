@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 from dnr_pymoo.common.errors import some
 from dnr_pymoo.report import html
-from dnr_pymoo.report.outage_words import first_optional_step, ordered_steps
+from dnr_pymoo.report.outage_words import first_optional_step, ordered_by_hand, ordered_steps
 from dnr_pymoo.report.replay import is_fault
 from dnr_pymoo.report.words import Row, figure, plural
-from dnr_pymoo.result import Result, Step, in_words
+from dnr_pymoo.result import ByHand, Result, Step, in_words
 
 _BOX = "\N{BALLOT BOX}"
-_PURPOSES = {
+PURPOSES = {
     "isolate": "isolate",
     "reclose": "close again",
     "resupply": "restore supply",
@@ -27,11 +27,13 @@ def operation(result: Result, step: Step, is_order: bool = True) -> str:
 
 
 def purpose(result: Result, step: Step) -> str:
-    remarks = [_PURPOSES[step.purpose]]
+    remarks = [PURPOSES[step.purpose]]
     if step.purpose == "isolate" and step.index in result.tripped:
         remarks.append("it has tripped, so check that it is open")
     if step.purpose == "reclose" and step.index not in result.wiring.remote:
         remarks.append("replace the fuse")
+    elif step.index in result.wiring.fuses:
+        remarks.append("a fuse")
     if step.index in result.wiring.remote:
         remarks.append("remote")
     if step.joins_substations:
@@ -50,7 +52,7 @@ def state_afterwards(step: Step) -> str:
 
 def switching_order(result: Result, subject: str) -> Iterator[str]:
     steps, count = result.steps, ordered_steps(result)
-    by_hand = result.question.isolation.by_hand if result.config["plan"] and (count or not steps) else []
+    by_hand = ordered_by_hand(result)
     yield '<section class="order">'
     if count or by_hand:
         yield html.heading("Switching order") + html.paragraph(subject, "printed")
@@ -77,7 +79,7 @@ def _introduction(result: Result) -> Iterator[str]:
         yield f"The steps from {first} on can wait."
 
 
-def _table(result: Result, numbers: range, by_hand: list[str], is_order: bool) -> str:
+def _table(result: Result, numbers: range, by_hand: list[ByHand], is_order: bool) -> str:
     steps = result.steps
     figures = {"loss (kW)": ("loss_kw", 2), "lowest p.u.": ("vm_min_pu", 4)}
     if any(step.loading_percent is not None for step in steps):
@@ -93,12 +95,10 @@ def _table(result: Result, numbers: range, by_hand: list[str], is_order: bool) -
         what = operation(result, step, is_order), step.place, purpose(result, step)
         rows.append([str(number), *what, *values, state_afterwards(step), box])
         tones.append("bad" if step.adds_violation else "caution" if step.joins_substations else "")
-    for part in reversed(by_hand):
+    for action in reversed(by_hand):
         blanks = [""] * (len(figures) + 1)
-        rows.insert(
-            result.by_hand_after, ["-", f"switch off {part}", "no switch in the model", "isolate", *blanks, box]
-        )
-        tones.insert(result.by_hand_after, "caution")
+        rows.insert(action.after_step, ["-", action.operation, action.reason, PURPOSES[action.purpose], *blanks, box])
+        tones.insert(action.after_step, "caution")
     what_title, box_title, name = ("operation", "done", "plan") if is_order else ("state", "", "tried")
     titles = ["step", what_title, "place", "purpose", *figures, "afterwards", box_title]
     return html.table([titles, *rows], (1, 2, 3, len(titles) - 2), "wide steps", tones, name)

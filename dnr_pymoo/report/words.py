@@ -134,7 +134,8 @@ def _sentence(limit: str, violations: list[Violation], most: int) -> str:
     if limit == "supply":
         return f"Most of the load, {first.value:,.1f} kW, is cut off. Look for wrong or missing switches."
     if limit == "operations":
-        return f"It takes {first.value:.0f} operations, and limits.operations allows {first.allowed:.0f}."
+        operations = counted(round(first.value or 0), "operation")
+        return f"It takes {operations}, and limits.operations allows {first.allowed:.0f}."
     title, style, unit = _LIMITS[limit]
     places = (
         f"{noun(violation.element or '')} {label(violation.index, violation.name)} "

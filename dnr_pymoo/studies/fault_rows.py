@@ -12,6 +12,7 @@ from dnr_pymoo.grid.question import Question
 from dnr_pymoo.grid.switching.wiring import Element, Id, Wiring
 from dnr_pymoo.result import State, Violation
 from dnr_pymoo.studies.claims import is_best_restoration
+from dnr_pymoo.studies.plan.by_hand import as_notes, to_isolate
 from dnr_pymoo.studies.plan.order import switching_steps
 from dnr_pymoo.studies.search import Finding
 from dnr_pymoo.studies.states import Assessor
@@ -56,7 +57,10 @@ def fault_table(wiring: Wiring, rows: Mapping[Element, dict[str, Any]]) -> pd.Da
         | {"element": table, "index": index, **row}
         for (table, index), row in rows.items()
     )
-    table = pd.DataFrame(named, columns=list(_COLUMNS)).astype(_COLUMNS)
+    table = pd.DataFrame(named, columns=list(_COLUMNS))
+    if wiring.index.dtype.kind == "U":  # elements go by name
+        return table.astype(_COLUMNS | dict.fromkeys(("line", "index", "violation_index"), object))
+    table = table.astype(_COLUMNS)
     return table if table["line"].hasnans else table.astype({"line": "int64"})
 
 
@@ -89,11 +93,11 @@ def fault_row(finding: Finding, limits: Limits, held: Limits | None, known_notes
         "attempt": attempt,
     }
     starts_within_limits = limits.are_kept_by(on_the_way.reference.solve_quickly(graph.present))
-    notes = [*trip.notes, *question.isolation.notes_on_hand(after_step=0), *graph.notes]
+    notes = [*trip.notes, *as_notes(to_isolate(question.isolation, after_step=0)), *graph.notes]
     row = {
         "verdict": _verdict(question, target) if is_acceptable else BEYOND_LIMITS,
         "proven": is_best_restoration(finding),
-        "tripped_kw": question.load_of(~trip.wiring.supplied_buses(trip.state)),
+        "tripped_kw": question.unsupplied_kw(trip.state, trip.wiring),
         "interrupted_kw": question.unsupplied_kw(graph.present),
         "unsupplied_kw": state.unsupplied_kw,
         "operations": state.operations,

@@ -65,16 +65,12 @@ def _note(incurable: list[Violation], model: FastModel) -> str:
         names = some(f"{noun(place.element or '')} {label(place.index, place.name)}" for place in incurable)
         sentences.append(f"Switching cannot cure the violations at {names}.")
     if model.couples_feeders:
-        sentences.append(
-            "The search made the violations as small as it could. Within that, it minimised the objective."
-        )
+        sentences.append("The search first made the violations as small as it could.")
     else:
         sentences.append("The search only keeps them from getting worse.")
     if model.slack:
         voltage, loading = (model.slack * NOTICEABLE[limit] for limit in ("vm_max_pu", "loading_percent"))
-        sentences.append(
-            f"Every transfer changes them a little, so each may grow by {voltage:g} p.u. or {loading:g} points."
-        )
+        sentences.append(f"Any transfer moves them, so each may grow by {voltage:g} p.u. or {loading:g} points.")
     return " ".join(sentences)
 
 

@@ -8,6 +8,7 @@ from dnr_pymoo.common.errors import counted, some
 from dnr_pymoo.grid.question import Question
 from dnr_pymoo.result import Export, State, Step
 from dnr_pymoo.settings import Settings
+from dnr_pymoo.studies.plan.by_hand import as_notes, to_isolate
 from dnr_pymoo.studies.plan.plan import Plan
 from dnr_pymoo.studies.shedding import who_stays_off
 from dnr_pymoo.studies.states import Assessor
@@ -29,7 +30,11 @@ def notes(
         yield "planned=true changes nothing without an outage."
     if question.outage and not settings.planned:
         yield from question.trip.notes
-    yield from (*question.isolation.notes_on_hand(plan.by_hand_after), *plan.notes)
+    by_hand = plan.by_hand if settings.plan else to_isolate(question.isolation, after_step=0)
+    yield from as_notes(action for action in by_hand if action.purpose != "reclose")
+    yield from plan.notes
+    if fuses := [number for number, step in enumerate(plan.steps, 1) if _is_live_fuse(question, step, settings)]:
+        yield f"Step {some(fuses)} switches a fuse under load. If its holder is not made for that, add it to locked."
     if settings.shed and question.outage and (who := who_stays_off(assessor, model, frozenset(best.open))):
         yield who
     yield from (*model.reference.notes(), *backend.notes, *export.notes())
@@ -38,12 +43,11 @@ def notes(
     if trouble := model.reference.trouble:
         yield f"Some states that were tried count as having no solution. {trouble}"
     yield from model.notes()
-    if not question.graph.has_choice_of_feeders:
+    if not question.graph.has_choice_of_feeders and not (settings.shed and question.outage):
         yield _nothing_to_choose(backend, settings)
     yield from _on_supply(question, best)
-    if best.violations and question.outage and not settings.shed:
-        advice = "" if "shed" in backend.refusals else " With shed=true, some load stays off instead."
-        yield f"Supplying everybody breaks limits. No load was left off to avoid that.{advice}"
+    if best.violations and question.outage:
+        yield _on_failed_restoration(best, settings.shed)
     beyond = {number: step for number, step in enumerate(plan.steps, 1) if not step.within_limits}
     if flagged := {number: step for number, step in beyond.items() if step.adds_violation} or beyond:
         yield f"The network is beyond its limits after step {some(flagged)} of the plan: {_worst([*flagged.values()])}."
@@ -52,15 +56,32 @@ def notes(
         yield f"The loss is only {best.loss_kw / load_kw:.1e} of the load. Check the units of voltages and powers."
 
 
+def _is_live_fuse(question: Question, step: Step, settings: Settings) -> bool:
+    is_dead = step.purpose == "reclose" or (step.purpose == "isolate" and not settings.planned)
+    return step.index in question.found.fuses and not is_dead
+
+
+def _on_failed_restoration(best: State, may_shed: bool) -> str:
+    if may_shed:
+        return (
+            "shed=true never switches off customers who still have supply once the zone is isolated. "
+            "To keep the limits, you must reduce their load yourself."
+        )
+    is_capped = all(violation.limit == "operations" for violation in best.violations)
+    problem = "takes more operations than limits.operations allows" if is_capped else "breaks limits"
+    advice = "With shed=true, some load stays off instead."
+    return f"Supplying everybody {problem}. No load was left off to avoid that. {advice}"
+
+
 def _on_supply(question: Question, best: State) -> Iterator[str]:
     beyond_reach = ~question.within_reach
     if lost_kw := question.load_of(beyond_reach):
         indices = question.found.index[: len(beyond_reach)]
         buses = sorted(set(indices[beyond_reach].tolist()) & set(best.unsupplied_buses))
         what = f"{counted(len(buses), 'bus')} with {lost_kw:,.1f} kW of load"
-        yield f"No allowed configuration can supply {what}: {some(buses)}."
+        yield f"No allowed configuration can supply {what}: bus {some(buses)}."
     elif best.unsupplied_buses and not best.unsupplied_kw:
-        yield f"Bus {some(best.unsupplied_buses)} is dead, and has no load."
+        yield f"There is no supply, and no load, at bus {some(best.unsupplied_buses)}."
 
 
 def _worst(steps: list[Step]) -> str:

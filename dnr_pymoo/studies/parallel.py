@@ -15,9 +15,9 @@ from typing import Any
 import cloudpickle
 import joblib
 from joblib.externals.loky import ProcessPoolExecutor
-from tqdm import tqdm
 
 from dnr_pymoo.algorithms.worker import follow
+from dnr_pymoo.common.progress import progress_bar
 
 _WORTH_PROCESSES = 6.0  # seconds of work that are left
 _AHEAD = 3  # tasks that wait for each worker
@@ -39,8 +39,7 @@ def spread(
     pool = None
     times = []
     with ExitStack() as resources:
-        bar = tqdm(desc=title, total=len(tasks), unit="", leave=False, delay=1.5, disable=None)
-        resources.enter_context(bar)
+        bar = resources.enter_context(progress_bar(title, total=len(tasks)))
         while (waiting or sent) and not interrupted():
             # Once nothing is left to hand out, what a worker still has is quicker done here than waited for.
             number = waiting.popleft() if waiting else sent.popitem()[0]

@@ -8,6 +8,7 @@ import numpy as np
 from dnr_pymoo.backends.fast_model import FastModel
 from dnr_pymoo.backends.verdicts import Verdict, Verdicts
 from dnr_pymoo.common.arrays import Array
+from dnr_pymoo.common.progress import progress_bar
 
 _MOST_MODELS, _MOST_ROUNDS = 12, 40
 
@@ -59,7 +60,11 @@ class Searching:
         """Round by round. Were there any?"""
         before = len(verdicts)
         verdicts.idle_rounds = 0
-        for _ in range(_MOST_ROUNDS):
-            if self.interrupted() or not verdicts.best.is_tree or not verdicts.check(model.finalists(verdicts, random)):
-                break
+        with progress_bar("checking the best", " states") as bar:
+            for _ in range(_MOST_ROUNDS):
+                if self.interrupted() or not verdicts.best.is_tree:
+                    break
+                if not (count := verdicts.check(model.finalists(verdicts, random))):
+                    break
+                bar.update(count)
         return len(verdicts) > before

@@ -84,6 +84,7 @@ def solve_with(
         chosen = _chosen_state(finding)
         best = assessor.state(chosen)
         claimed = claims(question, finding, best, bound)
+        # A step is judged as the search judged states: a violation that nothing cures only has to grow no worse.
         plan = make_plan(assessor, finding.model, chosen, settings.planned) if settings.plan else NO_PLAN
         faults, faults_after = study_faults(backend, model, faulted, settings, hooks, best)
 
@@ -116,7 +117,8 @@ def solve_with(
             series=assessor.series(present, chosen),
             switching_dss=export.script,
             _before=assessor.before_outage() if question.outage else None,
-            _by_hand_after=plan.by_hand_after,
+            _by_hand=plan.by_hand,
+            _isolated_after=plan.isolated_after,
             _adds_violation=assessor.adds_violation(best, model.slack),
             _question=question,
             _export=export,

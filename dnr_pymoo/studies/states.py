@@ -65,7 +65,7 @@ class Assessor:
         further: list[Violation],
     ) -> State:
         question = self.question
-        cut_off = ~wiring.supplied_buses(opened)
+        cut_off, unsupplied_kw = question.unsupplied(opened, wiring)
         violations = further + ([Violation("convergence")] if solution is None else self.violations(solution))
         loss_kw, vm_min_pu, vm_max_pu, loading_percent = [None] * 4 if solution is None else self._figures(solution)
         hours = None if question.load_cases is None else float(question.load_cases.hours.sum())
@@ -79,7 +79,7 @@ class Assessor:
             operations=operations,
             violations=violations,
             unsupplied_buses=sorted(self.buses[listed].tolist()),
-            unsupplied_kw=question.load_of(cut_off),
+            unsupplied_kw=unsupplied_kw,
             energy_kwh=None if hours is None or loss_kw is None else loss_kw * hours,
             objectives=self._objectives(opened, operations, solution),
         )
@@ -95,6 +95,7 @@ class Assessor:
 
     def violation(self, solution: Solution, limit: str, case: int, row: int) -> Violation:
         limits = self.limits
+        scenario = solution.case_name(limit, case, row)
         if limit == "loading_percent":
             table, index, value = str(limits.table[row]), limits.index[row].item(), solution.loading_percent[case, row]
         else:
@@ -102,7 +103,6 @@ class Assessor:
         if table == "gen":
             limit, value = "max_p_mw", as_power(value, limits.max_p_mw[row])
         allowed = float(getattr(limits, limit)[row])
-        scenario = solution.case_names[case] if solution.case_names else None
         return Violation(limit, table, index, self.wiring.names[table].get(index), known(value), allowed, scenario)
 
     def profiles(self, before: frozenset[Id], after: frozenset[Id]) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -1,69 +1,80 @@
 """An OpenDSS model as a back end."""
 
+import copy
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from dnr_pymoo.backends.backend import Backend, Effort, NoBound, Proof
 from dnr_pymoo.backends.fast_model import FastModel
+from dnr_pymoo.backends.opendss.cases import Cases, read_day, read_table
+from dnr_pymoo.backends.opendss.demand import read_demand
 from dnr_pymoo.backends.opendss.estimate_model import EstimateModel
 from dnr_pymoo.backends.opendss.export import ScriptExport
 from dnr_pymoo.backends.opendss.feeder import Feeder
 from dnr_pymoo.backends.opendss.library import library
-from dnr_pymoo.backends.opendss.model import Model
+from dnr_pymoo.backends.opendss.model import DIGEST_PREFIX, Model
 from dnr_pymoo.backends.opendss.reference import OpenDssReference
 from dnr_pymoo.backends.opendss.survey import survey
-from dnr_pymoo.backends.opendss.switching_file import switching_file
+from dnr_pymoo.backends.opendss.switching_file import checked_switching_file
 from dnr_pymoo.backends.opendss.unusable_ties import check_ties, held_lines
 from dnr_pymoo.backends.opendss.wiring import wire
 from dnr_pymoo.backends.reference_model import ReferenceModel
 from dnr_pymoo.common.arrays import Array
-from dnr_pymoo.common.errors import InputError, counted, raise_faults, some, suggest
+from dnr_pymoo.common.errors import InputError, counted, some, suggest
 from dnr_pymoo.common.figures import LOSS_ALONE
-from dnr_pymoo.grid.demand import Demand
 from dnr_pymoo.grid.limits import DEFAULT_LOADING_PERCENT, DEFAULT_VM_MAX_PU, DEFAULT_VM_MIN_PU, Limits
 from dnr_pymoo.grid.posing import permit_of, posed
 from dnr_pymoo.grid.question import Question
-from dnr_pymoo.grid.switching.rules import Permit
+from dnr_pymoo.grid.switching.rules import Permit, build_switch_graph
 from dnr_pymoo.grid.switching.wiring import Element, Id
 from dnr_pymoo.result import Export
-from dnr_pymoo.settings import ProblemSettings
+from dnr_pymoo.settings import PROFILES, ProblemSettings
 
-_REFUSALS = {
-    "prove": "the bound holds for balanced networks. algorithm=exhaustive proves",
-    "shed": "it needs a power flow for each zone that is tried, and OpenDSS is too slow",
-    "faults": "it restores supply on the balanced sweep. Sweep over outage= instead",
-}
+_REFUSALS = {"prove": "the bound holds for balanced networks. algorithm=exhaustive proves"}
 
 
 class OpenDssBackend(Backend):
     def __init__(self, model: Model, settings: ProblemSettings) -> None:
-        raise_faults("The configuration for an OpenDSS model", list(_unfit(settings)))
+        if settings.engine in ("sweep", "pandapower"):
+            raise InputError(
+                f"engine={settings.engine} is balanced. Use screened, or opendss to solve every individual."
+            )
         self.settings = settings
-        controls = settings.controls is not False
-        self.survey = survey(model, controls)
+        self.survey = survey(model, model.has_controls_on if settings.controls == "auto" else settings.controls)
         self.notes = list(self.survey.notes)
-        self.wired = wire(self.survey, self.notes)
-        is_switch = np.array([part.is_switch for part in self.wired.branches[: self.wired.wiring.n_lines]], bool)
+        wired = wire(self.survey, self.notes)
+        is_switch = np.array([part.is_switch for part in wired.branches[: wired.wiring.n_lines]], bool)
         if settings.switchable == "switches" and not is_switch.any():
             raise InputError("switchable=switches, but no line has switch=yes or a SwtControl. Use switchable=lines.")
+        self.wired = wired
+        wiring = wired.wiring.with_remote(self.find(settings.remote, "remote"))
         if settings.switchable != "lines" and is_switch.any():
-            self.wired = self.wired._replace(wiring=replace(self.wired.wiring, operable=is_switch))
-        wiring = self.wired.wiring.with_remote(self.find(settings.remote, "remote"))
-        self.wired = self.wired._replace(wiring=wiring)
+            wiring = replace(wiring, operable=is_switch)
+        self.wired = wired._replace(wiring=wiring)
+        self.cases = self._cases()
         permit = self._permit()
-        load_kw = csr_array(np.pad(self.survey.load_kw, (0, wiring.n_buses - len(self.survey.load_kw)))[:, None])
-        has_ratings = any(part.amps > 0 for part in self.wired.branches)
+        load_cases = None if self.cases is None else self.cases.load_cases
+        demand = read_demand(self.survey, self.wired, load_cases)
+        has_ratings = any(part.amps > 0 for part in wired.branches)
         limits = self._limits(bool(permit.outage))
-        self.question = posed(settings, wiring, permit, limits, None, Demand(load_kw, load_kw), controls, has_ratings)
+        self.question = posed(settings, wiring, permit, limits, load_cases, demand, self.survey.controls, has_ratings)
         self.notes += [*self.question.graph.notes, *self._doubts()]
+
+    def _cases(self) -> Cases | None:
+        source = self.settings.scenarios
+        if source is None:
+            return None
+        if isinstance(source, str) and source == PROFILES:
+            return read_day(self.survey, self.notes)
+        return read_table(source, self.survey, self.notes)
 
     def _permit(self) -> Permit:
         settings, wiring = self.settings, self.wired.wiring
         outage = self.find_outages(settings.outage, "outage")
         locked = self.find(settings.locked, "locked")
+        unnamed = [name.removeprefix("line.") for name in self.survey.model.duplicates if name.startswith("line.")]
         check_ties(self.survey, self.wired, bool(outage), self.notes)
         movable = None if settings.movable is None else self.find(settings.movable, "movable")
         permit = permit_of(settings, wiring, locked, movable, outage)
@@ -75,6 +86,7 @@ class OpenDssBackend(Backend):
         held.append((no_switches, "it is open and is no switch. switchable=lines lets it close"))
         self.notes += [f"Left alone: line {some(lines)}, because {why}." for lines, why in held if lines]
         may_move = operable if movable is None else set(movable)
+        permit = permit.locking([*self.survey.locked, *unnamed])
         return replace(permit, movable=sorted(may_move.difference(*(lines for lines, _ in held))))
 
     def _limits(self, after_outage: bool) -> Limits:
@@ -100,16 +112,17 @@ class OpenDssBackend(Backend):
         )
 
     def _doubts(self) -> Iterator[str]:
-        wiring, conductors = self.wired.wiring, self.wired.wiring.conductors
-        assert conductors is not None
+        wiring = self.wired.wiring
         if unrated := [part.name for part in self.wired.branches if part.kind == "line" and np.isnan(part.amps)]:
             yield (
                 f"The model states no rating (normamps) for {counted(len(unrated), 'line')}: {some(unrated, 3)}. "
                 "Their loading is not checked, as OpenDSS's default of 400 A is only a placeholder."
             )
-        lacking = self.survey.served & ~conductors.needed & (self.survey.number <= 3)
-        if lacking.any():
-            yield f"At bus {some(np.unique(wiring.index[conductors.bus[lacking]]))}, a load lacks a phase as found."
+        if (stranded := self.question.demand.stranded) is not None:
+            buses = some(np.unique(wiring.index[stranded.bus]))
+            yield f"At bus {buses}, a load is on a phase that has no supply as found. It counts as unsupplied."
+        if one_way := self.wired.one_way:
+            yield f"Regulator {some(one_way, 5)} is not reversible, so it stays fed from its source side."
         if not self.question.controls:
             yield "Regulators and capacitors stay where the model's own first solution leaves them."
 
@@ -118,8 +131,12 @@ class OpenDssBackend(Backend):
         return _REFUSALS
 
     @property
-    def digests(self) -> list[str]:
-        return [self.survey.model.digest]
+    def digest(self) -> str:
+        return self.survey.model.digest
+
+    def is_known_as(self, digest: str) -> bool:
+        """That of an earlier release cannot be computed any more. Its loops and its fitness values still tell."""
+        return digest == self.digest or not digest.startswith(DIGEST_PREFIX)
 
     def find(self, wanted: Sequence[Id], setting: str) -> list[Id]:
         known = set(self.wired.wiring.elements.tolist())
@@ -141,7 +158,15 @@ class OpenDssBackend(Backend):
         return [Element("line", name) for name in self.find(wanted, setting)]
 
     def in_state(self, state: frozenset[Id]) -> Backend:
-        raise InputError(f"faults is not available: {_REFUSALS['faults']}.")
+        """The circuit in OpenDSS stays as it was found, since each solution sets all switches that differ."""
+        other = copy.copy(self)
+        found = self.question.found
+        in_service = found.in_service.copy()
+        in_service[found.lines] = ~found.among(state)
+        wiring = replace(found, in_service=in_service)
+        other.wired = self.wired._replace(wiring=wiring)
+        other.question = replace(self.question, found=wiring, graph=build_switch_graph(wiring, self.question.permit))
+        return other
 
     def limits_after_outage(self) -> Limits:
         return self._limits(after_outage=True)
@@ -161,21 +186,14 @@ class OpenDssBackend(Backend):
         return estimate
 
     def _reference(self, question: Question) -> OpenDssReference:
-        return OpenDssReference(Feeder(self.survey, self.wired, question.graph, question.lines_out))
+        return OpenDssReference(Feeder(self.survey, self.wired, question.graph, question.lines_out, self.cases))
 
     def prove(self, model: FastModel, best: Array, effort: Effort) -> Proof:
         raise NoBound("it holds only for balanced networks")
 
     def export(self, model: FastModel, state: frozenset[Id]) -> Export:
         assert isinstance(model.reference, OpenDssReference)
-        return ScriptExport(switching_file(model.reference, state))
+        return ScriptExport(checked_switching_file(model.reference, state))
 
     def versions(self) -> dict[str, str]:
         return {"dss-python": library().__version__}
-
-
-def _unfit(settings: ProblemSettings) -> Iterator[str]:
-    if settings.engine in ("sweep", "pandapower"):
-        yield f"engine={settings.engine} is balanced. Use screened, or opendss to solve every individual."
-    if settings.scenarios is not None:
-        yield "scenarios scale pandapower's tables. Set the load in the model, as with Set LoadMult."

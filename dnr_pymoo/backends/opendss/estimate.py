@@ -33,6 +33,8 @@ _WATCHED_PER_LIMIT = 6
 # Violations come in steps of this share, or the search would pay any loss for a relief within the estimate's error.
 _COARSENESS, _GRAIN = 0.02, 1e-4
 
+LIMITS = {UNDERVOLTAGE: "vm_min_pu", OVERVOLTAGE: "vm_max_pu", OVERLOAD: "loading_percent"}
+
 Place = tuple[int, int]  # the figure of a violation, and its node or rated conductor
 
 
@@ -57,7 +59,7 @@ class Basis:
             self.node[part.first : part.first + part.nodes.size] = part.nodes.ravel()
 
 
-def _phases(feeder: Feeder, lines: list[list[int]]) -> tuple[Array, Array]:
+def _phases(feeder: Feeder, lines: list[list[int]]) -> tuple[Array, Array, Array]:
     wiring = feeder.graph.wiring
     conductors = wiring.conductors
     assert conductors is not None
@@ -67,15 +69,18 @@ def _phases(feeder: Feeder, lines: list[list[int]]) -> tuple[Array, Array]:
         edge[wiring.n_buses + np.array(rows, np.int64)] = number
     edge = edge[conductors.branch]
     fed = np.column_stack([0 * conductors.fed, conductors.fed])
-    fixed = conductors.links[is_used[conductors.branch] & (edge < 0)]
-    group = components(len(conductors.bus), np.vstack([fixed, fed]))
+    is_fixed = is_used[conductors.branch] & (edge < 0)
+    group = components(len(conductors.bus), np.vstack([conductors.links[is_fixed & ~conductors.is_one_way], fed]))
     ends = group[conductors.links[edge >= 0]]
+    arcs = group[conductors.links[is_fixed & conductors.is_one_way]]
     needed = np.unique(group[conductors.needed & is_used[conductors.bus]])
-    kept = np.unique([0, *ends.ravel(), *needed])
+    kept = np.unique([0, *ends.ravel(), *arcs.ravel(), *needed])
     links = records(len(ends), start=np.int64, end=np.int64, edge=np.int64)
     links["start"], links["end"] = np.searchsorted(kept, ends).T
     links["edge"] = edge[edge >= 0]
-    return links, np.searchsorted(kept, needed)
+    one_way = records(len(arcs), start=np.int64, end=np.int64)
+    one_way["start"], one_way["end"] = np.searchsorted(kept, arcs).T
+    return links, one_way, np.searchsorted(kept, needed)
 
 
 class Estimate:
@@ -85,7 +90,7 @@ class Estimate:
         self.reference, self.basis, self.limits = reference, basis, limits
         linear = basis.linear
         seen = self._readings(centre)
-        drawn, supplied = self._injections(seen[0] if seen else reference.feeder.survey.found)
+        drawn, supplied = self._injections(seen.flow if seen else reference.feeder.survey.found)
         voltages = linear.voltages(drawn + supplied)
         self._current = linear.drive.T @ voltages
         sources = np.flatnonzero(linear.source.diagonal()[1:]) + 1
@@ -106,8 +111,7 @@ class Estimate:
         self._allowed = np.array([self._limit(figure, place) for figure, place in self.watched])
         self._offset: Array = np.zeros(1 + len(self.watched))
         if seen:
-            flow, vm_pu, percent = seen
-            true = [flow.loss_kw, *((percent if figure == OVERLOAD else vm_pu)[at] for figure, at in self.watched)]
+            true = [seen.loss_kw, *(seen.worst[LIMITS[figure]][at] for figure, at in self.watched)]
             self._offset = np.nan_to_num(true - self._values(centre[None])[0][0])
 
     def around(self, centre: Array, watched: Iterable[Place]) -> "Estimate":
@@ -162,9 +166,9 @@ class Estimate:
         seen = self._readings(opened)
         if seen is None:
             return []
-        _, vm_pu, percent = seen
         found = []
-        for figure, values in ((UNDERVOLTAGE, vm_pu), (OVERVOLTAGE, vm_pu), (OVERLOAD, percent)):
+        for figure, limit in LIMITS.items():
+            values = seen.worst[limit]
             with np.errstate(divide="ignore", invalid="ignore"):
                 ratio = values / self._limit(figure, np.arange(len(values))) - 1
             amount = excess(-ratio if figure == UNDERVOLTAGE else ratio)
@@ -185,7 +189,8 @@ class Estimate:
         reference, linear = self.reference, self.basis.linear
         direct = np.zeros(len(self._current), complex)
         if figure != OVERLOAD:
-            weights[place] = 1 / reference.feeder.wired.volts[place]
+            wired = reference.feeder.wired
+            weights[[place, wired.against[place]]] = np.array([1, -1]) / wired.volts[place]
             return direct
         part = reference.feeder.wired.branches[reference.branch[place]]
         row = 100 * part.admittance[reference.conductor[place] - part.first] / part.amps

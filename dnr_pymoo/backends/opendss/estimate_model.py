@@ -5,9 +5,10 @@ import numpy as np
 from dnr_pymoo.backends.fast_model import Budget, FastModel, LocalSearch, Occasion
 from dnr_pymoo.backends.opendss.estimate import Basis, Estimate, Place
 from dnr_pymoo.backends.opendss.reference import OpenDssReference
+from dnr_pymoo.backends.opendss.shedding import with_load_off
 from dnr_pymoo.backends.verdicts import Verdict, Verdicts
 from dnr_pymoo.common.arrays import Array
-from dnr_pymoo.common.figures import FLAWLESS, UNSOLVED, is_unsolved
+from dnr_pymoo.common.figures import FLAWLESS, LOSS_KW, UNSOLVED, is_unsolved
 from dnr_pymoo.grid.exchanges import descended, exchanges, swapped
 from dnr_pymoo.grid.question import Question
 from dnr_pymoo.grid.scores import IS_UNSOLVED, OBJECTIVE, best_first, scores
@@ -15,8 +16,9 @@ from dnr_pymoo.grid.zones import Zones, open_edges
 
 # A round's solutions together have about this many buses, of which any solution costs as much as the second figure.
 _ROUND, _OVERHEAD = 70_000, 700
-_LEAST_WIDTH, _CHEAP_WIDTH = 8, 25  # solutions in a round
-_ROUNDS_FOR_A_PROOF, _PATIENCE = 12, 4
+_LEAST_WIDTH, _USUAL_WIDTH, _CHEAP_WIDTH = 2, 8, 25  # solutions in a round
+_LARGEST_ROUND = 100_000  # buses, beyond which a round has fewer solutions than usual
+_ROUNDS_FOR_A_PROOF, _MOST_FULL_ROUNDS, _PATIENCE = 12, 12, 4
 _RESTARTS, _MOST_WATCHED = 4, 120
 _MOST_LISTED, _MOST_WORK_IF_ASKED, _MOST_CHECKED_IF_ASKED = 100_000, 2_000_000_000, 10_000
 _SHARE_IMPROVED = 0.05
@@ -32,14 +34,23 @@ class EstimateModel(FastModel):
         self.question = question
         self.reference = reference
         self.estimate = Estimate(reference, basis or Basis(reference.feeder), question.limits, question.graph.start)
-        self.moves = EstimateMoves(question, self.estimate)
-        self._width = max(_ROUND // (question.found.n_buses + _OVERHEAD), _LEAST_WIDTH)
+        cost = (question.found.n_buses + _OVERHEAD) * len(question.case_weights)
+        self._width = max(_ROUND // cost, min(_LARGEST_ROUND // cost, _USUAL_WIDTH), _LEAST_WIDTH)
+        self.moves = EstimateMoves(question, self.estimate, _ROUNDS_FOR_A_PROOF * self._width)
         self._places: dict[frozenset[str], list[Place]] = {}
 
     def evaluate(self, opened: Array) -> Array:
-        return self.estimate.solve(opened)
+        """It knows nothing of states that leave load off, and so rules none of them out."""
+        return self.estimate.solve(opened) if self._are_trees(opened) else np.tile(FLAWLESS, (len(opened), 1))
+
+    def _are_trees(self, opened: Array) -> bool:
+        return opened.shape[1] == self.question.graph.n_loops
 
     def best_case(self, opened: Array, figures: Array) -> Array:
+        if not self._are_trees(opened):
+            hopes = figures.copy()
+            hopes[:, LOSS_KW] = -1.0  # not the same as the figures, which are only a guess
+            return hopes
         return np.where(self.estimate.lacks_supply(opened)[:, None], UNSOLVED, FLAWLESS)
 
     def budget(self, occasion: Occasion) -> Budget:
@@ -57,7 +68,8 @@ class EstimateModel(FastModel):
 
     def finalists(self, verdicts: Verdicts, random: np.random.Generator) -> Array:
         best = verdicts.best
-        if verdicts.idle_rounds >= _PATIENCE or not best.is_tree:
+        is_spent = len(verdicts) >= _MOST_FULL_ROUNDS * self._width
+        if is_spent or verdicts.idle_rounds >= min(_PATIENCE, self._width) or not best.is_tree:
             return best.opened[None]
         estimate = self.estimate.around(best.opened, self._watched(verdicts))
         candidates = self._candidates(estimate, verdicts, random)
@@ -108,8 +120,9 @@ class EstimateModel(FastModel):
 
 
 class EstimateMoves(LocalSearch):
-    def __init__(self, question: Question, estimate: Estimate) -> None:
+    def __init__(self, question: Question, estimate: Estimate, most_trials: int) -> None:
         self.question = question
+        self._most_trials = most_trials
         self.estimate = estimate
 
     def improved(self, opened: Array, random: np.random.Generator, kicks: float) -> Array:
@@ -133,4 +146,7 @@ class EstimateMoves(LocalSearch):
         return descended(self.question, self.estimate.solve, start)
 
     def with_load_off(self, zones: Zones, best: Array, random: np.random.Generator) -> list[Array]:
-        return []
+        def fits(closed: Array) -> bool:
+            return self.question.limits.are_kept_by(self.estimate.reference.solve(zones.graph.with_edges(closed)))
+
+        return with_load_off(zones, fits, self._most_trials)

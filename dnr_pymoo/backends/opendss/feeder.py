@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dnr_pymoo.backends.opendss.cases import Cases
 from dnr_pymoo.backends.opendss.survey import Survey
 from dnr_pymoo.backends.opendss.wiring import Wired
 from dnr_pymoo.grid.switching.graph import SwitchGraph
@@ -16,6 +17,7 @@ class Feeder:
     wired: Wired
     graph: SwitchGraph
     outage: list[Id]  # lines
+    cases: Cases | None
 
     @property
     def found(self) -> Wiring:

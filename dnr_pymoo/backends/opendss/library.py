@@ -1,14 +1,17 @@
 """The one way into dss-python. Its contexts are never freed and cannot be pickled, so a process reuses its own."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any, NamedTuple
 
-from dnr_pymoo.common.errors import InputError
+from dnr_pymoo.common.errors import InputError, first_line
 
 _LOCK = threading.RLock()
+REDEFINED, UNSETTLED = 266, 485  # warnings, which dss-python raises
+SNAPSHOT, DAILY = 0, 1  # modes
+CONTROLS_OFF, CONTROLS_STATIC = -1, 0
 _PERMISSIONS = ("AllowEditor", "AllowChangeDir", "AllowDOScmd", "AllowForms")
 
 
@@ -47,9 +50,39 @@ def _context_for(purpose: str) -> Any:
     return library().DSS.NewContext()
 
 
+def start_afresh(dss: Any) -> None:
+    run(dss, ["clear", "set defaultbasefrequency=60"])  # which outlives a circuit
+
+
+def run(dss: Any, commands: Iterable[str]) -> None:
+    """Controls that do not settle in one of the script's own solutions are no error."""
+    text, failure = dss.Text, library().DSSException
+    for command in commands:
+        try:
+            text.Command = command
+        except failure as error:
+            if error.args[0] != UNSETTLED:
+                raise
+
+
+def message_of(error: Any) -> str:
+    return first_line(Exception(" ".join(str(error.args[1]).split())))
+
+
+def mode_named(word: str) -> int | None:
+    """None for one that cannot be set before the circuit is solved."""
+    with context("scratch") as scratch:
+        run(scratch, ["clear", "new circuit.scratch"])
+        try:
+            scratch.Text.Command = f'set mode="{word}"'
+        except library().DSSException:
+            return None
+        return int(scratch.ActiveCircuit.Solution.Mode)
+
+
 @cache
 def vocabulary() -> Vocabulary:
-    with context() as dss:
+    with context("scratch") as dss:
         executive = dss.Executive
         commands = [executive.Command(number + 1).lower() for number in range(executive.NumCommands)]
         options = [executive.Option(number + 1).lower() for number in range(executive.NumOptions)]

@@ -5,12 +5,15 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
+DIGEST_PREFIX = "2:"  # earlier releases wrote commands out in another way, and their digests have none
+
 
 class Command(NamedTuple):
-    text: str
+    text: str  # for the circuit that we hold, which stays a snapshot
+    as_written: str  # as OpenDSS runs it for the user
     file: str
     line: int
-    target: str = ""  # the object that it makes or edits, as class.name in lower case
+    target: str = ""  # the object that it names, as class.name in lower case
 
     @property
     def place(self) -> str:
@@ -28,11 +31,14 @@ class Model:
     notes: list[str]
     encoding: str
     leaves_snapshot: bool  # the script, as OpenDSS itself would run it, sets another mode
+    daily_step_h: float | None  # if it ends in the daily mode
+    has_controls_on: bool
+    duplicates: frozenset[str]  # objects that share a name, as `Command.target`; the later ones are renamed
 
     @cached_property
     def digest(self) -> str:
-        script = "\n".join(command.text for command in self.commands)
-        return hashlib.sha256(script.encode(errors="replace")).hexdigest()
+        script = "\n".join(command.as_written for command in self.commands)
+        return DIGEST_PREFIX + hashlib.sha256(script.encode(errors="replace")).hexdigest()
 
     def place(self, target: str) -> str:
         return next((command.place for command in self.commands if command.target == target), self.path)

@@ -1,6 +1,5 @@
 """What OpenDSS knows of a circuit, as plain tables."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -8,14 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from dnr_pymoo.backends.opendss.circuit import Circuit, Flow, loaded
+from dnr_pymoo.backends.opendss.loads import Loads, read_loads
 from dnr_pymoo.backends.opendss.model import Model
+from dnr_pymoo.backends.opendss.positions import Regulator
+from dnr_pymoo.backends.opendss.ratings import Ratings
 from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.common.errors import InputError, some
 from dnr_pymoo.common.graphs import loop_closers
 
-_DEFAULT_AMPS = 400.0
 _WHOLE_MATRIX = 2
-_STATED = re.compile(r"\b(norma|ratings|emerga|emergh)\w*\s*=", re.IGNORECASE)
 
 
 class Part(NamedTuple):
@@ -46,12 +46,13 @@ class Survey:
     disabled: frozenset[str]
     switch_controls: list[str]
     controlled: dict[str, int]  # the terminal that a line's SwtControl opens
-    fused: set[str]  # the elements that a Fuse switches, by their full names
-    with_breaker: set[str]  # and those of a Relay or Recloser
+    locked: list[str]  # lines whose SwtControl is
+    protection: dict[str, str]  # the element that each Fuse, Relay and Recloser switches, both by their full names
+    regulators: list[Regulator]
     served: Array  # by node: something draws or feeds power here
     loaded: Array  # by node: a load does
     forming: dict[str, int]  # the bus of each generator or inverter that can hold a voltage
-    load_kw: Array  # by bus
+    loads: Loads
     base_kv: Array  # by bus and from line to line, as the model sets it; or 0
     declared_kv: list[float]  # the model's voltage bases
     rated_kv: list[float]  # of its sources and windings
@@ -70,13 +71,16 @@ def survey(model: Model, controls: bool) -> Survey:
         row = {name: at for at, name in enumerate(dict.fromkeys(buses))}
         bus = np.array([-1, *map(row.get, buses)])
         number = np.array([0, *map(int, numbers)])
-        served, is_loaded, load_kw = _customers(circuit, bus)
+        loads = read_loads(circuit)
+        served, is_loaded = _customers(circuit, loads, len(bus))
+        notes = [*model.notes, *_doubts(circuit)]
 
         circuit.switch(dict.fromkeys(circuit.open_conductors, ()))
         api.Solution.BuildYMatrix(_WHOLE_MATRIX, False)
-        notes = [*model.notes, *circuit.notes]
         parts = sorted(_parts(circuit, notes), key=lambda part: part.kind != "line")
-        sources = [_part(circuit, f"vsource.{source.Name}") for source in api.Vsources]
+        sources = list(_sources(circuit, notes))
+        if not sources:
+            raise InputError(f"{model.path}: every Vsource is open or disabled, so nothing is supplied.")
         opened = frozenset(part.name for part in parts if part.kind == "line" and _is_open(part, circuit))
         picked_up = _picking_up(parts, sources, opened, bus)
         circuit.switch(dict.fromkeys(picked_up, ()))
@@ -95,12 +99,13 @@ def survey(model: Model, controls: bool) -> Survey:
             disabled=frozenset(circuit.disabled),
             switch_controls=circuit.switch_controls,
             controlled=circuit.controlled,
-            fused=circuit.fused,
-            with_breaker=circuit.with_breaker,
+            locked=circuit.locked,
+            protection=circuit.protection,
+            regulators=circuit.devices.regulators,
             served=served,
             loaded=is_loaded,
             forming=dict(_forming(circuit, bus)),
-            load_kw=load_kw,
+            loads=loads,
             base_kv=np.sqrt(3) * np.array([circuit.bases.get(name, 0.0) for name in row]),
             declared_kv=[kv for kv in api.Settings.VoltageBases.tolist() if kv > 0 and has_bases],
             rated_kv=list(dict.fromkeys(_rated_kv(circuit))),
@@ -122,7 +127,8 @@ def _nodes(circuit: Circuit) -> Array:
 
 
 def _part(circuit: Circuit, name: str) -> Part:
-    element = circuit.select(name)
+    """The element of this name must be the active one."""
+    element = circuit.element
     nodes = _nodes(circuit)
     admittance = np.array(element.Yprim, float).view(complex).reshape(nodes.size, nodes.size).T
     kind, _, short_name = name.partition(".")
@@ -134,33 +140,22 @@ def _parts(circuit: Circuit, notes: list[str]) -> Iterator[Part]:
     if not api.PDElements.Count:
         return
     sizes = api.PDElements.AllNumConductors * api.PDElements.AllNumTerminals
-    commands = circuit.model.commands
-    stated = {(command.target, word.lower()[:5]) for command in commands for word in _STATED.findall(command.text)}
+    ratings = Ratings(circuit)
+    switches = {line.Name for line in api.Lines if line.IsSwitch} | circuit.controlled.keys()
     idle = []
     for name, first in zip(api.PDElements.AllNames, (sizes.cumsum() - sizes).tolist()):
-        if not circuit.select(name).Enabled or not name.startswith("Line.") and _is_interrupted(circuit, name):
+        if not circuit.select(name).Enabled or not name.startswith("Line.") and _is_interrupted(circuit):
             idle.append(name)
             continue
-        part = _part(circuit, name)._replace(first=first)
-        amps, emergency = element.NormalAmps, element.EmergAmps
-        givers = [name.lower()]
-        is_rated = part.kind in ("transformer", "autotrans")
-        if part.kind == "line":
-            lines = api.Lines
-            lines.Name = part.name
-            givers += [f"linecode.{lines.LineCode}", f"linegeometry.{lines.Geometry}"]
-            part = part._replace(is_switch=lines.IsSwitch or part.name in circuit.controlled)
-            is_rated = amps != _DEFAULT_AMPS
-        is_rated |= any((giver, word) in stated for giver in givers for word in ("norma", "ratin"))
-        has_emergency = any((giver, "emerg") in stated for giver in givers)
-        if is_rated and amps > 0:
-            part = part._replace(amps=amps, emergency_amps=emergency if has_emergency else np.nan)
-        yield part
+        part = _part(circuit, name)
+        amps, emergency_amps = ratings.of(name.lower(), element.NormalAmps, element.EmergAmps)
+        is_switch = part.kind == "line" and part.name in switches
+        yield part._replace(first=first, amps=amps, emergency_amps=emergency_amps, is_switch=is_switch)
     if idle:
         notes.append(f"Left alone: {some(idle)}, because it is disabled or open, and is no line.")
 
 
-def _is_interrupted(circuit: Circuit, name: str) -> bool:
+def _is_interrupted(circuit: Circuit) -> bool:
     element = circuit.element
     is_series = len({bus.partition(".")[0] for bus in element.BusNames}) > 1
     return is_series and any(element.IsOpen(terminal + 1, 0) for terminal in range(element.NumTerminals))
@@ -171,22 +166,37 @@ def _is_open(line: Part, circuit: Circuit) -> bool:
     return opened.issuperset(range(1, line.phases + 1))
 
 
-def _customers(circuit: Circuit, bus: Array) -> tuple[Array, Array, Array]:
-    """By node, whether anything draws or feeds power, and whether a load does. By bus, the load in kW."""
-    api = circuit.api
-    is_loaded = np.zeros(len(bus), bool)
-    load_kw = np.zeros(bus.max() + 1)
-    for load in api.Loads:
-        nodes = _nodes(circuit).ravel()
-        is_loaded[nodes] |= bool(load.kW or load.kvar)
-        load_kw[bus[nodes.max()]] += max(load.kW, 0) * (api.Solution.LoadMult if load.Status == 0 else 1)
+def _sources(circuit: Circuit, notes: list[str]) -> Iterator[Part]:
+    for source in circuit.api.Vsources:
+        element = circuit.element
+        if any(all(element.IsOpen(end, phase + 1) for phase in range(element.NumPhases)) for end in (1, 2)):
+            notes.append(f"Left alone: Vsource.{source.Name}, because it is open.")
+        else:
+            yield _part(circuit, f"vsource.{source.Name}")
+
+
+def _doubts(circuit: Circuit) -> Iterator[str]:
+    if circuit.controls and not circuit.model.has_controls_on:
+        yield "The model turns its controls off, but with controls=true they act."
+    for device, element in circuit.protection.items():
+        if device.startswith("Fuse.") and element.removeprefix("line.") in circuit.open_conductors:
+            yield (
+                f"{device} is blown or open in the model's own solution, so {element} is open in one or more phases. "
+                "Check its RatedCurrent, which is 1 A by default."
+            )
+
+
+def _customers(circuit: Circuit, loads: Loads, n_nodes: int) -> tuple[Array, Array]:
+    """By node, whether anything draws or feeds power, and whether a load does."""
+    is_loaded = np.isin(np.arange(n_nodes), loads.nodes)
     served = is_loaded.copy()
     for kind in ("generator", "pvsystem", "storage", "indmach012", "isource"):
         for name in circuit.names(kind):
             if circuit.select(f"{kind}.{name}").Enabled:
                 served[_nodes(circuit).ravel()] = True
                 is_loaded[_nodes(circuit).ravel()] |= kind == "indmach012"
-    return served & (bus >= 0), is_loaded & (bus >= 0), load_kw
+    served[0] = is_loaded[0] = False
+    return served, is_loaded
 
 
 def _forming(circuit: Circuit, bus: Array) -> Iterator[tuple[str, int]]:

@@ -2,44 +2,68 @@
 
 from collections.abc import Iterator
 
-from dnr_pymoo.backends.opendss.circuit import CONTROL_ITERATIONS, ITERATIONS
+import numpy as np
+
+from dnr_pymoo.backends.opendss.circuit import CONTROL_ITERATIONS, ITERATIONS, Flow
+from dnr_pymoo.backends.opendss.feeder import Feeder
+from dnr_pymoo.backends.opendss.positions import named
 from dnr_pymoo.backends.opendss.reference import OpenDssReference
-from dnr_pymoo.backends.opendss.script.tokens import quoted
+from dnr_pymoo.backends.opendss.replay import Expected, check_replay
 from dnr_pymoo.grid.switching.wiring import Id
 
 
-def switching_file(reference: OpenDssReference, opened: frozenset[Id]) -> str:
-    return "".join(f"{command}\n" for command in _commands(reference, opened))
+def checked_switching_file(reference: OpenDssReference, opened: frozenset[Id]) -> str:
+    """A state without a solution has nothing to be checked against."""
+    feeder, survey = reference.feeder, reference.feeder.survey
+    flow = reference.snapshot(opened)
+    script = "".join(f"{command}\n" for command in _commands(feeder, opened, flow or survey.found))
+    if flow is not None and flow.voltages.any():
+        nodes = np.flatnonzero(survey.loaded)
+        buses = survey.bus[nodes]
+        names = [f"{bus}.{number}" for bus, number in zip(survey.buses[buses].tolist(), survey.number[nodes].tolist())]
+        nominal_volts = 1e3 * feeder.found.kv[buses] / np.sqrt(3)
+        check_replay(survey.model, script, Expected(flow.loss_kw, names, abs(flow.voltages[nodes]), nominal_volts))
+    return script
 
 
-def _commands(reference: OpenDssReference, opened: frozenset[Id]) -> Iterator[str]:
-    feeder = reference.feeder
+def _commands(feeder: Feeder, opened: frozenset[Id], flow: Flow) -> Iterator[str]:
     survey, wiring = feeder.survey, feeder.graph.wiring
-    open_at = feeder.open_at(opened, wiring)
     yield "! Redirect this after the solved master. It sets the final state: switching.csv has the order to get there."
+    yield from (f"Disable {named(f'SwtControl.{name}')}" for name in survey.switch_controls)
     if survey.model.leaves_snapshot:
-        yield "Set mode=snapshot"  # which resets the switches that have a control
-        controlled = {name: (terminal,) if name in opened else () for name, terminal in survey.controlled.items()}
-        open_at = controlled | open_at
-    yield from (f"Disable {_named('SwtControl', name)}" for name in survey.switch_controls)
-    for name, terminals in open_at.items():
-        if name in survey.disabled and not terminals:
-            yield f"Enable {_named('Line', name)}"
-        verb = "Open" if terminals else "Close"
-        yield from (f"{verb} {_named('Line', name)} {terminal}" for terminal in terminals or (1, 2))
-    yield from (f"Open {_named(*name.split('.', 1))} 1" for name in feeder.sources_off(wiring))
-    flow = (reference.readings(opened, wiring) or [survey.found])[0]
-    if flow.positions.taps or flow.positions.capacitors:
+        yield "Set mode=snapshot"
+    yield from _lines(feeder, opened)
+    yield from (f"Open {named(name)} 1" for name in feeder.sources_off(wiring))
+    if positions := list(flow.positions.commands()):
         yield "! Where the controls come to rest, so that the result does not depend on what was solved before."
-    for (name, winding), tap in flow.positions.taps.items():
-        yield f"Edit {_named('Transformer', name)} wdg={winding} tap={tap:.12g}"
-    for name, (steps, is_open) in flow.positions.capacitors.items():
-        yield f"Edit {_named('Capacitor', name)} states=[{' '.join(map(str, steps))}]"
-        yield f"{'Open' if is_open else 'Close'} {_named('Capacitor', name)} 1"
+        yield from positions
     yield f"Set controlmode={'static' if survey.controls else 'off'} maxcontroliter={CONTROL_ITERATIONS}"
     yield f"Set tolerance={flow.tolerance:g} maxiterations={ITERATIONS}"
     yield "Solve"
 
 
-def _named(kind: str, name: str) -> str:
-    return quoted(f"{kind}.{name}") if any(sign in name for sign in " \t,=!/") else f"{kind}.{name}"
+def _lines(feeder: Feeder, opened: frozenset[Id]) -> Iterator[str]:
+    """Those that change, and those that a control may have moved in a solution of the user's."""
+    survey = feeder.survey
+    open_at = feeder.open_at(opened, feeder.graph.wiring)
+    devices = [
+        (device, line.removeprefix("line.")) for device, line in survey.protection.items() if line.startswith("line.")
+    ]
+    controlled = {*survey.controlled, *(line for _, line in devices)}
+    uncertain = controlled if survey.model.leaves_snapshot else controlled & survey.open_conductors.keys()
+    uncertain -= survey.disabled
+    # A change of mode puts protection back to its normal state, which would undo the switching.
+    for device, line in devices:
+        if line in open_at or line in uncertain & survey.open_lines:
+            state = "open" if line in opened else "closed"
+            yield f"Edit {named(device)} Normal={f'[{state} {state} {state}]' if device.startswith('Fuse.') else state}"
+    for name in sorted(uncertain | open_at.keys()):
+        line = named(f"Line.{name}")
+        if name in survey.disabled and not open_at[name]:
+            yield f"Enable {line}"
+        if name in open_at and open_at[name]:
+            yield from (f"Open {line} {terminal}" for terminal in open_at[name])
+            continue
+        yield from (f"Close {line} {terminal}" for terminal in (1, 2))
+        if name not in open_at:
+            yield from (f"Open {line} {end} {phase}" for end, phase in sorted(survey.open_conductors.get(name, ())))

@@ -17,10 +17,13 @@ _EDIT = "Set the bus of that end to the bus and nodes that the tie really meets,
 def held_lines(survey: Survey, wired: Wired) -> Iterator[tuple[list[str], str]]:
     """Lines that must stay as they are, with the reason."""
     wiring = wired.wiring
-    conductors = wiring.conductors
+    conductors = wired.wiring.conductors
     assert conductors is not None
     lines = wired.branches[: wiring.n_lines]
     yield sorted(survey.open_conductors.keys() - survey.open_lines), "only some of its phases are open"
+    yield survey.locked, "its SwtControl is locked"
+    duplicates = (name.removeprefix("line.") for name in survey.model.duplicates if name.startswith("line."))
+    yield sorted(duplicates), "several lines have that name, so no command can tell them apart"
     ties = (line for line in lines if line.name in survey.open_lines)
     crossed = [line.name for line in ties if _turns_unequally(across(survey, line))]
     yield crossed, "it crosses two phases"

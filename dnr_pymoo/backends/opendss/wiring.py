@@ -23,6 +23,8 @@ class Wired(NamedTuple):
     wiring: Wiring
     branches: list[Part]  # in the order of their vertices
     volts: Array  # by node, those of 1 p.u.; NaN where the voltage is not checked
+    against: Array  # by node, the one against which its voltage is measured
+    one_way: list[str]  # the regulators that must be fed from their source side
 
 
 def wire(survey: Survey, notes: list[str]) -> Wired:
@@ -62,24 +64,31 @@ def wire(survey: Survey, notes: list[str]) -> Wired:
         line_gear=_gear(survey, index[table == "line"]),
         names={kind: {} for kind in ("line", "switch", *np.unique(table).tolist())},
     )
-    conductors = _conductors(survey, wiring, branches)
-    is_live = conductors.live(~is_open, wiring.live(wiring.closed_joints(wiring.present))) & (survey.bus >= 0)
-    kv, volts = levels(survey, is_live, notes)
+    rank = _supply_order(survey, wiring)
+    conductors = _conductors(survey, wiring, branches, rank)
+    live_buses = wiring.live_in(wiring.present)
+    is_live = conductors.live(~is_open, live_buses) & (survey.bus >= 0)
+    kv, volts, against = levels(survey, is_live, notes)
     # What had supply keeps it. A bus that is dead as found is picked up only with all the phases that it uses.
-    is_dead = ~np.isin(survey.bus, survey.bus[is_live])
-    needed = conductors.needed & np.where(is_dead, survey.number <= 3, is_live)
+    can_be_live = np.where(live_buses[survey.bus], is_live, survey.number <= 3)
+    one_way = sorted(set(_one_way_regulators(survey, branches, rank, can_be_live)))
+    is_one_way = (np.isin(table, _WINDINGS) & np.isin(index, one_way))[conductors.branch]
+    backwards = is_one_way & (np.diff(rank[survey.bus[conductors.links]]).ravel() < 0)
+    links = np.where(backwards[:, None], conductors.links[:, ::-1], conductors.links)
+    conductors = replace(conductors, links=links, is_one_way=is_one_way, needed=conductors.needed & can_be_live)
     shifts = [
         _degrees_across(survey, line) if line.name in survey.open_lines else 0 for line in branches[: wiring.n_lines]
     ]
     wiring.shift_degree[: 2 * wiring.n_lines : 2] = shifts
     kv = np.append(kv, [min(kv[buses]) for buses in sides])
-    return Wired(replace(wiring, kv=kv, conductors=replace(conductors, needed=needed)), branches, volts)
+    return Wired(replace(wiring, kv=kv, conductors=conductors), branches, volts, against, one_way)
 
 
 def _gear(survey: Survey, lines: Array) -> Array:
     gear = new_gear(len(lines))
-    gear["breaker"] = [f"line.{name}" in survey.with_breaker for name in lines]
-    gear["fuse"] = [f"line.{name}" in survey.fused for name in lines] & ~gear["breaker"]
+    for device, element in survey.protection.items():
+        gear["fuse" if device.startswith("Fuse.") else "breaker"] |= lines == element.removeprefix("line.")
+    gear["fuse"] &= ~gear["breaker"]
     return gear
 
 
@@ -100,26 +109,50 @@ def _with_spare_nodes_apart(survey: Survey) -> Survey:
             names.append(".".join(map(str, [names[bus[nodes[0]]], *survey.number[nodes]])))
             base_kv.append(base_kv[bus[nodes[0]]])
             bus[nodes] = len(names) - 1
-    load_kw = np.pad(survey.load_kw, (0, len(names) - len(survey.load_kw)))
-    return replace(survey, bus=bus, buses=np.array(names), base_kv=np.array(base_kv), load_kw=load_kw)
+    return replace(survey, bus=bus, buses=np.array(names), base_kv=np.array(base_kv))
 
 
-def _conductors(survey: Survey, wiring: Wiring, branches: list[Part]) -> Conductors:
+def _supply_order(survey: Survey, wiring: Wiring) -> Array:
+    """By vertex: what feeds another as found has a lower number."""
     closed = wiring.closed_joints(survey.open_lines - {*survey.picked_up})
-    rank = np.argsort(Forest(wiring.n_vertices, wiring.joints[closed], wiring.sources).order)
+    return np.argsort(Forest(wiring.n_vertices, wiring.joints[closed], wiring.sources).order)
+
+
+def _one_way_regulators(survey: Survey, branches: list[Part], rank: Array, can_be_live: Array) -> Iterator[str]:
+    """Those that must be fed from their source side, as they are not reversible and are not fed backwards now."""
+    by_name = {f"{part.kind}.{part.name}": part for part in branches if part.kind in _WINDINGS}
+    for regulator in survey.regulators:
+        part = by_name.get(regulator.transformer.lower())
+        if part is not None and not regulator.is_reversible:
+            feeding = rank[survey.bus[part.nodes.max(axis=1)]].argmin()
+            is_forwards = feeding != regulator.winding - 1
+            if is_forwards and _is_regulator(survey, part) and can_be_live[part.nodes[feeding, : part.phases]].all():
+                yield part.name
+
+
+def _conductors(survey: Survey, wiring: Wiring, branches: list[Part], rank: Array) -> Conductors:
     needed = survey.served.copy()
     fed = [source.nodes[0] for source in survey.sources]
     links = []
+    returns = {}
     for vertex, part in enumerate(branches, wiring.n_buses):
         if part.kind in _WINDINGS and not _is_regulator(survey, part):
             ranks = rank[survey.bus[part.nodes.max(axis=1)]]
             needed[part.nodes[ranks == ranks.min()]] = True
             fed += list(part.nodes[ranks > ranks.min()])
-        else:
-            links += [(*pair, vertex) for pair in _pairs(survey, part)]
+            continue
+        for number, pair in enumerate(_pairs(survey, part)):
+            if part.kind in _WINDINGS and number >= part.phases:
+                returns[frozenset(pair)] = (*pair, vertex)
+            else:
+                links.append((*pair, vertex))
+    # The far end of a winding between two phases carries supply only if nothing else does, such as a common conductor.
+    linked = {frozenset(link[:2]) for link in links} if returns else set()
+    links += [link for pair, link in returns.items() if pair not in linked]
     needed[0] = False
     table = np.array(links, np.int64).reshape(-1, 3)
-    return Conductors(survey.bus, table[:, :2], table[:, 2], np.setdiff1d(np.concatenate(fed), [0]), needed)
+    nowhere = np.zeros(len(table), bool)
+    return Conductors(survey.bus, table[:, :2], table[:, 2], nowhere, np.setdiff1d(np.concatenate(fed), [0]), needed)
 
 
 def _is_regulator(survey: Survey, part: Part) -> bool:

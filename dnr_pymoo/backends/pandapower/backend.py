@@ -86,13 +86,11 @@ class PandapowerBackend(Backend):
         return refusals
 
     @property
-    def digests(self) -> list[str]:
-        digests = [net_digest(self.net, PLANNING_COLUMNS)]
-        if any(
-            PLANNING_COLUMNS.intersection(table.columns) for table in self.net.values() if hasattr(table, "columns")
-        ):
-            digests.append(net_digest(self.net, frozenset()))
-        return digests
+    def digest(self) -> str:
+        return net_digest(self.net, PLANNING_COLUMNS)
+
+    def is_known_as(self, digest: str) -> bool:
+        return digest in (self.digest, net_digest(self.net, frozenset()))
 
     def format_1_digests(self) -> dict[str, str]:
         found, outage, cases = self.question.found, self.question.lines_out, self.question.load_cases

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from tqdm import tqdm
 
 from dnr_pymoo.backends.pandapower.reference import PandapowerReference
 from dnr_pymoo.backends.pandapower.sweep.engine import SweepEngine
@@ -13,13 +12,13 @@ from dnr_pymoo.backends.pandapower.sweep.model import disagreement
 from dnr_pymoo.backends.reference import Reference
 from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.common.figures import LOSS_KW, N_FIGURES, UNDERVOLTAGE, VM_MIN_PU, is_unsolved
+from dnr_pymoo.common.progress import progress_bar
 from dnr_pymoo.grid.load_cases import LoadCases
 from dnr_pymoo.grid.question import Question
 from dnr_pymoo.grid.solution import Solution
 from dnr_pymoo.grid.switching.wiring import Id, Wiring
 
 _VALUES_AT_ONCE = 500_000
-_QUIET_SECONDS = 1.5
 _SAMPLE = 12
 # Times these, the worst value of each figure is the largest.
 _WORSE = np.where(np.arange(N_FIGURES) == VM_MIN_PU, -1, 1)
@@ -95,9 +94,7 @@ class SeriesReference(Reference):
             return np.full((size, N_FIGURES), np.nan)
         if state not in self._by_step:
             parts = []
-            with tqdm(
-                desc="all steps", total=size, unit="step", leave=False, delay=_QUIET_SECONDS, disable=None
-            ) as bar:
+            with progress_bar("all steps", "step", size) as bar:
                 for part in self._by_sweep(state) if self.is_swept else self._by_pandapower(state, np.arange(size)):
                     parts.append(part)
                     bar.update(len(part))

@@ -18,8 +18,8 @@ _MARKS = (
 )
 
 
-def read_text(path: Path) -> tuple[str, str | None]:
-    """The text with plain line ends, and its code page if that had to be guessed."""
+def read_text(path: Path, most_nuls: int = 0) -> tuple[str, str | None]:
+    """The text with plain line ends, and its code page if that had to be guessed. A few stray NULs may be dropped."""
     data = read_bytes(path)
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     start = data[:2000]
@@ -34,9 +34,9 @@ def read_text(path: Path) -> tuple[str, str | None]:
         assumed = _code_page(data)
         text = data.decode(assumed, errors="replace")
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
-    if "\0" in text:
+    if text.count("\0") > most_nuls:
         raise InputError(f"{path} is not a text file. Check that its name ends as its format does.")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), assumed
+    return text.replace("\0", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), assumed
 
 
 def _code_page(data: bytes) -> str:

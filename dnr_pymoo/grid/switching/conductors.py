@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dnr_pymoo.common.arrays import Array
-from dnr_pymoo.common.graphs import joined
+from dnr_pymoo.common.graphs import reached
 
 
 @dataclass(frozen=True)
@@ -15,12 +15,15 @@ class Conductors:
     bus: Array  # by node
     links: Array  # pairs of nodes
     branch: Array  # by link, as a vertex of the wiring
+    is_one_way: Array  # by link: it supplies only its second node, as a regulator that is not reversible
     fed: Array  # nodes
     needed: Array  # by node
 
     def live(self, conducts: Array, is_live: Array) -> Array:
         """By node. Both arguments are by vertex."""
-        return joined(len(self.bus), self.links[conducts[self.branch]], self.fed) & is_live[self.bus]
+        closed = conducts[self.branch]
+        arcs = np.vstack([self.links[closed], self.links[closed & ~self.is_one_way, ::-1]])
+        return reached(len(self.bus), arcs, self.fed) & is_live[self.bus]
 
     def short(self, conducts: Array, is_live: Array) -> Array:
         """The live buses that lack a phase which they need."""

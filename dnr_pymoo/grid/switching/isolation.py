@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -20,29 +21,45 @@ class Isolation:
     kept_open: Array  # by element: lies around the zone
     opened: list[Id]  # in the order of operation
     by_hand: list[str]  # what must be switched off too, but has no switch in the model
+    unconfirmed: list[str]  # what is out of service already, although not all its switches are open
+    generators: list[Id]  # the buses in the zone at which one could keep it live
     notes: list[str]
-
-    def notes_on_hand(self, after_step: int) -> list[str]:
-        when = f"After step {after_step}" if after_step else "Before the first step"
-        return [f"{when}, switch off {part}. The model has no switch for that." for part in self.by_hand]
 
 
 def isolate(wiring: Wiring, outage: Sequence[Element], locked: Sequence[Id], cut_loose: bool) -> Isolation:
     """With `cut_loose`, and where every line can be operated, a line's zone is the line alone."""
     faulted = wiring.vertices_of(outage)
     if not faulted.any():
-        return Isolation(wiring, faulted, wiring.among([]), [], [], [])
+        return Isolation(wiring, faulted, wiring.among([]), [], [], [], [], [])
     is_stuck = wiring.among(set(locked) - wiring.present)
     find = _between_switches if wiring.element == "switch" else _between_lines
     after, zone, around, opened, loose_ends = find(wiring, faulted, is_stuck, cut_loose)
     transformers = _transformers_by_hand(wiring, faulted, zone)
     after = after.without(faulted | transformers | zone & wiring.holds_voltage)
-    opened.sort(key=lambda index: (index in wiring.present, index in wiring.disconnectors, index not in wiring.remote))
-    by_hand = list(_by_hand(wiring, zone, transformers, loose_ends))
+    opened.sort(key=partial(_turn, wiring))
+    generators = wiring.index[zone & wiring.forming & ~np.isin(np.arange(len(zone)), wiring.sources)].tolist()
+    by_hand = list(_by_hand(wiring, zone, transformers, loose_ends, generators))
     notes = []
     if (zone & ~faulted & (wiring.powered | (wiring.table != "bus"))).any():
         notes.append(_on_the_zone(wiring, faulted, zone))
-    return Isolation(after, zone, around, opened, by_hand, notes)
+    return Isolation(after, zone, around, opened, by_hand, _unconfirmed(wiring, faulted), generators, notes)
+
+
+def _turn(wiring: Wiring, index: Id) -> tuple[float, ...]:
+    """Disconnectors come last, remote control first, and a transformer's lower side before its upper side."""
+    kv = 0.0
+    if wiring.element == "switch":
+        kv = wiring.kv[wiring.joints[wiring.switches["joint"][wiring.among([index])], 0]].max()
+    return index in wiring.present, index in wiring.disconnectors, index not in wiring.remote, kv
+
+
+def _unconfirmed(wiring: Wiring, faulted: Array) -> list[str]:
+    """By lines, a line that is out of service is an open one."""
+    attached = wiring.joints[~wiring.any_switch(~wiring.switches["closed"]), 1]
+    marked = faulted & ~wiring.in_service & np.isin(np.arange(wiring.n_vertices), attached) & (wiring.table != "bus")
+    if wiring.element == "line":
+        marked[wiring.lines] = False
+    return [wiring.label(*element) for element in wiring.elements_at(marked)]
 
 
 _Found = tuple[Wiring, Array, Array, list[Id], Array]  # as in an `Isolation`, and the joints that are cut loose
@@ -110,15 +127,17 @@ def _transformers_by_hand(wiring: Wiring, faulted: Array, zone: Array) -> Array:
     return _switched_by_hand(wiring) & (faulted | borders)
 
 
-def _by_hand(wiring: Wiring, zone: Array, transformers: Array, loose_ends: Array) -> Iterator[str]:
+def _by_hand(
+    wiring: Wiring, zone: Array, transformers: Array, loose_ends: Array, generators: list[Id]
+) -> Iterator[str]:
     for bus, line in wiring.index[loose_ends].tolist():
         yield f"{wiring.label('line', line)} at {wiring.label('bus', bus)}, by disconnecting its end"
     for transformer in wiring.elements_at(transformers):
         yield f"{wiring.label(*transformer)} on each side"
-    is_source = np.isin(np.arange(wiring.n_vertices), wiring.sources)
-    for kind, buses in (("source", zone & is_source), ("generator", zone & wiring.forming & ~is_source)):
-        if buses.any():
-            yield f"the {kind} at bus {some(wiring.index[buses])}, which lies in the zone"
+    sources = wiring.index[np.unique(wiring.sources[zone[wiring.sources]])].tolist()
+    for kind, buses in (("source", sources), ("generator", generators)):
+        if buses:
+            yield f"the {kind} at bus {some(buses)}, which lies in the zone"
 
 
 def _on_the_zone(wiring: Wiring, faulted: Array, zone: Array) -> str:

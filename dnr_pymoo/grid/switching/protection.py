@@ -18,6 +18,7 @@ class Trip:
     wiring: Wiring  # as found, but with the devices open that no step can name
     tripped: list[Id]
     reclosed: list[Id]  # those that do not bound the zone
+    unnamed_reclosed: list[str]  # the same of the devices that no step can name, in words
     notes: list[str]
 
     @property
@@ -52,7 +53,8 @@ def trip(wiring: Wiring, isolation: Isolation) -> Trip:
 
     unnamed = dict(_unnamed(wiring, isolation, rows, np.unique(branches), sources))
     reclosed = [index for index in tripped if index not in isolation.opened]
-    return Trip(after, tripped, reclosed, list(_notes(unnamed, is_assumed=bool((opening & ~real).any()))))
+    notes = list(_notes(unnamed, is_assumed=bool((opening & ~real).any())))
+    return Trip(after, tripped, reclosed, [device for device, closes in unnamed.items() if closes], notes)
 
 
 def _named(wiring: Wiring, switches: Array, branches: Array, is_device: Array) -> tuple[list[Id], Array, Array]:

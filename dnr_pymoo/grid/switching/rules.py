@@ -17,7 +17,7 @@ from dnr_pymoo.grid.switching.isolation import isolate
 from dnr_pymoo.grid.switching.phases import keep_phases_apart
 from dnr_pymoo.grid.switching.spares import find_spares
 from dnr_pymoo.grid.switching.supply_direction import Supply, direct_supply
-from dnr_pymoo.grid.switching.wiring import Element, Wiring
+from dnr_pymoo.grid.switching.wiring import Element, Id, Wiring
 
 HIGHEST_DISTRIBUTION_KV = 52.0
 
@@ -26,13 +26,13 @@ HIGHEST_DISTRIBUTION_KV = 52.0
 class Permit:
     """What the user has asked for. Switchable elements go by their index."""
 
-    locked: Sequence[int] = ()
-    movable: Sequence[int] | None = None
+    locked: Sequence[Id] = ()
+    movable: Sequence[Id] | None = None
     levels_kv: Sequence[float] | None = None
     outage: Sequence[Element] = ()
     cut_loose: bool = False
 
-    def locking(self, elements: Sequence[int]) -> "Permit":
+    def locking(self, elements: Sequence[Id]) -> "Permit":
         return replace(self, locked=[*self.locked, *elements])
 
 

@@ -54,7 +54,7 @@ def hold_couplers(board: Board) -> None:
     fixed = switches[~switches["may_move"] & board.wiring.is_coupler[switches["joint"]] & ~switches["disconnector"]]
     if board.wiring.element == "switch" and len(fixed):
         fixed = fixed[fixed["closed"] & board.matters[fixed["joint"]]]
-        board.explain(fixed["index"].tolist(), "a closed coupler or transformer switch is no line's own switch")
+        board.explain(fixed["index"].tolist(), "a coupler or transformer switch opens only to isolate")
 
 
 def hold_disconnectors(board: Board) -> None:

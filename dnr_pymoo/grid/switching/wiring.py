@@ -162,8 +162,15 @@ class Wiring:
 
     @cached_property
     def disconnectors(self) -> frozenset[Id]:
+        return self._of_kind("disconnector")
+
+    @cached_property
+    def fuses(self) -> frozenset[Id]:
+        return self._of_kind("fuse")
+
+    def _of_kind(self, field: str) -> frozenset[Id]:
         gear = self.switches if self.element == "switch" else self.line_gear
-        return frozenset(self.elements[gear["disconnector"]].tolist())
+        return frozenset(self.elements[gear[field]].tolist())
 
     @property
     def holds_voltage(self) -> Array:

@@ -25,7 +25,7 @@ def isolating_steps(assessor: Assessor, model: FastModel) -> list[Step]:
         last = first = outcome(trip.reclosed)
         if len(graph.isolation) > 1 and trip.notes:
             summary = sections.summarise(reference.solve_on(trip.wiring, trip.state))
-            first = Outcome(summary, last.meshed, question.load_of(~trip.wiring.supplied_buses(trip.state)))
+            first = Outcome(summary, last.meshed, question.unsupplied_kw(trip.state, trip.wiring))
         steps += [step(assessor, "open", index, "isolate", first) for index in graph.isolation[:-1]]
         steps.append(step(assessor, "open", graph.isolation[-1], "isolate", last))
     for done, index in enumerate(trip.reclosed, 1):

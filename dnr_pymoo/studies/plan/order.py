@@ -8,6 +8,7 @@ import numpy as np
 from dnr_pymoo.backends.fast_model import FastModel
 from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.common.figures import LOSS_KW, summed_violation
+from dnr_pymoo.common.progress import progress_bar
 from dnr_pymoo.grid.switching.graph import SwitchGraph
 from dnr_pymoo.grid.switching.wiring import Id
 from dnr_pymoo.result import Step
@@ -34,14 +35,16 @@ def switching_steps(assessor: Assessor, model: FastModel, start: frozenset[Id], 
     now = assessor.reference.solve_quickly(start)
     sections = Sections(assessor, start, target, model.question.limits.widened_to(now, model.slack))
     position = Position(graph.edges_in(start), start.union(forced), sections.summarise(now))
-    planner = _Planner(sections, model, graph.edges_in(target), 1 if now is None else len(now.loading_percent))
-    made = planner.stage(position, loop_openings)
     is_returning = bool((graph.wiring.supplied_buses(target) > graph.wiring.supplied_buses(start)).any())
-    if is_returning and (planner.target & ~position.closed & ~graph.breaks).any():
-        made += planner.stage(_after(position, made), preparations)
-    is_hopeless = is_returning and not sections.held.are_kept_by(assessor.reference.solve_quickly(target))
-    endings = planner.endings(_after(position, made), is_returning)
-    made += next(endings) if is_hopeless else _safest(endings)
+    n_cases = 1 if now is None else len(now.loading_percent)
+    with progress_bar("ordering the steps", " moves") as bar:
+        planner = _Planner(sections, model, graph.edges_in(target), n_cases, bar.update)
+        made = planner.stage(position, loop_openings)
+        if is_returning and (planner.target & ~position.closed & ~graph.breaks).any():
+            made += planner.stage(_after(position, made), preparations)
+        is_hopeless = is_returning and not sections.held.are_kept_by(assessor.reference.solve_quickly(target))
+        endings = planner.endings(_after(position, made), is_returning)
+        made += next(endings) if is_hopeless else _safest(endings)
     return list(as_steps(assessor, position, forced, made, target))
 
 
@@ -64,10 +67,13 @@ def _safest(orders: Iterator[list[Checked]]) -> list[Checked]:
 
 
 class _Planner:
-    def __init__(self, sections: Sections, model: FastModel, target: Array, n_cases: int) -> None:
+    def __init__(
+        self, sections: Sections, model: FastModel, target: Array, n_cases: int, advance: Callable[[int], object]
+    ) -> None:
         self.sections = sections
         self.model = model
         self.target = target
+        self._advance = advance
         self.dead_ends: set[frozenset[Id]] = set()
         self._effort = _EFFORT / (n_cases * (len(sections.assessor.buses) + _BUSES_PER_RUN)) + 2
         self.patience = self._effort
@@ -106,6 +112,7 @@ class _Planner:
             if not good:
                 dead_end = position.open_elements if dead_end is None else dead_end
                 good = this.check(this.apart(sorted(moves, key=lambda move: rejected.get(move, 0.0))))
+            self._advance(len(good))
             changed = set().union(*(this.feeders_of(checked.move) for checked in good))
             rejected = {move: bad for move, bad in rejected.items() if changed.isdisjoint(this.feeders_of(move))}
             for checked in good:

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 from dnr_pymoo.backends.fast_model import FastModel
 from dnr_pymoo.grid.switching.wiring import Id
-from dnr_pymoo.result import Step
+from dnr_pymoo.result import ByHand, Step
+from dnr_pymoo.studies.plan import by_hand
 from dnr_pymoo.studies.plan.after_fault import isolating_steps
 from dnr_pymoo.studies.plan.order import switching_steps
 from dnr_pymoo.studies.plan.planned_work import PlannedWork
@@ -14,11 +15,12 @@ from dnr_pymoo.studies.states import Assessor
 class Plan(NamedTuple):
     steps: list[Step]
     restored_after: int | None  # the number of steps after which no more load returns
-    by_hand_after: int  # and after which whatever has no switch in the model is switched off
+    isolated_after: int  # and after which the zone is isolated
+    by_hand: list[ByHand]
     notes: list[str]
 
 
-NO_PLAN = Plan([], None, 0, [])
+NO_PLAN = Plan([], None, 0, [], [])
 
 
 def make_plan(assessor: Assessor, model: FastModel, target: frozenset[Id], is_planned: bool) -> Plan:
@@ -26,16 +28,20 @@ def make_plan(assessor: Assessor, model: FastModel, target: frozenset[Id], is_pl
     assessor = Assessor(question, assessor.reference.between(question.graph.present, target))
     steps = switching_steps(assessor, model, question.graph.present, target)
     wiring, start = question.found, question.found.present
-    by_hand_after = 0
+    isolated_after = len(question.graph.isolation)
+    actions = []
     notes = []
     if question.outage and is_planned:
         work = PlannedWork(assessor, model, target, steps)
         steps = work.steps()
-        by_hand_after = work.isolated_after
+        isolated_after = work.isolated_after
+        actions = [*work.by_hand, *by_hand.in_planned_work(question, steps, isolated_after)]
         notes = work.notes
     elif question.outage:
         wiring, start = question.trip.wiring, question.trip.state
         steps = [*isolating_steps(assessor, model), *steps]
-    off_kw = [question.load_of(~wiring.supplied_buses(start)), *(step.unsupplied_kw for step in steps)]
+        actions = list(by_hand.after_a_fault(question))
+    off_kw = [question.unsupplied_kw(start, wiring), *(step.unsupplied_kw for step in steps)]
     returns = [number for number in range(1, len(off_kw)) if off_kw[number] < off_kw[number - 1] - 1e-9]
-    return Plan(steps, max(returns, default=0), by_hand_after, notes)
+    actions.sort(key=lambda action: action.after_step)
+    return Plan(steps, max(returns, default=0), isolated_after, actions, notes)

@@ -10,7 +10,8 @@ from dnr_pymoo.backends.fast_model import FastModel
 from dnr_pymoo.common.errors import some
 from dnr_pymoo.grid.switching.substations import Substations
 from dnr_pymoo.grid.switching.wiring import Id
-from dnr_pymoo.result import Step
+from dnr_pymoo.result import ByHand, Step
+from dnr_pymoo.studies.plan.by_hand import around_a_disconnector
 from dnr_pymoo.studies.plan.live_transfers import LiveTransfers, Unit, loops_in
 from dnr_pymoo.studies.plan.order import switching_steps
 from dnr_pymoo.studies.plan.sections import VIOLATION, Sections, Summary
@@ -40,6 +41,7 @@ class PlannedWork:
         self.found = found = question.found
         self.moves = LiveTransfers(question, target, hint)
         self.notes: list[str] = []
+        self.by_hand: list[ByHand] = []
         self.isolated_after = 0  # a number of steps
         now = assessor.reference.solve_before_outage()
         self._sections = Sections(assessor, target, target, model.question.limits.widened_to(now, model.slack))
@@ -106,7 +108,7 @@ class PlannedWork:
         more_loops = loops_in(found, after) - loops_in(found, before)
         if index == unit.elements[-1]:  # until then, a double cable only loses its inner loop
             self._open_loops = max(self._open_loops + more_loops, 0)
-        was_off, is_off = (self.question.load_of(~found.supplied_buses(state)) for state in (before, after))
+        was_off, is_off = (self.question.unsupplied_kw(state, found) for state in (before, after))
         joins = unit.closes and more_loops > 0 and self._substations.are_joined_by(index, before)
         if unit.isolates:
             purpose = "isolate"
@@ -114,13 +116,10 @@ class PlannedWork:
             purpose = "shed" if is_off > was_off else "resupply"
         else:
             purpose = "open_loop" if is_alone and more_loops < 0 else "transfer"
-        if not unit.breaks and not unit.closes and (more_loops or is_off > was_off):
-            self.notes.append(
-                f"Step {len(self._steps) + 1} opens a disconnector while it carries current, as no other switch bounds "
-                "the zone there. Switch that current off first, with the nearest breaker."
-            )
         outcome = Outcome(summary, self._open_loops > 0, is_off, joins)
         self._steps.append(step(self.assessor, "close" if unit.closes else "open", index, purpose, outcome))
+        if not unit.breaks and not unit.closes and (more_loops or is_off > was_off):
+            self.by_hand += around_a_disconnector(self.question, index, len(self._steps))
 
     def _remark_on_interruption(self, isolated: frozenset[Id]) -> None:
         wiring = self.question.graph.wiring
@@ -129,6 +128,6 @@ class PlannedWork:
         if off.any():
             self.notes.append(
                 f"{self.question.load_of(off):,.1f} kW of load is off for a few steps, at bus "
-                f"{some(self.assessor.buses[off])}. Its tie may not close between two live sides, because it is a "
+                f"{some(self.assessor.buses[off])}. Its tie cannot close between two live sides, because it is a "
                 "disconnector or the sides are out of phase."
             )

@@ -23,12 +23,13 @@ def settle(given: Mapping[str, Any]) -> tuple[Settings, Checkpoint | None]:
     resumed = None
     if settings.resume is not None:
         resumed = read_checkpoint(settings.resume)
-        settings = checked(Settings, merged(_stored(resumed, given.get("algorithm", {})), given))
+        settings = checked(Settings, merged(_stored(resumed, given), given))
     settings.algorithm = described(settings.algorithm)
     return _with_implied(settings, merged({}, given)), resumed
 
 
-def _stored(resumed: Checkpoint, algorithm: Any) -> dict[str, Any]:
+def _stored(resumed: Checkpoint, given: Mapping[str, Any]) -> dict[str, Any]:
+    algorithm = given.get("algorithm", {})
     known = Settings.__dataclass_fields__
     stored = {key: value for key, value in resumed.config.items() if key in known and key not in _NOT_RESUMED}
     if not is_bundled(stored.get("algorithm")) and isinstance(algorithm, Mapping) and "_target_" not in algorithm:
@@ -36,6 +37,8 @@ def _stored(resumed: Checkpoint, algorithm: Any) -> dict[str, Any]:
             f"resume: that run used the algorithm {stored.get('algorithm')}, which is not a bundled one. "
             "Give it again, because a checkpoint never decides what code is run."
         )
+    if stored.get("scenarios") == "DataFrame object" and "scenarios" not in given:
+        raise InputError("resume: that run had its scenarios in a DataFrame, which is not stored. Give them again.")
     if isinstance(algorithm, Mapping) and "name" in algorithm:
         stored.pop("algorithm", None)
     return stored

@@ -14,6 +14,7 @@ from dnr_pymoo.settings import ProblemSettings
 from dnr_pymoo.studies.run.checkpoint import Checkpoint
 
 _SWITCHABLE, _LIMITS = "set of switchable elements", "set of limits"
+_ALSO = {"list of objectives": "list of objectives, or another operation_cost_kw"}
 _CONTROLS = "choice of controls"
 _SETTINGS_OF = {_SWITCHABLE: ("switchable", "locked", "movable", "levels_kv", "isolation"), _LIMITS: ("limits",)}
 
@@ -34,7 +35,7 @@ def fingerprint(backend: Backend, problem: DNRProblem) -> dict[str, str]:
         "table of scenarios": [cases.hours, cases.shapes, *cases.shape_of.values()] if cases else [],
         _CONTROLS: [[question.controls]],
     }
-    return {"network": backend.digests[0]} | {name: digest(arrays) for name, arrays in parts.items()}
+    return {"network": backend.digest} | {name: digest(arrays) for name, arrays in parts.items()}
 
 
 def _as_numbers(elements: list[Any]) -> list[int]:
@@ -46,8 +47,8 @@ def continued(
 ) -> Checkpoint | None:
     """The checkpoint, or None if it is this problem's but its populations have lost their meaning."""
     digests = fingerprint(backend, problem)
-    if checkpoint.fingerprint.get("network") in backend.digests:
-        digests["network"] = checkpoint.fingerprint["network"]
+    if backend.is_known_as(checkpoint.fingerprint.get("network", "")):
+        digests["network"] = checkpoint.fingerprint.get("network", "")
     if checkpoint.format == 1:
         digests |= backend.format_1_digests()
         del digests["outage"]
@@ -59,7 +60,8 @@ def continued(
     for name in differing:
         keys = () if name == _LIMITS and checkpoint.format > 1 else _SETTINGS_OF.get(name, ())
         if not keys or any(checkpoint.config.get(key, defaults[key]) != config[key] for key in keys):
-            raise InputError(f"resume: the checkpoint belongs to another {name}. Resume with the one it was made for.")
+            what = _ALSO.get(name, name)
+            raise InputError(f"resume: the checkpoint belongs to another {what}. Resume with the one it was made for.")
     for key in ("islands", "algorithm"):
         # Format 1 knew an algorithm that was given as an object only as "BRKGA object" or the like.
         if checkpoint.config.get(key) != config[key] and not isinstance(checkpoint.config.get(key), str):

@@ -18,6 +18,16 @@ COMMANDS = frozenset(
         "reconductor",
         "reduce",
         "remove",
+        "select",
+        "?",
+        "var",
+        "reset",
+        "_initsnap",
+        "_solvenocontrol",
+        "_samplecontrols",
+        "_docontrolactions",
+        "_solvedirect",
+        "_solvepflow",
     ]
 )
 
@@ -26,6 +36,15 @@ REFUSED_COMMANDS = frozenset({"rephase", "estimate", "obfuscate"})
 
 OPTIONS = frozenset(
     [
+        "type",
+        "class",
+        "element",
+        "object",
+        "terminal",
+        "bus",
+        "number",
+        "stepsize",
+        "h",
         "hour",
         "sec",
         "year",
@@ -69,6 +88,9 @@ OPTIONS = frozenset(
         "zmag",
     ]
 )
+
+# Snapshot, daily, yearly, duty cycle and time. Of the other modes, some write files.
+MODES = frozenset({0, 1, 2, 6, 16})
 
 # Properties that load a library or write a file, and those that read one.
 UNSAFE_PROPERTIES = frozenset(["usermodel", "userdata", "shaftmodel", "shaftdata", "dynadll", "dynadata", "debugtrace"])

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from itertools import takewhile
 from typing import NamedTuple
 
 _QUOTES = {'"': '"', "'": "'", "[": "]", "(": ")", "{": "}"}
@@ -49,9 +50,9 @@ def in_full(word: str, known: Sequence[str]) -> str | None:
 
 
 def keyed(given: Iterator[Parameter], known: Sequence[str]) -> Iterator[Parameter]:
-    """Each with its full key. A value without one belongs to the key after the last."""
+    """Each with its full key. A value without one belongs to the key after the last, and an empty one ends the line."""
     place = -1
-    for parameter in given:
+    for parameter in takewhile(lambda parameter: parameter.value, given):
         if parameter.key:
             key = in_full(parameter.key, known)
             if key is None:
@@ -61,5 +62,4 @@ def keyed(given: Iterator[Parameter], known: Sequence[str]) -> Iterator[Paramete
         else:
             raise ValueError(f"{parameter.raw} is one value too many")
         place = known.index(key)
-        if parameter.raw:
-            yield parameter._replace(key=key)
+        yield parameter._replace(key=key)

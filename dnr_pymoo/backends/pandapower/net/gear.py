@@ -1,5 +1,6 @@
 """What kind of switch a row is, and whether it is remote-controlled."""
 
+import re
 from collections.abc import Iterator
 
 import pandas as pd
@@ -12,16 +13,20 @@ from dnr_pymoo.grid.switching.wiring import new_gear
 
 # The column of `net.line` for a line that is a switch itself. pandapower's own `type` tells cables from overhead lines.
 LINE_TYPE = "switch_type"
-_FIELD_OF_TYPE = {"cb": "breaker", "fuse": "fuse", "ds": "disconnector"}
+_TYPES = {
+    "breaker": ("cb", "breaker", "circuitbreaker", "recloser", "autorecloser"),
+    "fuse": ("fuse",),
+    "disconnector": ("ds", "disconnector", "disconnect", "disconnectswitch", "isolator"),
+}
 
 
 def read_gear(frame: pd.DataFrame, type_column: str) -> Array:
     """Any other type is a plain switch."""
     gear = new_gear(len(frame))
     if type_column in frame:
-        types = [str(kind).strip().casefold() for kind in frame[type_column]]
-        for name, field in _FIELD_OF_TYPE.items():
-            gear[field] = [kind == name for kind in types]
+        types = [re.sub(r"[\s_-]", "", str(kind)).casefold() for kind in frame[type_column]]
+        for field, words in _TYPES.items():
+            gear[field] = [kind in words for kind in types]
     if "remote" in frame:
         gear["remote"] = [as_flag(cell) is True for cell in frame["remote"]]
     return gear

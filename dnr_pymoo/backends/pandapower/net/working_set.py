@@ -27,7 +27,8 @@ def working_set(series: LoadCases, net: pandapowerNet) -> tuple[Array, Array]:
     values = (series.shapes - series.shares @ series.shapes) * size
     strength, directions = np.linalg.eigh(values.T @ (values * series.shares[:, None]))
     count = int(np.clip((strength > 1e-6 * strength[-1]).sum(), 1, _MOST_COMPONENTS))
-    scale = np.sqrt(max(strength[-1], 1e-300))
+    # Steps without hours add nothing to the strength, but their moments must stay finite too.
+    scale = max(np.sqrt(max(strength[-1], 1e-300)), 1e-3 * abs(values).max())
     main = values @ directions[:, : -count - 1 : -1] / scale
     net_load = series.shapes @ total
     rows, columns = np.triu_indices(count)
