@@ -22,9 +22,8 @@ def main() -> None:
         times = medians(study, partial(study, "shed=true"), rounds=arguments.rounds)
         unit = runpp_seconds(net)
         for name, took in zip(("`faults=all`", "with `shed=true`"), times):
-            parts.append(
-                f"oberrhein, {name}: {took:.1f} s, or {took / unit / len(net.line):.1f} `runpp` for each fault."
-            )
+            each = took / unit / len(net.line) / 2  # the present state, and the answer
+            parts.append(f"oberrhein, {name}: {took:.1f} s, or {each:.1f} `runpp` for each fault and state.")
         for path in arguments.networks:
             install.run(f"network={path.resolve()}")
             result = install.result()
