@@ -240,3 +240,10 @@ def test_a_fuse_that_is_switched_under_load_is_named():
     net = ring()
     net.switch.loc[~net.switch.closed, "type"] = "fuse"
     assert "switches a fuse under load" in notes(solve(net, outage=[1], **FEWEST))
+
+
+def test_two_faults_in_one_feeder_each_trip_their_own_breaker():
+    net = protected_ring()
+    second = net.switch.index[net.switch.element == 2][0]
+    net.switch.loc[second, "type"] = "cb"
+    assert solve(net, outage=["bus:1", "bus:3"], **FEWEST).tripped == [0, second]

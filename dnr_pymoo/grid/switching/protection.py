@@ -7,7 +7,7 @@ import numpy as np
 
 from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.common.errors import some
-from dnr_pymoo.common.graphs import joined
+from dnr_pymoo.common.graphs import components, joined
 from dnr_pymoo.grid.switching.isolation import Isolation
 from dnr_pymoo.grid.switching.substations import busbars
 from dnr_pymoo.grid.switching.wiring import Id, Wiring
@@ -41,8 +41,11 @@ def trip(wiring: Wiring, isolation: Isolation) -> Trip:
     if area[wiring.sources[~lost]].any():
         devices = real | busbars(wiring, closed)[ends[:, 0]] & ~wiring.is_coupler
         area = joined(wiring.n_vertices, ends[closed & ~devices], fault)
-    fed = joined(wiring.n_vertices, ends[closed & ~area[ends].any(axis=1)], wiring.sources[~area[wiring.sources]])
-    opening = closed & devices & area[ends].any(axis=1) & fed[ends].any(axis=1)
+    # Faults that lie one behind the other each trip their own device.
+    part = components(wiring.n_vertices, ends[closed & ~devices])
+    opening = np.zeros(len(ends), bool)
+    for number in np.unique(part[area]).tolist():
+        opening |= devices & _feeding(wiring, closed, part == number)
 
     rows = np.flatnonzero(switches & opening[wiring.switches["joint"]])
     rows = rows[np.unique(wiring.switches["joint"][rows], return_index=True)[1]]
@@ -55,6 +58,13 @@ def trip(wiring: Wiring, isolation: Isolation) -> Trip:
     reclosed = [index for index in tripped if index not in isolation.opened]
     notes = list(_notes(unnamed, is_assumed=bool((opening & ~real).any())))
     return Trip(after, tripped, reclosed, [device for device, closes in unnamed.items() if closes], notes)
+
+
+def _feeding(wiring: Wiring, closed: Array, area: Array) -> Array:
+    """The joints through which a source outside these vertices reaches them."""
+    touches = area[wiring.joints].any(axis=1)
+    fed = joined(wiring.n_vertices, wiring.joints[closed & ~touches], wiring.sources[~area[wiring.sources]])
+    return closed & touches & fed[wiring.joints].any(axis=1)
 
 
 def _named(wiring: Wiring, switches: Array, branches: Array, is_device: Array) -> tuple[list[Id], Array, Array]:
