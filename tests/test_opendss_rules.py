@@ -102,3 +102,27 @@ def test_a_regulator_that_is_idle_as_found_forgets_that_it_has_reversed(model):
     keys = np.random.default_rng(0).random((30, problem.n_var))
     forwards, backwards = (problem.evaluate(rows, return_values_of=["F"]) for rows in (keys, keys[::-1]))
     assert forwards == pytest.approx(backwards[::-1], rel=1e-7)
+
+
+def test_the_zone_of_a_line_goes_on_at_the_end_that_has_no_switch(model):
+    text = with_more("New SwtControl.h SwitchedObj=Line.hill SwitchedTerm=1")
+    result = solve(model(text), outage=["hill"], planned=True)
+    assert {"hill", "tie1", "sw2"} <= set(result.best.open) and "school" in result.best.unsupplied_buses
+
+
+def test_a_fuse_on_a_plain_line_bounds_the_zone_and_blows(model):
+    spur = (
+        "New Line.spur bus1=mill bus2=x linecode=main\nNew Line.end bus1=x bus2=y linecode=main\n"
+        "New Load.y bus1=y kv=12.47 kw=20\nNew Fuse.f monitoredobj=line.spur ratedcurrent=40"
+    )
+    result = solve(model(with_more(spur)), outage=["end"])
+    assert (result.tripped, result.best.unsupplied_kw) == (["spur"], 20)
+
+
+@pytest.mark.parametrize("kind", ["model=1", "model=3 vpu=1.0 maxkvar=400 minkvar=-400", "model=7"])
+def test_a_generator_that_is_cut_off_stops(model, kind):
+    text = with_more(f"New Generator.g bus1=school kv=12.47 kw=850 {kind}")
+    for line in ("sw1", "hill"):
+        result = solve(model(text), outage=[line])
+        assert result.status == "feasible" and all(step.loss_kw is not None for step in result.steps)
+    assert min(load_voltages(run(text, result.switching_dss))) < 1

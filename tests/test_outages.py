@@ -219,7 +219,7 @@ def test_a_generator_in_the_zone_stops_before_it_is_cut_off():
     pp.create_gen(net, 2, 0.1, vm_pu=1.0)
     result = solve(net, outage=["bus:2"], planned=True, **FEWEST)
     first_cut = [step.purpose in ("isolate", "shed") for step in result.steps].index(True)
-    assert by_hand(result)[0] == (first_cut, "stop the generator at bus 2")
+    assert by_hand(result)[0] == (first_cut, "stop the generation at bus 2")
 
 
 def test_the_csv_has_what_is_done_by_hand(tmp_path):

@@ -63,7 +63,7 @@ def _note(incurable: list[Violation], model: FastModel) -> str:
     sentences = []
     if incurable:
         names = some(f"{noun(place.element or '')} {label(place.index, place.name)}" for place in incurable)
-        sentences.append(f"Switching cannot cure the violations at {names}.")
+        sentences.append(f"Switching cannot cure the violations at {names}, except perhaps by causing worse ones.")
     if model.couples_feeders:
         sentences.append("The search first made the violations as small as it could.")
     else:

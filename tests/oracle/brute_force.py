@@ -157,6 +157,7 @@ class Situation:
         keeps_supply = (live >= live_now).all(axis=1)
         keeps_supply &= (self.live_branches(states, live) >= self._must_stay_live(now, live_now)).all(axis=1)
         keeps_supply &= ~live[:, self._standby_buses()].any(axis=1)
+        keeps_supply &= ~self.live_branches(states, live)[:, self._standby_lines()].any(axis=1)
         states, live = states[keeps_supply], live[keeps_supply]
         return states[self._is_as_radial_as_can_be(states, live)]
 
@@ -177,6 +178,13 @@ class Situation:
     def _standby_buses(self):
         live_before = Situation(self.grid, {}).live(self.grid.present[None])[0]
         return [bus for bus in self.grid.generation if not live_before[bus] and bus not in self.grid.loads]
+
+    def _standby_lines(self):
+        """The dead cable of a standby generator stays dead with it."""
+        before, now = Situation(self.grid, {}), self.grid.present[None]
+        was_live = before.live_branches(now, before.live(now))[0]
+        standby = set(self._standby_buses())
+        return [row for row, line in enumerate(self.grid.lines) if standby & set(line.ends) and not was_live[row]]
 
     def _is_as_radial_as_can_be(self, states, live):
         """A loop may stay only if nothing on it may open."""

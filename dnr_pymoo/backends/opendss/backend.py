@@ -19,7 +19,7 @@ from dnr_pymoo.backends.opendss.reference import OpenDssReference
 from dnr_pymoo.backends.opendss.survey import survey
 from dnr_pymoo.backends.opendss.switching_file import checked_switching_file
 from dnr_pymoo.backends.opendss.unusable_ties import check_ties, held_lines
-from dnr_pymoo.backends.opendss.wiring import wire
+from dnr_pymoo.backends.opendss.wiring import switchless_ends, wire
 from dnr_pymoo.backends.reference_model import ReferenceModel
 from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.common.errors import InputError, counted, some, suggest
@@ -51,7 +51,7 @@ class OpenDssBackend(Backend):
         self.wired = wired
         wiring = wired.wiring.with_remote(self.find(settings.remote, "remote"))
         if settings.switchable != "lines" and is_switch.any():
-            wiring = replace(wiring, operable=is_switch)
+            wiring = replace(wiring, operable=is_switch, switchless_ends=switchless_ends(self.survey, wired))
         self.wired = wired._replace(wiring=wiring)
         self.cases = self._cases()
         permit = self._permit()
@@ -122,7 +122,10 @@ class OpenDssBackend(Backend):
             buses = some(np.unique(wiring.index[stranded.bus]))
             yield f"At bus {buses}, a load is on a phase that has no supply as found. It counts as unsupplied."
         if one_way := self.wired.one_way:
-            yield f"Regulator {some(one_way, 5)} is not reversible, so it stays fed from its source side."
+            yield f"Regulator {some(one_way, 5)} is not reversible, so no customer is supplied backwards through it."
+        usual = self._limits(after_outage=False).loading_percent
+        if (self.question.limits.loading_percent > usual).any():
+            yield "Emergency ratings apply to this plan. For the normal ones, set limits.loading_percent=100."
         if not self.question.controls:
             yield "Regulators and capacitors stay where the model's own first solution leaves them."
 
@@ -193,7 +196,18 @@ class OpenDssBackend(Backend):
 
     def export(self, model: FastModel, state: frozenset[Id]) -> Export:
         assert isinstance(model.reference, OpenDssReference)
-        return ScriptExport(checked_switching_file(model.reference, state))
+        return ScriptExport(checked_switching_file(model.reference, state), self._on_idle_regulators(state))
+
+    def _on_idle_regulators(self, state: frozenset[Id]) -> tuple[str, ...]:
+        """Those that are left live from their load side alone."""
+        wiring = self.question.graph.wiring
+        conductors = wiring.conductors
+        assert conductors is not None
+        closed = wiring.closed_joints(state)
+        supplied = conductors.live(wiring.conducts(closed), wiring.live(closed))[conductors.links]
+        idle = np.unique(wiring.index[conductors.branch[conductors.is_one_way & ~supplied[:, 0] & supplied[:, 1]]])
+        advice = "Before you switch, set it to neutral and block it, or its taps run to their end."
+        return (f"Regulator {some(idle)} ends up live from its load side only. {advice}",) if len(idle) else ()
 
     def versions(self) -> dict[str, str]:
         return {"dss-python": library().__version__}

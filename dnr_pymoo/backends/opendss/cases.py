@@ -132,6 +132,12 @@ def read_day(survey: Survey, notes: list[str]) -> Day:
         raise InputError(f"scenarios=profiles: no load in {survey.model.path} has a daily shape. Add daily= to them.")
     with loaded(survey.model, survey.controls) as circuit:
         shapes = [np.ones(len(ends)), *(_shape_at(circuit, name, ends) for name in used)]
+        finer = [shape.Name for shape in circuit.api.LoadShapes if shape.Name in used and 0 < shape.HrInterval < step_h]
+    if finer:
+        notes.append(
+            f"The day is solved in steps of {step_h:g} h, which skip points of the load shape {some(finer, 3)}. "
+            "For shorter steps, end the script with Set mode=daily stepsize=15m."
+        )
     column = {name: number for number, name in enumerate(["", *used])}
     shape_of = np.array([column[name] for name in loads.daily], np.int64)
     names = [f"{int(end)}:{round(60 * (end % 1)):02}" for end in ends.tolist()]

@@ -8,7 +8,7 @@ import numpy as np
 
 from dnr_pymoo.backends.opendss import library as engine
 from dnr_pymoo.backends.opendss.model import Model
-from dnr_pymoo.backends.opendss.positions import Controls, Positions
+from dnr_pymoo.backends.opendss.positions import Controls, Positions, named
 from dnr_pymoo.backends.opendss.reversal import Reversal
 from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.common.errors import InputError
@@ -46,17 +46,20 @@ class Circuit:
         self.api = api = dss.ActiveCircuit
         self.element = api.ActiveCktElement
         self.devices = Controls(dss)
-        self.protection = {
-            f"{kind}.{device.Name}": device.SwitchedObj.lower()
-            for kind, devices in (("Fuse", api.Fuses), ("Relay", api.Relays), ("Recloser", api.Reclosers))
-            for device in devices
-        }
+        self.protection: dict[str, str] = {}
+        self.protected_at: dict[str, int] = {}  # the terminal of each line that such a device opens
+        for kind, devices in (("Fuse", api.Fuses), ("Relay", api.Relays), ("Recloser", api.Reclosers)):
+            for device in devices:
+                self.protection[f"{kind}.{device.Name}"] = element = device.SwitchedObj.lower()
+                self.protected_at[element.removeprefix("line.")] = device.SwitchedTerm
         self._guarded = sorted(set(self.protection.values()))
         self._solve_as_found()
         self._take_over_the_switches()
         self._has_memory = controls and any(self.names(kind) for kind in _WITH_MEMORY)
         self._open_at: Mapping[str, tuple[int, ...]] = {}
         self._switched_off: list[str] = []
+        self._stopped: set[str] = set()
+        self._nodes: list[str] = []  # their order while nothing is stopped
 
     def _compile(self) -> None:
         engine.start_afresh(self.dss)
@@ -136,12 +139,19 @@ class Circuit:
         if trouble:
             self.devices.forget_pending_actions()
             self._reversal.doubt_all()
-            self.is_spent |= bool(self._guarded) or self._reversal.is_beyond_recall
+            self.is_spent |= bool(self._guarded or self.names("generator")) or self._reversal.is_beyond_recall
             return trouble
-        voltages = np.append(0, _complex(self.api.YNodeVarray))
+        voltages = np.append(0, self._voltages())
         currents = _complex(self.api.PDElements.AllCurrents)
         loss_kw = float(self.api.Losses[0]) / 1e3
         return Flow(voltages, currents, loss_kw, self.devices.positions(), self.api.Solution.Tolerance)
+
+    def _voltages(self) -> Array:
+        voltages = _complex(self.api.YNodeVarray)
+        if not self._stopped:
+            return voltages
+        by_node = dict(zip(self.api.YNodeOrder, voltages.tolist()))  # disabling an element may renumber them
+        return np.array([by_node.get(node, 0) for node in self._nodes], complex)
 
     def _turn_regulators_back(self) -> None:
         """One look at the state as found is enough. Whatever else the controls do then, the caller undoes."""
@@ -156,7 +166,15 @@ class Circuit:
     def _set_switches(self, open_at: Mapping[str, tuple[int, ...]], switched_off: list[str]) -> None:
         self._set_lines({*self._open_at, *open_at}, open_at)
         self._open_at = open_at
-        for name in {*self._switched_off, *switched_off}:  # disabling one would renumber the nodes
+        stopped = {name for name in switched_off if is_generation(name)}
+        if stopped and not self._nodes:
+            self.api.Solution.BuildYMatrix(engine.WHOLE_MATRIX, True)
+            self._nodes = list(self.api.YNodeOrder)
+        for name in stopped ^ self._stopped:
+            self.run([f"{'Disable' if name in stopped else 'Enable'} {named(name)}"])
+        self._stopped = stopped
+        switched_off = [name for name in switched_off if name not in stopped]
+        for name in {*self._switched_off, *switched_off}:
             operate = self.element.Open if name in switched_off else self.element.Close
             for terminal in range(self.select(name).NumTerminals):
                 operate(terminal + 1, 0)
@@ -225,6 +243,11 @@ def loaded(model: Model, controls: bool) -> Iterator[Circuit]:
             circuit = Circuit(dss, model, controls)
         yield circuit
         _loaded = circuit
+
+
+def is_generation(name: str) -> bool:
+    """It goes on feeding when its terminal is opened, and so it is disabled instead."""
+    return name.startswith(("Generator.", "PVSystem.", "Storage."))
 
 
 def _complex(pairs: Array) -> Array:

@@ -14,6 +14,7 @@ from dnr_pymoo.result import Export, Result, State
 @dataclass(frozen=True)
 class ScriptExport(Export):
     script: str = ""
+    remarks: tuple[str, ...] = ()
 
     file_name = "switching.dss"
     assumption = "Every figure comes from a snapshot in OpenDSS. Supply, voltages and loadings count phase by phase."
@@ -21,6 +22,9 @@ class ScriptExport(Export):
     def applied(self, net: Any, result: Result, state: State) -> NoReturn:
         _check_belongs(net)
         raise InputError("apply is for pandapower nets. In OpenDSS, run result.switching_dss after the master.")
+
+    def notes(self) -> list[str]:
+        return list(self.remarks)
 
     def file_content(self, net: Model, result: Result) -> bytes:
         return self.script.encode(net.encoding, "replace")

@@ -1,12 +1,14 @@
 """What OpenDSS knows of a model, together with what may switch in it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from dnr_pymoo.backends.opendss.cases import Cases
 from dnr_pymoo.backends.opendss.survey import Survey
 from dnr_pymoo.backends.opendss.wiring import Wired
+from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.grid.switching.graph import SwitchGraph
 from dnr_pymoo.grid.switching.wiring import Id, Wiring
 
@@ -28,7 +30,7 @@ class Feeder:
         """The open terminals of each line that is not as found. A switch opens at one, and a faulted line at both."""
         terminals: dict[str, tuple[int, ...]] = {}
         for name in sorted(opened ^ self.survey.open_lines):
-            terminals[name] = (self.survey.controlled.get(name, 1),) if name in opened else ()
+            terminals[name] = (self.survey.terminal_of(name) or 1,) if name in opened else ()
         if wiring is self.graph.wiring:
             terminals |= dict.fromkeys(opened.intersection(self.outage), (1, 2))
         return terminals
@@ -38,6 +40,16 @@ class Feeder:
         kept = np.isin(self.found.sources, wiring.sources)
         sources = [f"Vsource.{source.name}" for source, is_kept in zip(self.survey.sources, kept) if not is_kept]
         return sources + [name for name, bus in self.survey.forming.items() if not wiring.forming[bus]]
+
+    def generation_off(self, wiring: Wiring, live: Array) -> list[str]:
+        """What a state cuts off from every source. Its protection stops it, whereas OpenDSS would run it on."""
+        is_cut_off = self._live_as_found & ~live
+        stopped = set(self.sources_off(wiring))
+        return [name for name, bus in self.survey.generation.items() if is_cut_off[bus] and name not in stopped]
+
+    @cached_property
+    def _live_as_found(self) -> Array:
+        return self.found.live_in(self.survey.open_lines)
 
     def branches_off(self, wiring: Wiring) -> list[str]:
         """Other than lines, such as a transformer whose breaker has tripped."""

@@ -10,6 +10,7 @@ from dnr_pymoo.common.errors import InputError, first_line
 
 _LOCK = threading.RLock()
 REDEFINED, UNSETTLED = 266, 485  # warnings, which dss-python raises
+WHOLE_MATRIX = 2
 SNAPSHOT, DAILY = 0, 1  # modes
 CONTROLS_OFF, CONTROLS_STATIC = -1, 0
 _PERMISSIONS = ("AllowEditor", "AllowChangeDir", "AllowDOScmd", "AllowForms")

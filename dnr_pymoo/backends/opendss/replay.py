@@ -11,6 +11,7 @@ from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.common.errors import InputError, some
 
 _SAME_LOSS, _LEAST_KW = 1e-3, 2e-3
+_NEAR_LOSS = 1e-2  # OpenDSS's own loss with a generator of model 3 depends a little on what it has solved before
 _SAME_VOLTAGE = 0.25  # of the nominal one, which tells a live load from a dead one
 
 
@@ -29,6 +30,7 @@ class Expected(NamedTuple):
     nodes: list[str]  # of the loads, as bus.node
     volts: Array
     nominal_volts: Array
+    is_repeatable: bool
 
 
 def check_replay(model: Model, script: str, expected: Expected) -> None:
@@ -48,7 +50,8 @@ def check_replay(model: Model, script: str, expected: Expected) -> None:
     volts = np.array([volts_at.get(node, 0.0) for node in expected.nodes])
     if len(differing := np.flatnonzero(~(abs(volts - expected.volts) <= _SAME_VOLTAGE * expected.nominal_volts))):
         raise _failure(model, f"supplies other loads, at node {some((expected.nodes[row] for row in differing), 5)}")
-    if not abs(loss_kw - expected.loss_kw) <= _SAME_LOSS * abs(loss_kw) + _LEAST_KW:
+    share = _SAME_LOSS if expected.is_repeatable else _NEAR_LOSS
+    if not abs(loss_kw - expected.loss_kw) <= share * abs(loss_kw) + _LEAST_KW:
         raise _failure(model, f"gives a loss of {loss_kw:,.3f} kW, and not {expected.loss_kw:,.3f} kW")
 
 

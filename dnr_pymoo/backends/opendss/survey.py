@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dnr_pymoo.backends.opendss import library as engine
 from dnr_pymoo.backends.opendss.circuit import Circuit, Flow, loaded
 from dnr_pymoo.backends.opendss.loads import Loads, read_loads
 from dnr_pymoo.backends.opendss.model import Model
@@ -14,8 +15,6 @@ from dnr_pymoo.backends.opendss.ratings import Ratings
 from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.common.errors import InputError, some
 from dnr_pymoo.common.graphs import loop_closers
-
-_WHOLE_MATRIX = 2
 
 
 class Part(NamedTuple):
@@ -30,6 +29,7 @@ class Part(NamedTuple):
     amps: float = np.nan  # its rating, if the model states one
     emergency_amps: float = np.nan
     is_switch: bool = False
+    is_conductor: bool = False  # a line without switch=yes, so that any switch of it lies at one end
 
 
 @dataclass(frozen=True)
@@ -46,11 +46,13 @@ class Survey:
     disabled: frozenset[str]
     switch_controls: list[str]
     controlled: dict[str, int]  # the terminal that a line's SwtControl opens
+    protected_at: dict[str, int]  # and the one that its Fuse, Relay or Recloser opens
     locked: list[str]  # lines whose SwtControl is
     protection: dict[str, str]  # the element that each Fuse, Relay and Recloser switches, both by their full names
     regulators: list[Regulator]
     served: Array  # by node: something draws or feeds power here
     loaded: Array  # by node: a load does
+    generation: dict[str, int]  # the bus of each generator, PV system and battery
     forming: dict[str, int]  # the bus of each generator or inverter that can hold a voltage
     loads: Loads
     base_kv: Array  # by bus and from line to line, as the model sets it; or 0
@@ -60,6 +62,10 @@ class Survey:
     picked_up: list[str]  # the open lines that supply what is dead as found
     reference: Array  # the voltages once those are closed
     notes: list[str]
+
+    def terminal_of(self, line: str) -> int | None:
+        """At which a control or a protective device opens it."""
+        return self.controlled.get(line, self.protected_at.get(line))
 
 
 def survey(model: Model, controls: bool) -> Survey:
@@ -76,7 +82,7 @@ def survey(model: Model, controls: bool) -> Survey:
         notes = [*model.notes, *_doubts(circuit)]
 
         circuit.switch(dict.fromkeys(circuit.open_conductors, ()))
-        api.Solution.BuildYMatrix(_WHOLE_MATRIX, False)
+        api.Solution.BuildYMatrix(engine.WHOLE_MATRIX, False)
         parts = sorted(_parts(circuit, notes), key=lambda part: part.kind != "line")
         sources = list(_sources(circuit, notes))
         if not sources:
@@ -99,11 +105,13 @@ def survey(model: Model, controls: bool) -> Survey:
             disabled=frozenset(circuit.disabled),
             switch_controls=circuit.switch_controls,
             controlled=circuit.controlled,
+            protected_at=circuit.protected_at,
             locked=circuit.locked,
             protection=circuit.protection,
             regulators=circuit.devices.regulators,
             served=served,
             loaded=is_loaded,
+            generation=dict(_generation(circuit, bus)),
             forming=dict(_forming(circuit, bus)),
             loads=loads,
             base_kv=np.sqrt(3) * np.array([circuit.bases.get(name, 0.0) for name in row]),
@@ -141,7 +149,7 @@ def _parts(circuit: Circuit, notes: list[str]) -> Iterator[Part]:
         return
     sizes = api.PDElements.AllNumConductors * api.PDElements.AllNumTerminals
     ratings = Ratings(circuit)
-    switches = {line.Name for line in api.Lines if line.IsSwitch} | circuit.controlled.keys()
+    switches = {line.Name for line in api.Lines if line.IsSwitch}
     idle = []
     for name, first in zip(api.PDElements.AllNames, (sizes.cumsum() - sizes).tolist()):
         if not circuit.select(name).Enabled or not name.startswith("Line.") and _is_interrupted(circuit):
@@ -149,8 +157,12 @@ def _parts(circuit: Circuit, notes: list[str]) -> Iterator[Part]:
             continue
         part = _part(circuit, name)
         amps, emergency_amps = ratings.of(name.lower(), element.NormalAmps, element.EmergAmps)
-        is_switch = part.kind == "line" and part.name in switches
-        yield part._replace(first=first, amps=amps, emergency_amps=emergency_amps, is_switch=is_switch)
+        if part.kind == "line":
+            is_conductor = part.name not in switches
+            part = part._replace(
+                is_switch=not is_conductor or part.name in circuit.controlled, is_conductor=is_conductor
+            )
+        yield part._replace(first=first, amps=amps, emergency_amps=emergency_amps)
     if idle:
         notes.append(f"Left alone: {some(idle)}, because it is disabled or open, and is no line.")
 
@@ -197,6 +209,13 @@ def _customers(circuit: Circuit, loads: Loads, n_nodes: int) -> tuple[Array, Arr
                 is_loaded[_nodes(circuit).ravel()] |= kind == "indmach012"
     served[0] = is_loaded[0] = False
     return served, is_loaded
+
+
+def _generation(circuit: Circuit, bus: Array) -> Iterator[tuple[str, int]]:
+    for name in (f"{kind}.{name}" for kind in ("Generator", "PVSystem", "Storage") for name in circuit.names(kind)):
+        element = circuit.select(name)
+        if element.Enabled and not element.IsOpen(1, 0):
+            yield name, int(bus[_nodes(circuit).max()])
 
 
 def _forming(circuit: Circuit, bus: Array) -> Iterator[tuple[str, int]]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dnr_pymoo.backends.opendss.circuit import CONTROL_ITERATIONS, ITERATIONS, Flow
+from dnr_pymoo.backends.opendss.circuit import CONTROL_ITERATIONS, ITERATIONS, Flow, is_generation
 from dnr_pymoo.backends.opendss.feeder import Feeder
 from dnr_pymoo.backends.opendss.positions import named
 from dnr_pymoo.backends.opendss.reference import OpenDssReference
@@ -22,7 +22,9 @@ def checked_switching_file(reference: OpenDssReference, opened: frozenset[Id]) -
         buses = survey.bus[nodes]
         names = [f"{bus}.{number}" for bus, number in zip(survey.buses[buses].tolist(), survey.number[nodes].tolist())]
         nominal_volts = 1e3 * feeder.found.kv[buses] / np.sqrt(3)
-        check_replay(survey.model, script, Expected(flow.loss_kw, names, abs(flow.voltages[nodes]), nominal_volts))
+        is_repeatable = not any(name.startswith("Generator.") for name in survey.forming)
+        expected = Expected(flow.loss_kw, names, abs(flow.voltages[nodes]), nominal_volts, is_repeatable)
+        check_replay(survey.model, script, expected)
     return script
 
 
@@ -33,7 +35,8 @@ def _commands(feeder: Feeder, opened: frozenset[Id], flow: Flow) -> Iterator[str
     if survey.model.leaves_snapshot:
         yield "Set mode=snapshot"
     yield from _lines(feeder, opened)
-    yield from (f"Open {named(name)} 1" for name in feeder.sources_off(wiring))
+    off = [*feeder.sources_off(wiring), *feeder.generation_off(wiring, wiring.live_in(opened))]
+    yield from (f"Disable {named(name)}" if is_generation(name) else f"Open {named(name)} 1" for name in off)
     if positions := list(flow.positions.commands()):
         yield "! Where the controls come to rest, so that the result does not depend on what was solved before."
         yield from positions

@@ -53,6 +53,7 @@ def wire(survey: Survey, notes: list[str]) -> Wired:
         in_service=~is_open,
         powered=np.isin(vertices, survey.bus[survey.served]),
         loaded=np.isin(vertices, survey.bus[survey.loaded]),
+        generating=np.isin(vertices, list(survey.generation.values())),
         forming=np.isin(vertices, list(survey.forming.values())),
         shunted=np.isin(vertices, shunts),
         set_point=np.full(len(table), np.nan),
@@ -82,6 +83,15 @@ def wire(survey: Survey, notes: list[str]) -> Wired:
     wiring.shift_degree[: 2 * wiring.n_lines : 2] = shifts
     kv = np.append(kv, [min(kv[buses]) for buses in sides])
     return Wired(replace(wiring, kv=kv, conductors=conductors), branches, volts, against, one_way)
+
+
+def switchless_ends(survey: Survey, wired: Wired) -> Array:
+    """By joint."""
+    found = np.zeros(len(wired.wiring.joints), bool)
+    for row, line in enumerate(wired.branches[: wired.wiring.n_lines]):
+        if line.is_conductor and (terminal := survey.terminal_of(line.name)):
+            found[2 * row + (2 - terminal)] = True
+    return found
 
 
 def _gear(survey: Survey, lines: Array) -> Array:

@@ -22,7 +22,7 @@ class Isolation:
     opened: list[Id]  # in the order of operation
     by_hand: list[str]  # what must be switched off too, but has no switch in the model
     unconfirmed: list[str]  # what is out of service already, although not all its switches are open
-    generators: list[Id]  # the buses in the zone at which one could keep it live
+    generators: list[Id]  # the buses in the zone that hold generation or storage
     notes: list[str]
 
 
@@ -37,8 +37,8 @@ def isolate(wiring: Wiring, outage: Sequence[Element], locked: Sequence[Id], cut
     transformers = _transformers_by_hand(wiring, faulted, zone)
     after = after.without(faulted | transformers | zone & wiring.holds_voltage)
     opened.sort(key=partial(_turn, wiring))
-    generators = wiring.index[zone & wiring.forming & ~np.isin(np.arange(len(zone)), wiring.sources)].tolist()
-    by_hand = list(_by_hand(wiring, zone, transformers, loose_ends, generators))
+    generators = wiring.index[zone & (wiring.generating | wiring.forming)].tolist()
+    by_hand = list(_by_hand(wiring, zone, transformers, loose_ends))
     notes = []
     if (zone & ~faulted & (wiring.powered | (wiring.table != "bus"))).any():
         notes.append(_on_the_zone(wiring, faulted, zone))
@@ -54,11 +54,12 @@ def _turn(wiring: Wiring, index: Id) -> tuple[float, ...]:
 
 
 def _unconfirmed(wiring: Wiring, faulted: Array) -> list[str]:
-    """By lines, a line that is out of service is an open one."""
+    """By lines, a line that is out of service is an open one: at both ends, if it has a switch at both."""
     attached = wiring.joints[~wiring.any_switch(~wiring.switches["closed"]), 1]
     marked = faulted & ~wiring.in_service & np.isin(np.arange(wiring.n_vertices), attached) & (wiring.table != "bus")
     if wiring.element == "line":
-        marked[wiring.lines] = False
+        is_attached = np.zeros(len(wiring.joints), bool) if wiring.switchless_ends is None else wiring.switchless_ends
+        marked[wiring.lines] &= is_attached[: 2 * wiring.n_lines].reshape(-1, 2).any(axis=1)
     return [wiring.label(*element) for element in wiring.elements_at(marked)]
 
 
@@ -83,12 +84,16 @@ def _between_switches(wiring: Wiring, faulted: Array, is_stuck: Array, cut_loose
 
 
 def _between_lines(wiring: Wiring, faulted: Array, is_stuck: Array, cut_loose: bool) -> _Found:
-    """A faulted line that is a switch itself is opened at both ends, and has no further zone."""
+    """A faulted line that is a switch itself is opened at both ends, unless it has its switch at only one."""
     ends, lines = wiring.joints, wiring.lines
     stops = ~wiring.in_service
-    stops[lines] |= ~is_stuck & (True if wiring.operable is None else wiring.operable)
+    protects = wiring.line_gear["breaker"] | wiring.line_gear["fuse"]
+    stops[lines] |= ~is_stuck & (True if wiring.operable is None else wiring.operable | protects)
     stops[lines] |= faulted[lines] & (cut_loose or wiring.operable is None)
-    passable = ~stops[ends].any(axis=1) & wiring.closed_joints(wiring.present)
+    passable = ~stops[ends].any(axis=1)
+    if wiring.switchless_ends is not None and not cut_loose:
+        passable |= wiring.switchless_ends & faulted[ends[:, 1]]
+    passable &= wiring.closed_joints(wiring.present)
     zone = _zone(wiring, faulted, passable, passable)
     borders = np.isin(np.arange(wiring.n_vertices), ends[zone[ends[:, 0]], 1])
     around = ((faulted | borders) & stops)[lines]
@@ -127,17 +132,15 @@ def _transformers_by_hand(wiring: Wiring, faulted: Array, zone: Array) -> Array:
     return _switched_by_hand(wiring) & (faulted | borders)
 
 
-def _by_hand(
-    wiring: Wiring, zone: Array, transformers: Array, loose_ends: Array, generators: list[Id]
-) -> Iterator[str]:
+def _by_hand(wiring: Wiring, zone: Array, transformers: Array, loose_ends: Array) -> Iterator[str]:
     for bus, line in wiring.index[loose_ends].tolist():
         yield f"{wiring.label('line', line)} at {wiring.label('bus', bus)}, by disconnecting its end"
     for transformer in wiring.elements_at(transformers):
         yield f"{wiring.label(*transformer)} on each side"
-    sources = wiring.index[np.unique(wiring.sources[zone[wiring.sources]])].tolist()
-    for kind, buses in (("source", sources), ("generator", generators)):
-        if buses:
-            yield f"the {kind} at bus {some(buses)}, which lies in the zone"
+    is_source = np.isin(np.arange(wiring.n_vertices), wiring.sources)
+    for kind, buses in (("source", zone & is_source), ("generator", zone & wiring.forming & ~is_source)):
+        if buses.any():
+            yield f"the {kind} at bus {some(wiring.index[buses])}, which lies in the zone"
 
 
 def _on_the_zone(wiring: Wiring, faulted: Array, zone: Array) -> str:

@@ -40,12 +40,13 @@ class Wiring:
     """
 
     element: str  # what is operated: "switch" or "line"
-    table: Array  # by vertex, as are the next eight
+    table: Array  # by vertex, as are the next nine
     index: Array
     kv: Array  # a transformer belongs to the level that it feeds
     in_service: Array
     powered: Array  # holds load or generation
     loaded: Array  # holds load
+    generating: Array  # holds generation or storage
     forming: Array  # holds something that can keep up a voltage without a source
     shunted: Array  # holds anything else that draws a current
     set_point: Array  # the voltage that something holds here, or NaN
@@ -57,6 +58,7 @@ class Wiring:
     line_gear: Array  # by line, the `GEAR_FIELDS` of one that is a switch itself
     names: dict[str, dict[Id, str]]
     operable: Array | None = None  # by line, where some lines are the switches and the others cannot be operated
+    switchless_ends: Array | None = None  # by joint, where a line has its switch or breaker at the other end only
     conductors: Conductors | None = None
 
     @property

@@ -29,8 +29,8 @@ def after_a_fault(question: Question) -> Iterator[ByHand]:
 def in_planned_work(question: Question, steps: list[Step], isolated_after: int) -> Iterator[ByHand]:
     if buses := question.isolation.generators:
         cuts = [done for done, step in enumerate(steps) if step.purpose in ("isolate", "shed")]
-        operation = f"stop the generator at bus {some(buses)}"
-        yield ByHand(min([*cuts, isolated_after]), operation, "isolate", "It could keep the zone live.")
+        operation = f"stop the generation at bus {some(buses)}"
+        yield ByHand(min([*cuts, isolated_after]), operation, "isolate", "It could feed the zone during the work.")
     yield from to_isolate(question.isolation, isolated_after)
 
 

@@ -9,7 +9,7 @@ from pandapower import pandapowerNet
 
 from dnr_pymoo.backends.pandapower.net.elements import flags, numbers
 from dnr_pymoo.backends.pandapower.net.wiring import set_points
-from dnr_pymoo.common.errors import raise_faults, some
+from dnr_pymoo.common.errors import counted, raise_faults, some
 from dnr_pymoo.common.graphs import components
 from dnr_pymoo.grid.switching.graph import SwitchGraph
 from dnr_pymoo.grid.switching.wiring import Wiring
@@ -44,8 +44,8 @@ def without_clashes(net: pandapowerNet, wiring: Wiring, notes: list[str]) -> Wir
 def doubts(net: pandapowerNet, graph: SwitchGraph, controls: bool) -> Iterator[str]:
     if graph.fixed_loops:
         yield (
-            f"{graph.fixed_loops} loop(s) made only of elements that may not switch, such as parallel transformers, "
-            "a meshed upstream grid or locked elements, stay closed."
+            f"The network keeps {counted(graph.fixed_loops, 'closed loop')} in which nothing may switch. "
+            "Examples are parallel transformers, a meshed upstream grid and locked elements."
         )
     if flags(net.controller).any() and not controls:
         yield "The network's controllers are not run: taps and set points stay as they are. controls=true runs them."

@@ -9,7 +9,7 @@ from pandapower import pandapowerNet
 
 from dnr_pymoo.backends.pandapower.net.elements import BRANCH_BUSES, bus_rows, flags, names, numbers, source_flags
 from dnr_pymoo.backends.pandapower.net.gear import LINE_TYPE, read_gear
-from dnr_pymoo.backends.pandapower.net.powers import CONSUMERS, POWERED, constant_power, impedance_power
+from dnr_pymoo.backends.pandapower.net.powers import CONSUMERS, POWERED, PRODUCERS, constant_power, impedance_power
 from dnr_pymoo.common.arrays import Array, records
 from dnr_pymoo.common.errors import InputError
 from dnr_pymoo.common.graphs import on_loops
@@ -17,6 +17,8 @@ from dnr_pymoo.grid.switching.bays import BAY_FIELDS, find_bays
 from dnr_pymoo.grid.switching.wiring import GEAR_FIELDS, Wiring
 
 _SWITCHED = {"line": "l", "trafo": "t", "trafo3w": "t3"}
+
+_FEEDING_IN = (*PRODUCERS, "storage")
 
 
 def wire(net: pandapowerNet, switchable: str) -> Wiring:
@@ -45,6 +47,7 @@ def wire(net: pandapowerNet, switchable: str) -> Wiring:
         in_service=np.concatenate([flags(net[table]) for table in tables]),
         powered=np.isin(np.arange(n_vertices), np.concatenate(list(_powered(net)))),
         loaded=np.isin(np.arange(n_vertices), np.concatenate([_drawing(net, table) for table in CONSUMERS])),
+        generating=np.isin(np.arange(n_vertices), np.concatenate([_drawing(net, table) for table in _FEEDING_IN])),
         forming=np.isin(np.arange(n_vertices), _at(net, "gen")),
         shunted=np.isin(np.arange(n_vertices), np.concatenate([_at(net, table) for table in ("shunt", "svc", "ssc")])),
         set_point=set_point,
