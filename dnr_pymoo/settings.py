@@ -202,7 +202,7 @@ def _conflicts(settings: ProblemSettings) -> Iterator[str]:
         yield "faults takes each element out of the present state, so it cannot go with outage. Give one of the two."
     if settings.faults and settings.planned:
         yield "planned is for one piece of work, so it cannot go with faults. Sweep over outage= instead."
-    if settings.shed and (len(objectives) > 1 or settings.plan_for is not None):
+    if settings.shed and (len(objectives) > 1 or settings.plan_for is not None and not settings.faults):
         yield "shed chooses one answer, so it goes neither with several objectives nor with plan_for."
     if settings.stop.target_kw is not None and objectives != ["loss"]:
         yield f"stop.target_kw needs objectives=[loss], not {objectives}."

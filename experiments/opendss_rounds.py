@@ -3,12 +3,10 @@
 import argparse
 import tempfile
 from pathlib import Path
-from unittest import mock
 
 from dnr_pymoo import read_network, solve
-from dnr_pymoo.backends.opendss import estimate_model
 from experiments.measuring import OUTPUT, markdown, publish
-from tests.feeders import enumerated, random_feeder
+from tests.feeders import as_a_large_feeder, enumerated, random_feeder
 
 
 def gaps_percent(seed: int, master: Path) -> list[float]:
@@ -29,8 +27,7 @@ def main() -> None:
     parser.add_argument("--feeders", type=int, default=60)
     parser.add_argument("--out", type=Path, default=OUTPUT)
     arguments = parser.parse_args()
-    forced = mock.patch.multiple(estimate_model, _ROUND=0, _ROUNDS_FOR_A_PROOF=0, _MOST_LISTED=0)
-    with forced, tempfile.TemporaryDirectory() as folder:
+    with as_a_large_feeder(), tempfile.TemporaryDirectory() as folder:
         gaps = [gap for seed in range(arguments.feeders) for gap in gaps_percent(seed, Path(folder, "Master.dss"))]
     print({divmod(case, 2): round(gap, 2) for case, gap in enumerate(gaps) if gap > 0.01})
     row = [len(gaps), gaps.count(float("inf")), sum(gap > 0.5 for gap in gaps), f"{max(gaps):.2f}"]

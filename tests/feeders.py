@@ -4,6 +4,7 @@ import itertools
 import re
 from functools import cache
 from pathlib import Path
+from unittest import mock
 
 import networkx as nx
 import numpy as np
@@ -57,6 +58,12 @@ def random_feeder(seed, size=11, ties=3):
         line(f"t{number}", start, end, shared[:1] if number == 0 else shared)
         text.append(f"Open Line.t{number} 1")
     return "\n".join([*text, TAIL])
+
+
+def as_a_large_feeder():
+    """Within it, every model is searched in rounds."""
+    module = "dnr_pymoo.backends.opendss.estimate_model"
+    return mock.patch.multiple(module, _ROUND=0, _ROUNDS_FOR_A_PROOF=0, _MOST_LISTED=0)
 
 
 @cache

@@ -47,7 +47,7 @@ def test_nothing_is_energised_up_to_a_bus_that_is_out_of_service():
 def test_only_a_lines_own_coupler_moves():
     net = sketch("0=s5 5-1 1=s6 6-2 2=s3 3-7 7=s4 4-8 8=S0 3-9 2-10", LOADS)
     result = solve(net, locked=[3])
-    assert result.element == "switch" and "switch 2, because a closed coupler" in notes(result)
+    assert result.element == "switch" and "switch 2, because a coupler" in notes(result)
     assert result.best.loss_kw == pytest.approx(least_loss(net, [0, 1, 4]))
     assert least_loss(net, [2]) < result.best.loss_kw
 
@@ -197,7 +197,7 @@ def test_a_violation_that_switching_cannot_cure_costs_no_loss(settings):
     net = sketch("0s-s1 1s-s2 2s-s3 3s-s4 4s-S0 1-5", LOADS | {5: 0.3})
     net.line.loc[5, "max_i_ka"] = 0.015
     result = solve(net, **settings)
-    assert result.status == "infeasible" and "line 5 need more than switching" in notes(result)
+    assert result.status == "infeasible" and "cannot cure the violations at line 5" in notes(result)
     assert result.best.loss_kw == pytest.approx(least_loss(net, range(10)))
 
 

@@ -13,7 +13,7 @@ from oracle.draws import draw
 from dnr_pymoo import solve
 
 
-@pytest.mark.parametrize("seed", range(200))
+@pytest.mark.parametrize("seed", [*range(200), 791, 1740, 2746])
 def test_the_result_equals_brute_force(seed):
     check_draw(seed, solve)
 

@@ -33,9 +33,9 @@ class Factors(NamedTuple):
 def read_factors(source: ScenarioSource, elements: Mapping[str, Iterable[Id]]) -> Factors:
     """`elements` are those of each kind that the network has."""
     table = Table(_sheet(source), _REQUIRED, _OPTIONAL)
+    raise_faults("scenarios", table.faults)
     single = _single_elements(table, elements)
     table.refuse_repeats(single)
-    raise_faults("scenarios", table.faults)
     used = [*_REQUIRED, *_OPTIONAL, *single]
     if not {*KINDS, *single} & set(table.columns) and set(table.columns) - {"", *used}:
         table.faults.append(

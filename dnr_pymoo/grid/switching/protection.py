@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import networkx as nx
 import numpy as np
 
 from dnr_pymoo.common.arrays import Array
@@ -41,11 +42,13 @@ def trip(wiring: Wiring, isolation: Isolation) -> Trip:
     if area[wiring.sources[~lost]].any():
         devices = real | busbars(wiring, closed)[ends[:, 0]] & ~wiring.is_coupler
         area = joined(wiring.n_vertices, ends[closed & ~devices], fault)
-    # Faults that lie one behind the other each trip their own device.
-    part = components(wiring.n_vertices, ends[closed & ~devices])
+    # Faults that lie apart each trip their own devices.
+    inside = isolation.zone[ends].all(axis=1)
+    part = components(wiring.n_vertices, ends[closed & inside])
     opening = np.zeros(len(ends), bool)
-    for number in np.unique(part[area]).tolist():
-        opening |= devices & _feeding(wiring, closed, part == number)
+    for number in np.unique(part[fault]).tolist():
+        elsewhere = (isolation.zone & (part != number))[ends].any(axis=1)
+        opening |= _nearest(wiring, closed & ~elsewhere, devices, part == number)
 
     rows = np.flatnonzero(switches & opening[wiring.switches["joint"]])
     rows = rows[np.unique(wiring.switches["joint"][rows], return_index=True)[1]]
@@ -60,11 +63,28 @@ def trip(wiring: Wiring, isolation: Isolation) -> Trip:
     return Trip(after, tripped, reclosed, [device for device, closes in unnamed.items() if closes], notes)
 
 
-def _feeding(wiring: Wiring, closed: Array, area: Array) -> Array:
-    """The joints through which a source outside these vertices reaches them."""
-    touches = area[wiring.joints].any(axis=1)
-    fed = joined(wiring.n_vertices, wiring.joints[closed & ~touches], wiring.sources[~area[wiring.sources]])
-    return closed & touches & fed[wiring.joints].any(axis=1)
+def _nearest(wiring: Wiring, closed: Array, devices: Array, zone: Array) -> Array:
+    """By joint: the first device on each way from the zone to a source."""
+    ends = wiring.joints
+    area = joined(wiring.n_vertices, ends[closed & ~devices], np.flatnonzero(zone))
+    touches = area[ends].any(axis=1)
+    fed = joined(wiring.n_vertices, ends[closed & ~touches], wiring.sources[~area[wiring.sources]])
+    found = closed & devices & touches & fed[ends].any(axis=1)
+    # In a closed loop, a device may have the unprotected area on both its sides, and still carry fault current.
+    in_loop = closed & devices & area[ends].all(axis=1) & ~zone[ends].all(axis=1)
+    return found | in_loop & _on_a_way(wiring, closed, zone) if in_loop.any() else found
+
+
+def _on_a_way(wiring: Wiring, closed: Array, zone: Array) -> Array:
+    """By joint. A way passes no vertex twice, so these share a block with an edge from the zone to the sources."""
+    fault, supply = -1, -2
+    merged = np.arange(wiring.n_vertices)
+    merged[wiring.sources] = supply
+    merged[zone] = fault
+    ends = merged[wiring.joints]
+    graph = nx.Graph([*ends[closed].tolist(), (fault, supply)])
+    block = next(block for block in nx.biconnected_components(graph) if {fault, supply} <= block)
+    return np.isin(ends, list(block)).all(axis=1)
 
 
 def _named(wiring: Wiring, switches: Array, branches: Array, is_device: Array) -> tuple[list[Id], Array, Array]:
