@@ -242,8 +242,7 @@ def test_a_fuse_that_is_switched_under_load_is_named():
     assert "switches a fuse under load" in notes(solve(net, outage=[1], **FEWEST))
 
 
-def test_two_faults_in_one_feeder_each_trip_their_own_breaker():
-    net = protected_ring()
-    second = net.switch.index[net.switch.element == 2][0]
-    net.switch.loc[second, "type"] = "cb"
-    assert solve(net, outage=["bus:1", "bus:3"], **FEWEST).tripped == [0, second]
+def test_faults_on_two_branches_each_trip_their_nearest_breaker():
+    net = sketch("0s-s1 1s-s2 1s-s3 3s-S0", {1: 0.4, 2: 0.5, 3: 0.6})
+    net.switch.loc[[0, 2], "type"] = "cb"
+    assert solve(net, outage=["bus:2", "bus:3"], **FEWEST).tripped == [0, 2]

@@ -140,7 +140,7 @@ def test_a_scenario_table_is_read_as_people_save_it(ieee33, tmp_path):
     with pytest.raises(InputError, match="none of the columns hours, load_factor is a factor"):
         solve(ieee33, scenarios=path)
     path.write_text("hours,load,load.99\n-1,x,1\n")
-    with pytest.raises(InputError, match="(?s)3 faults.*hours '-1'.*load 'x'.*load.99"):
+    with pytest.raises(InputError, match="(?s)3 faults.*load.99.*hours '-1'.*load 'x'"):
         solve(ieee33, scenarios=path)
 
 

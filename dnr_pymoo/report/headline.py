@@ -41,7 +41,7 @@ def verdict(result: Result) -> str:
     if result.status == "feasible" and any(step.adds_violation for step in result.steps):
         text += " But some steps of the plan BREAK LIMITS on the way."
     elif result.status == "feasible" and not all(step.within_limits for step in result.steps):
-        text += " The network is still beyond limits during the first steps."
+        text += " Some steps are beyond limits, but no further than the network is now."
     if result.best.unsupplied_kw > 0:
         load = f"{counted(len(result.best.unsupplied_buses), 'bus')} with {result.best.unsupplied_kw:,.1f} kW of load"
         because = " within limits" if result.config["shed"] else ""
