@@ -84,7 +84,8 @@ def _on_a_way(wiring: Wiring, closed: Array, zone: Array) -> Array:
     ends = merged[wiring.joints]
     graph = nx.Graph([*ends[closed].tolist(), (fault, supply)])
     block = next(block for block in nx.biconnected_components(graph) if {fault, supply} <= block)
-    return np.isin(ends, list(block)).all(axis=1)
+    start, end = np.isin(ends, list(block)).T
+    return start & end
 
 
 def _named(wiring: Wiring, switches: Array, branches: Array, is_device: Array) -> tuple[list[Id], Array, Array]:
