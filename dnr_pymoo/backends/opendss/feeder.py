@@ -41,11 +41,11 @@ class Feeder:
         sources = [f"Vsource.{source.name}" for source, is_kept in zip(self.survey.sources, kept) if not is_kept]
         return sources + [name for name, bus in self.survey.forming.items() if not wiring.forming[bus]]
 
-    def generation_off(self, wiring: Wiring, live: Array) -> list[str]:
-        """What a state cuts off from every source. Its protection stops it, whereas OpenDSS would run it on."""
+    def infeeds_off(self, wiring: Wiring, live: Array) -> list[str]:
+        """`sources_off`, and generation that is cut off. Its protection stops it, but OpenDSS would run it on."""
         is_cut_off = self._live_as_found & ~live
-        stopped = set(self.sources_off(wiring))
-        return [name for name, bus in self.survey.generation.items() if is_cut_off[bus] and name not in stopped]
+        cut_off = (name for name, bus in self.survey.generation.items() if is_cut_off[bus])
+        return list(dict.fromkeys([*self.sources_off(wiring), *cut_off]))
 
     @cached_property
     def _live_as_found(self) -> Array:

@@ -119,7 +119,7 @@ class OpenDssReference(Reference):
             nothing = survey.found._replace(voltages=0 * survey.found.voltages, currents=0 * survey.found.currents)
             return self._over_time([nothing._replace(loss_kw=0.0)], np.ones(1), live, is_live)
         with loaded(survey.model, survey.controls) as circuit:
-            off = [*feeder.sources_off(wiring), *feeder.generation_off(wiring, live), *feeder.branches_off(wiring)]
+            off = feeder.infeeds_off(wiring, live) + feeder.branches_off(wiring)
             circuit.switch(feeder.open_at(opened, wiring), off)
             if feeder.cases is None or is_snapshot:
                 return self._over_time([circuit.flow()], np.ones(1), live, is_live)

@@ -35,7 +35,7 @@ def _commands(feeder: Feeder, opened: frozenset[Id], flow: Flow) -> Iterator[str
     if survey.model.leaves_snapshot:
         yield "Set mode=snapshot"
     yield from _lines(feeder, opened)
-    off = [*feeder.sources_off(wiring), *feeder.generation_off(wiring, wiring.live_in(opened))]
+    off = feeder.infeeds_off(wiring, wiring.live_in(opened))
     yield from (f"Disable {named(name)}" if is_generation(name) else f"Open {named(name)} 1" for name in off)
     if positions := list(flow.positions.commands()):
         yield "! Where the controls come to rest, so that the result does not depend on what was solved before."
