@@ -212,6 +212,10 @@ class Result:
         return self._adds_violation
 
     @property
+    def has_plan(self) -> bool:
+        return self.restored_after is not None
+
+    @property
     def by_hand(self) -> list[ByHand]:
         """In the order in which they are done."""
         return self._by_hand

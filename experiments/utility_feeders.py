@@ -12,12 +12,16 @@ from experiments.commands import installed
 from experiments.measuring import OUTPUT, markdown, medians, publish, seconds
 
 _ENGINE = dss.DSS.NewContext()
+_PICTURES = ("buscoords", "plot", "show", "export", "addbusmarker", "clearbusmarkers")
 
 
 def compiled(master: Path, *commands: str) -> None:
+    """Masters come from Windows, and end in pictures of coordinates that may be missing."""
     _ENGINE.AllowChangeDir = False
+    lines = master.read_text(encoding="latin-1").replace("\\", "/").splitlines()
     with chdir(master.parent):
-        _ENGINE.Text.Commands(["clear", f'redirect "{master}"', *commands])
+        for command in ["clear", *(line for line in lines if not line.lower().startswith(_PICTURES)), *commands]:
+            _ENGINE.Text.Command = command
 
 
 def daily_kwh(master: Path, switching: Path) -> float:
@@ -33,17 +37,19 @@ def daily_kwh(master: Path, switching: Path) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("masters", type=Path, nargs="+", help="the smallest first, as the memory is the most so far")
-    parser.add_argument("--profiles", action="store_true", help="judge by the energy of a day")
+    parser.add_argument("--profiles", action="store_true", help="judge by the energy of a day, without a plan")
     parser.add_argument("--out", type=Path, default=OUTPUT)
     arguments = parser.parse_args()
-    settings = ["scenarios=profiles"] if arguments.profiles else []
+    settings = ["scenarios=profiles", "plan=false"] if arguments.profiles else []
     figure = "energy_kwh" if arguments.profiles else "loss_kw"
     rows = []
     with installed() as install:
         install.run("+case=ieee33")  # compiles the kernels
         (importing,) = medians(partial(install.python, "-c", "import pandapower"), rounds=1)
         for master in (path.resolve() for path in arguments.masters):
-            plain = seconds(partial(compiled, master, "solve"))
+            plain = seconds(
+                partial(compiled, master, "set mode=snapshot maxiterations=100 maxcontroliter=100", "solve")
+            )
             took = seconds(partial(install.run, f"network={master}", *settings))
             before, after = (install.result()[state][figure] for state in ("initial", "best"))
             daily = f"{daily_kwh(master, install.folder / 'last/switching.dss'):,.3f}" if arguments.profiles else "-"

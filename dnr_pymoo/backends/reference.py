@@ -13,6 +13,7 @@ class Reference(Protocol):
     name: str  # that of its engine
     feeders_are_independent: bool  # whether those that meet only at a source leave each other unchanged
     relief_per_operation: float  # the share of a violation by which any operation may move it, and that is no relief
+    is_slow: bool = False  # a solution takes so long that a plan must not hold up an interrupted run
 
     @property
     def trouble(self) -> str | None:

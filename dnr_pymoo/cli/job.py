@@ -93,15 +93,19 @@ def _solve_and_write(request: Request, hydra: Any, in_sweep: bool) -> tuple[int,
     if in_sweep and settings.get("n_jobs") in (None, -1):
         settings = settings | {"n_jobs": cores_per_job(hydra)}
 
-    def prepared_once(net: Any, problem: ProblemSettings) -> Any:
-        return shared.problems((source, problem, shared.stamp(problem.scenarios)), lambda: prepared(net, problem))
+    def prepare(net: Any, problem: ProblemSettings) -> Any:
+        key = source, problem, shared.stamp(problem.scenarios)
+        ready = shared.problems(key, lambda: prepared(net, problem)) if in_sweep else prepared(net, problem)
+        interruption.graceful = True  # from here on there is a best so far
+        return ready
 
-    interruption.graceful = True
+    interruption.graceful |= in_sweep  # which has a summary to write
     with console.progress_display(quiet=in_sweep) as progress:
         recorded = {"case": request.case, "network": request.network, "report": request.report}
         hooks = Hooks.of(folder, progress, interruption)
-        result = solve_with(net, prepared_once if in_sweep else prepared, settings, hooks, recorded)
-    is_cut_short = (result.config["prove"] is not None or result.faults is not None) and interruption()
+        result = solve_with(net, prepare, settings, hooks, recorded)
+    lacks_plan = result.config["plan"] and not result.has_plan
+    is_cut_short = (result.config["prove"] is not None or result.faults is not None or lacks_plan) and interruption()
     state = source, result.element, result.best, result.question.outage, result.question.switched_off, result.export
     write_outputs(folder, result, shared.saved_nets(state, lambda: result.export.file_content(net, result)))
     if request.report:  # last, so that no fault in a picture can cost the result

@@ -64,7 +64,7 @@ def switching_order(result: Result, subject: str) -> Iterator[str]:
         yield _table(result, range(count + 1, len(steps) + 1), [], is_order=False)
     if not steps and not by_hand:
         yield html.heading("Switching order")
-        yield html.paragraph("Nothing to operate." if result.config["plan"] else "No plan was asked for.")
+        yield html.paragraph("Nothing to operate." if result.has_plan else "No plan was made.")
     yield html.paragraph(f"Open {plural(result)} in the end: {some(result.best.open, 10_000) or 'none'}.")
     yield "</section>"
 

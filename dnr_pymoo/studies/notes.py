@@ -30,7 +30,7 @@ def notes(
         yield "planned=true changes nothing without an outage."
     if question.outage and not settings.planned:
         yield from question.trip.notes
-    by_hand = plan.by_hand if settings.plan else to_isolate(question.isolation, after_step=0)
+    by_hand = plan.by_hand if plan.restored_after is not None else to_isolate(question.isolation, after_step=0)
     yield from as_notes(action for action in by_hand if action.purpose != "reclose")
     yield from plan.notes
     if fuses := [number for number, step in enumerate(plan.steps, 1) if _is_live_fuse(question, step, settings)]:

@@ -85,7 +85,9 @@ def solve_with(
         best = assessor.state(chosen)
         claimed = claims(question, finding, best, bound)
         # A step is judged as the search judged states: a violation that nothing cures only has to grow no worse.
-        plan = make_plan(assessor, finding.model, chosen, settings.planned) if settings.plan else NO_PLAN
+        plan = NO_PLAN
+        if settings.plan:
+            plan = make_plan(assessor, finding.model, chosen, settings.planned, hooks.interrupted)
         faults, faults_after = study_faults(backend, model, faulted, settings, hooks, best)
 
         export = backend.export(model, chosen)

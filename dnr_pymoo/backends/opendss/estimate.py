@@ -5,6 +5,7 @@ It only follows the places where OpenDSS has found a violation, from the value t
 """
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,6 +39,14 @@ LIMITS = {UNDERVOLTAGE: "vm_min_pu", OVERVOLTAGE: "vm_max_pu", OVERLOAD: "loadin
 Place = tuple[int, int]  # the figure of a violation, and its node or rated conductor
 
 
+class Output(NamedTuple):
+    """A voltage or current that the estimate follows: a weighted sum of a few node voltages, and its response."""
+
+    nodes: Array
+    weights: Array
+    gains: Array  # by conductor that may open
+
+
 class Basis:
     """What all estimates of a network share."""
 
@@ -57,6 +66,8 @@ class Basis:
         self.node = np.zeros(len(feeder.survey.found.currents), np.int64)  # by conductor of a flow
         for part in feeder.survey.parts:
             self.node[part.first : part.first + part.nodes.size] = part.nodes.ravel()
+        self.is_live = feeder.graph.wiring.supplied_buses(feeder.graph.open_elements(np.empty(0, INDEX)))
+        self.outputs: dict[Place, Output] = {}  # each costs a sparse solve, and is the same around every centre
 
 
 def _phases(feeder: Feeder, lines: list[list[int]]) -> tuple[Array, Array, Array]:
@@ -99,15 +110,13 @@ class Estimate:
         self._source_admittance = linear.source[sources][:, sources].toarray()
         # The outputs: the power into the loads, the sources' voltages, and the watched voltages and currents.
         self.watched = sorted({*watched, *self.beyond(centre)})
-        weights = np.zeros((linear.size, 1 + len(sources) + len(self.watched)), complex)
+        weights = np.zeros((linear.size, 1 + len(sources)), complex)
         weights[:, 0] = drawn.conj()
         weights[sources, 1 + np.arange(len(sources))] = 1
-        direct = []
-        for column, (figure, place) in enumerate(self.watched, 1 + len(sources)):
-            direct.append(self._weigh(figure, place, weights[:, column]))
-        self._start = voltages @ weights
-        self._gains = np.ascontiguousarray(linear.drive.T @ linear.voltages(weights))
-        self._gains[:, 1 + len(sources) :] += np.reshape(direct, (len(direct), len(self._gains))).T
+        outputs = [self._output(place) for place in self.watched]
+        self._start = np.append(voltages @ weights, [voltages[output.nodes] @ output.weights for output in outputs])
+        gains = [linear.drive.T @ linear.voltages(weights), *(output.gains for output in outputs)]
+        self._gains = np.ascontiguousarray(np.column_stack(gains))
         self._allowed = np.array([self._limit(figure, place) for figure, place in self.watched])
         self._offset: Array = np.zeros(1 + len(self.watched))
         if seen:
@@ -153,8 +162,7 @@ class Estimate:
         injected = np.zeros(linear.size, complex)
         at_source = linear.source.diagonal() != 0
         np.add.at(injected, self.basis.node, flow.currents)
-        is_live = feeder.graph.wiring.supplied_buses(feeder.graph.open_elements(np.empty(0, INDEX)))
-        injected *= is_live[feeder.survey.bus] & (feeder.survey.bus >= 0)
+        injected *= self.basis.is_live[feeder.survey.bus] & (feeder.survey.bus >= 0)
         return injected * feeder.survey.served * ~at_source, (injected + linear.source @ flow.voltages) * at_source
 
     def _readings(self, opened: Array) -> Readings | None:
@@ -184,17 +192,23 @@ class Estimate:
         by_bus = self.limits.vm_min_pu if figure == UNDERVOLTAGE else self.limits.vm_max_pu
         return by_bus[self.reference.feeder.survey.bus[place]]
 
-    def _weigh(self, figure: int, place: int, weights: Array) -> Array:
-        """Fill in the weights on the node voltages, and return those on e."""
-        reference, linear = self.reference, self.basis.linear
+    def _output(self, place: Place) -> Output:
+        if place not in self.basis.outputs:
+            linear = self.basis.linear
+            nodes, weights, direct = self._weights(*place)
+            by_node = np.zeros(linear.size, complex)
+            np.add.at(by_node, nodes, weights)
+            self.basis.outputs[place] = Output(nodes, weights, linear.drive.T @ linear.voltages(by_node) + direct)
+        return self.basis.outputs[place]
+
+    def _weights(self, figure: int, place: int) -> tuple[Array, Array, Array]:
+        """The nodes, the weights on their voltages, and those on e."""
+        reference, wired = self.reference, self.reference.feeder.wired
         direct = np.zeros(len(self._current), complex)
         if figure != OVERLOAD:
-            wired = reference.feeder.wired
-            weights[[place, wired.against[place]]] = np.array([1, -1]) / wired.volts[place]
-            return direct
-        part = reference.feeder.wired.branches[reference.branch[place]]
+            return np.array([place, wired.against[place]]), np.array([1, -1]) / wired.volts[place], direct
+        part = wired.branches[reference.branch[place]]
         row = 100 * part.admittance[reference.conductor[place] - part.first] / part.amps
-        np.add.at(weights, part.nodes.ravel(), row)
-        if part.kind == "line" and (columns := linear.columns.get(part.name)) is not None:
+        if part.kind == "line" and (columns := self.basis.linear.columns.get(part.name)) is not None:
             direct[columns] = -row[: len(columns)]
-        return direct
+        return part.nodes.ravel(), row, direct

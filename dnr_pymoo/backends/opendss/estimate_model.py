@@ -18,7 +18,8 @@ from dnr_pymoo.grid.zones import Zones, open_edges
 _ROUND, _OVERHEAD = 70_000, 700
 _LEAST_WIDTH, _USUAL_WIDTH, _CHEAP_WIDTH = 2, 8, 25  # solutions in a round
 _LARGEST_ROUND = 100_000  # buses, beyond which a round has fewer solutions than usual
-_ROUNDS_FOR_A_PROOF, _MOST_FULL_ROUNDS, _PATIENCE = 12, 12, 4
+_ROUNDS_FOR_A_PROOF, _MOST_FULL_ROUNDS = 12, 12
+_PATIENCE, _PATIENCE_IF_LARGE, _LARGE = 4, 2, 5_000  # rounds without a gain, and buses times load cases
 _RESTARTS, _MOST_WATCHED = 4, 120
 _MOST_LISTED, _MOST_WORK_IF_ASKED, _MOST_CHECKED_IF_ASKED = 100_000, 2_000_000_000, 10_000
 _SHARE_IMPROVED = 0.05
@@ -36,6 +37,7 @@ class EstimateModel(FastModel):
         self.estimate = Estimate(reference, basis or Basis(reference.feeder), question.limits, question.graph.start)
         cost = (question.found.n_buses + _OVERHEAD) * len(question.case_weights)
         self._width = max(_ROUND // cost, min(_LARGEST_ROUND // cost, _USUAL_WIDTH), _LEAST_WIDTH)
+        self._patience = _PATIENCE if cost < _LARGE else _PATIENCE_IF_LARGE
         self.moves = EstimateMoves(question, self.estimate, _ROUNDS_FOR_A_PROOF * self._width)
         self._places: dict[frozenset[str], list[Place]] = {}
 
@@ -69,7 +71,7 @@ class EstimateModel(FastModel):
     def finalists(self, verdicts: Verdicts, random: np.random.Generator) -> Array:
         best = verdicts.best
         is_spent = len(verdicts) >= _MOST_FULL_ROUNDS * self._width
-        if is_spent or verdicts.idle_rounds >= min(_PATIENCE, self._width) or not best.is_tree:
+        if is_spent or verdicts.idle_rounds >= self._patience or not best.is_tree:
             return best.opened[None]
         estimate = self.estimate.around(best.opened, self._watched(verdicts))
         candidates = self._candidates(estimate, verdicts, random)

@@ -16,6 +16,7 @@ from dnr_pymoo.grid.solution import Solution
 from dnr_pymoo.grid.switching.wiring import Id, Wiring
 
 _DEAD = 0.3  # of a node's voltage as found
+_SLOW = 10_000  # buses times load cases
 _REMEMBERED_BYTES = 400e6
 _BYTES_PER_VALUE = 40  # of readings, for each node and conductor
 
@@ -36,6 +37,8 @@ class OpenDssReference(Reference):
 
     def __init__(self, feeder: Feeder) -> None:
         self.feeder = feeder
+        n_cases = 1 if feeder.cases is None else len(feeder.cases.load_cases.hours)
+        self.is_slow = feeder.found.n_buses * n_cases > _SLOW
         self._trouble: str | None = None
         self._memory = SolutionMemory(feeder.found.n_vertices)
         self._recent: dict[tuple[frozenset[Id], bool], Readings | None] = {}

@@ -19,9 +19,9 @@ from dnr_pymoo.studies.plan.sections import Sections
 from dnr_pymoo.studies.plan.steps import Rank, as_steps, by_rank
 from dnr_pymoo.studies.states import Assessor
 
-# The search for a better order may spend about this many buses' worth of power flows on moves that it rejects.
-# Any run costs as much as 2,000 buses do.
-_EFFORT, _BUSES_PER_RUN = 200_000, 2_000
+# The search for a better order may spend about this many nodes' worth of power flows on moves that it rejects.
+# Any run costs as much as 2,000 nodes do.
+_EFFORT, _NODES_PER_RUN = 200_000, 2_000
 
 Proposer = Callable[[SwitchGraph, Array, Array, Array], list[Move]]  # as in `moves`
 
@@ -75,7 +75,9 @@ class _Planner:
         self.target = target
         self._advance = advance
         self.dead_ends: set[frozenset[Id]] = set()
-        self._effort = _EFFORT / (n_cases * (len(sections.assessor.buses) + _BUSES_PER_RUN)) + 2
+        wiring = sections.assessor.wiring
+        n_nodes = wiring.n_buses if wiring.conductors is None else len(wiring.conductors.bus)
+        self._effort = _EFFORT / (n_cases * (n_nodes + _NODES_PER_RUN)) + 2
         self.patience = self._effort
 
     def endings(self, position: Position, is_returning: bool) -> Iterator[list[Checked]]:

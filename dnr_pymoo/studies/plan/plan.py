@@ -1,5 +1,6 @@
 """A whole switching plan, from the network as it is to the answer."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from dnr_pymoo.backends.fast_model import FastModel
@@ -7,6 +8,7 @@ from dnr_pymoo.grid.switching.wiring import Id
 from dnr_pymoo.result import ByHand, Step
 from dnr_pymoo.studies.plan import by_hand
 from dnr_pymoo.studies.plan.after_fault import isolating_steps
+from dnr_pymoo.studies.plan.interruptible import Interrupted, Interruptible
 from dnr_pymoo.studies.plan.order import switching_steps
 from dnr_pymoo.studies.plan.planned_work import PlannedWork
 from dnr_pymoo.studies.states import Assessor
@@ -21,11 +23,26 @@ class Plan(NamedTuple):
 
 
 NO_PLAN = Plan([], None, 0, [], [])
+_CUT_OFF = (
+    "The run was interrupted before the steps were checked, so there is NO SWITCHING ORDER. "
+    "For one, run again with the open elements as plan_for."
+)
 
 
-def make_plan(assessor: Assessor, model: FastModel, target: frozenset[Id], is_planned: bool) -> Plan:
+def make_plan(
+    assessor: Assessor, model: FastModel, target: frozenset[Id], is_planned: bool, interrupted: Callable[[], bool]
+) -> Plan:
+    reference = assessor.reference.between(assessor.question.graph.present, target)
+    if reference.is_slow:
+        reference = Interruptible(reference, interrupted)
+    try:
+        return _plan(Assessor(assessor.question, reference), model, target, is_planned)
+    except Interrupted:
+        return NO_PLAN._replace(notes=[_CUT_OFF])
+
+
+def _plan(assessor: Assessor, model: FastModel, target: frozenset[Id], is_planned: bool) -> Plan:
     question = assessor.question
-    assessor = Assessor(question, assessor.reference.between(question.graph.present, target))
     steps = switching_steps(assessor, model, question.graph.present, target)
     wiring, start = question.found, question.found.present
     isolated_after = len(question.graph.isolation)
