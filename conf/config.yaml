@@ -22,7 +22,13 @@ faults: []
 scenarios: null
 controls: auto
 objectives: [loss]
+weights: null
 operation_cost_kw: 0
+reliability:
+  failures_per_km: null
+  repair_h: 5
+  switching_h: 1
+  remote_h: 0.1
 limits:
   vm_min_pu: null
   vm_max_pu: null

@@ -59,6 +59,16 @@ def in_words(violation: Violation) -> str:
 
 
 @dataclass(frozen=True)
+class Reliability:
+    """For a year."""
+
+    saifi: float
+    saidi_h: float
+    caidi_h: float | None
+    ens_kwh: float
+
+
+@dataclass(frozen=True)
 class State:
     """A configuration by the reference solver. With scenarios the loss is the mean over time, the rest the worst."""
 
@@ -73,6 +83,7 @@ class State:
     unsupplied_kw: float
     energy_kwh: float | None
     objectives: dict[str, float | None] = field(default_factory=dict, compare=False)  # its value in each, by name
+    reliability: Reliability | None = None
 
 
 @dataclass(frozen=True)
@@ -180,6 +191,7 @@ class Result:
     _question: Question | None = field(default=None, repr=False, compare=False)  # for the report
     _export: Export | None = field(default=None, repr=False, compare=False)
     switching_dss: str | None = field(default=None, repr=False, compare=False)  # of an OpenDSS model
+    reliability: pd.DataFrame | None = field(default=None, repr=False, compare=False)  # as in reliability.csv
 
     def apply(self, net: Any, state: State | None = None) -> Any:
         """A copy of `net` in the best configuration, or in `state`, and without power-flow results."""

@@ -55,6 +55,14 @@ class LimitSettings:
 
 
 @dataclass
+class ReliabilitySettings:
+    failures_per_km: Amount | None = None
+    repair_h: Amount | None = 5
+    switching_h: Amount = 1
+    remote_h: Amount = 0.1
+
+
+@dataclass
 class ProblemSettings:
     engine: Literal["screened", "sweep", "pandapower", "opendss"] = "screened"
     cache_mb: Amount = 64
@@ -67,7 +75,9 @@ class ProblemSettings:
     outage: list[int | str] = field(default_factory=list)
     isolation: Literal["switches", "line"] = "switches"
     objectives: list[str] = field(default_factory=lambda: ["loss"])
+    weights: list[Amount] | None = None
     operation_cost_kw: Amount = 0
+    reliability: ReliabilitySettings = field(default_factory=ReliabilitySettings)
     scenarios: Any = None  # a path, a DataFrame or PROFILES
     controls: bool | Literal["auto"] = "auto"
 
@@ -188,6 +198,8 @@ def _conflicts(settings: ProblemSettings) -> Iterator[str]:
         yield f"objectives is {objectives}, but must name at least one objective, and none twice."
     for name in set(objectives).difference(known_objectives()):
         yield f"objectives has {name!r}, but each must be {' or '.join(known_objectives())}."
+    if settings.weights is not None:
+        yield from _conflicts_of_weights(settings, settings.weights)
     if limits.vm_min_pu is not None and limits.vm_max_pu is not None and limits.vm_min_pu >= limits.vm_max_pu:
         yield f"limits.vm_min_pu ({limits.vm_min_pu}) must be below limits.vm_max_pu ({limits.vm_max_pu})."
     if not (isinstance(settings.scenarios, str | os.PathLike | None) or hasattr(settings.scenarios, "columns")):
@@ -196,13 +208,14 @@ def _conflicts(settings: ProblemSettings) -> Iterator[str]:
         yield f"operation_cost_kw is added to the loss, and so needs objectives=[loss], not {objectives}."
     if not isinstance(settings, Settings):
         return
+    has_front = len(objectives) > 1 and settings.weights is None
     if settings.operation_cost_kw and settings.stop.target_kw is not None:
         yield "stop.target_kw is a loss, but with operation_cost_kw the search minimises more. Give one of the two."
     if settings.faults and settings.outage:
         yield "faults takes each element out of the present state, so it cannot go with outage. Give one of the two."
     if settings.faults and settings.planned:
         yield "planned is for one piece of work, so it cannot go with faults. Sweep over outage= instead."
-    if settings.shed and (len(objectives) > 1 or settings.plan_for is not None and not settings.faults):
+    if settings.shed and (has_front or settings.plan_for is not None and not settings.faults):
         yield "shed chooses one answer, so it goes neither with several objectives nor with plan_for."
     if settings.stop.target_kw is not None and objectives != ["loss"]:
         yield f"stop.target_kw needs objectives=[loss], not {objectives}."
@@ -210,3 +223,14 @@ def _conflicts(settings: ProblemSettings) -> Iterator[str]:
         yield "every stop setting is null, so the run would never end. Set stop.generations, .seconds or .stall."
     if settings.scheduler is not None and settings.backend != "dask":
         yield f"scheduler is set, but backend is {settings.backend}. Add backend=dask."
+
+
+def _conflicts_of_weights(settings: ProblemSettings, weights: list[float]) -> Iterator[str]:
+    if len(weights) != len(settings.objectives):
+        yield f"weights is {weights}, but objectives is {settings.objectives}. Give one weight for each objective."
+    elif not any(weights):
+        yield f"weights is {weights}, but at least one must be above 0."
+    if settings.operation_cost_kw:
+        yield "operation_cost_kw cannot go with weights. Add the objective operations, with its price as its weight."
+    if isinstance(settings, Settings) and settings.stop.target_kw is not None:
+        yield "stop.target_kw is a loss, but with weights the search minimises a sum. Give one of the two."

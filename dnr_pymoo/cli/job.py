@@ -4,6 +4,7 @@ import logging
 import math
 import sys
 import traceback
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -78,6 +79,7 @@ def _solve_and_write(request: Request, hydra: Any, in_sweep: bool) -> tuple[int,
         from dnr_pymoo.backends.reading import load_case, read_network
         from dnr_pymoo.report import console
         from dnr_pymoo.report.outputs import refuse_overwriting, write_outputs, write_page
+        from dnr_pymoo.report.summary import minimised
         from dnr_pymoo.studies.run.hooks import Hooks
         from dnr_pymoo.studies.solve import prepared, solve_with
 
@@ -113,8 +115,7 @@ def _solve_and_write(request: Request, hydra: Any, in_sweep: bool) -> tuple[int,
     console.show(console.one_line(result) if in_sweep else console.describe(result, title, folder))
     code, figure = INFEASIBLE, math.inf
     if result.status == "feasible":
-        first, *_ = result.best.objectives.values()
-        code, figure = FEASIBLE, first + result.config["operation_cost_kw"] * result.best.operations
+        code, figure = FEASIBLE, minimised(result.config, asdict(result.best))
     return INTERRUPTED if result.search.stop_reason == "interrupted" or is_cut_short else code, figure
 
 

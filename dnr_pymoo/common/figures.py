@@ -20,7 +20,8 @@ UNSOLVED = np.array([1e12, 0.0, 10.0, 1e9, UNSOLVED_VIOLATION, UNSOLVED_VIOLATIO
 FLAWLESS = np.array([-1e12, 1.0, 1.0, 0.0, 0.0, 0.0, 0.0])
 
 # What the compiled local search can aim at. It lowers that peak first, and then the loss.
-LOSS_ALONE, VOLTAGE_PEAK, LOADING_PEAK = range(3)
+# The last two are a mix of reliability indices: in the place of a peak, or added to the loss.
+LOSS_ALONE, VOLTAGE_PEAK, LOADING_PEAK, RISK_FIRST, RISK_AND_LOSS = range(5)
 
 
 def summed_violation(figures: Array) -> Array:

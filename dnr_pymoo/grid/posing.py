@@ -1,14 +1,19 @@
 """From the settings, and what a back end has read of a network, to the question."""
 
+import numpy as np
+
 from dnr_pymoo.common.capacity import MOST_LOOPS, check_size
 from dnr_pymoo.common.errors import InputError, some
 from dnr_pymoo.grid.demand import Demand
 from dnr_pymoo.grid.limits import Limits
 from dnr_pymoo.grid.load_cases import LoadCases
 from dnr_pymoo.grid.question import Question
+from dnr_pymoo.grid.reliability.failures import Failures
+from dnr_pymoo.grid.reliability.model import ReliabilityModel
 from dnr_pymoo.grid.switching.rules import Permit, build_switch_graph
 from dnr_pymoo.grid.switching.wiring import Element, Id, Wiring
-from dnr_pymoo.objectives import known_objectives
+from dnr_pymoo.objectives import objectives_of
+from dnr_pymoo.objectives.weighted import weighted_sum
 from dnr_pymoo.settings import ProblemSettings
 
 
@@ -30,15 +35,22 @@ def posed(
     demand: Demand,
     controls: bool,
     has_ratings: bool,
+    failures: Failures | None,
 ) -> Question:
     graph = build_switch_graph(wiring, permit)
     check_size("loops", graph.n_loops, MOST_LOOPS)
-    objectives = tuple(known_objectives()[name] for name in settings.objectives)
+    objectives = objectives_of(settings.objectives)
     for objective in objectives:
         if objective.needs_ratings and not has_ratings:
             raise InputError(
                 f"The objective {objective.name} needs ratings, and this network has none. Give its branches some."
             )
+    if settings.weights is not None:
+        objectives = (weighted_sum(objectives, settings.weights),)
+    reliability = None
+    if failures is not None:
+        mean_kw = demand.load_kw @ (np.ones(1) if load_cases is None else load_cases.shares @ load_cases.shapes)
+        reliability = ReliabilityModel(failures, mean_kw, wiring, permit, graph)
     return Question(
         found=wiring,
         permit=permit,
@@ -50,4 +62,5 @@ def posed(
         objectives=objectives,
         most_operations=settings.limits.operations,
         operation_cost_kw=settings.operation_cost_kw,
+        reliability=reliability,
     )

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from dnr_pymoo.common.figures import UNDERVOLTAGE, UNSOLVED
 from dnr_pymoo.grid.demand import Demand
 from dnr_pymoo.grid.limits import Limits, excess, worst_case
 from dnr_pymoo.grid.load_cases import LoadCases
+from dnr_pymoo.grid.reliability.model import ReliabilityModel
 from dnr_pymoo.grid.solution import Solution, worst
 from dnr_pymoo.grid.switching.graph import SwitchGraph
 from dnr_pymoo.grid.switching.isolation import Isolation, isolate
@@ -40,10 +42,16 @@ class Question:
     objectives: tuple[Objective, ...]
     most_operations: int | None
     operation_cost_kw: float
+    reliability: ReliabilityModel | None  # if anything has a failure rate
 
     def after_outage(self, outage: list[Element], limits: Limits) -> "Question":
-        permit = replace(self.permit, outage=outage)
-        return replace(self, permit=permit, graph=build_switch_graph(self.found, permit), limits=limits)
+        return replace(self.about(self.found, replace(self.permit, outage=outage)), limits=limits)
+
+    def about(self, found: Wiring, permit: Permit) -> "Question":
+        """The same network in another state, or with other elements out or free to move."""
+        changes: dict[str, Any] = {"found": found, "permit": permit, "graph": build_switch_graph(found, permit)}
+        reliability = None if self.reliability is None else replace(self.reliability, **changes)
+        return replace(self, **changes, reliability=reliability)
 
     @property
     def outage(self) -> list[Element]:
@@ -82,6 +90,11 @@ class Question:
     def is_least_loss(self) -> bool:
         """The loss alone is the objective, and operations have no price."""
         return self.objectives == (LOSS,) and not self.operation_cost_kw
+
+    @property
+    def named_objectives(self) -> list[Objective]:
+        """As the user has listed them, also where their weighted sum is the one objective."""
+        return [term for term, _ in self.objectives[0].terms] or list(self.objectives)
 
     @property
     def case_weights(self) -> Array:
@@ -169,13 +182,17 @@ class Question:
                 ]
             )
 
+    def batch(self, opened: Array, figures: Array, operations: Array | None = None) -> Batch:
+        assess = None if self.reliability is None else self.reliability.indices
+        return Batch(opened, self.graph.operations(opened) if operations is None else operations, figures, assess)
+
     def fitness(self, opened: Array, figures: Array) -> tuple[Array, Array]:
         """pymoo's F and G, for rows of open edges and their figures."""
-        batch = Batch(opened, self.graph.operations(opened), figures)
+        batch = self.batch(opened, figures)
         objectives = np.empty((len(opened), len(self.objectives)))
         for column, objective in enumerate(self.objectives):
             objectives[:, column] = objective.values(batch)
-            if objective == LOSS:
+            if objective.weight_of(LOSS):
                 objectives[:, column] *= 1 + _TIE_BREAK * batch.operations
                 objectives[:, column] += self.operation_cost_kw * batch.operations
         constraints = figures[:, UNDERVOLTAGE:].copy()

@@ -5,7 +5,6 @@ import numpy as np
 from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.common.figures import is_unsolved, summed_violation
 from dnr_pymoo.grid.question import Question
-from dnr_pymoo.objectives import Batch
 from dnr_pymoo.objectives.loss import LOSS
 
 # A cap on operations is the user's order, so it is broken last. After these come the objectives, and then the loss.
@@ -22,8 +21,8 @@ def scores(
     question: Question, opened: Array, figures: Array, shed: Array | float = 0.0, operations: Array | None = None
 ) -> Array:
     """Wherever the loss stands in a score, it includes what the operations must earn."""
-    batch = Batch(opened, question.graph.operations(opened) if operations is None else operations, figures)
-    loss_kw = batch.loss_kw + batch.operations * question.fee_kw(batch.loss_kw)
+    batch = question.batch(opened, figures, operations)
+    fees_kw = batch.operations * question.fee_kw(batch.loss_kw)
     found = np.zeros((len(opened), OBJECTIVE + len(question.objectives) + 1))
     found[:, IS_UNSOLVED] = is_unsolved(figures)
     if question.most_operations is not None:
@@ -31,8 +30,8 @@ def scores(
     found[:, VIOLATION] = summed_violation(figures)
     found[:, SHED] = shed
     for column, objective in enumerate(question.objectives, OBJECTIVE):
-        found[:, column] = loss_kw if objective == LOSS else objective.values(batch)
-    found[:, -1] = loss_kw
+        found[:, column] = objective.values(batch) + objective.weight_of(LOSS) * fees_kw
+    found[:, -1] = batch.loss_kw + fees_kw
     return found
 
 

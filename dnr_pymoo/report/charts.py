@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from dnr_pymoo.objectives import Objective
 from dnr_pymoo.objectives.operations import OPERATIONS
+from dnr_pymoo.report.words import title_of
 from dnr_pymoo.result import Result, State
 
 _STYLES: dict[str, dict[str, Any]] = {
@@ -95,7 +95,7 @@ def plot_convergence(result: Result, ax: Axes | None = None) -> Axes:
         ax.plot(history["generation"][line.index], line, drawstyle="steps-post", marker=".", ms=3, label=legend)
     if values.notna().any() and values.max() - values.min() < 1e-3 * abs(values.max()):
         ax.set_ylim(0.99 * values.min(), 1.01 * values.max())  # or the axis would magnify trifles
-    return _finished(ax, "generation", _title(objective) if feasible.any() else "violation of the limits")
+    return _finished(ax, "generation", title_of(objective) if feasible.any() else "violation of the limits")
 
 
 def plot_duration(result: Result, ax: Axes | None = None) -> Axes:
@@ -120,18 +120,14 @@ def plot_front(result: Result, ax: Axes | None = None) -> Axes:
     y, x, *further = values.reshape(-1, len(objectives)).T
     points = ax.scatter(x, y, c=further[0] if further else _STYLES["best"]["color"], zorder=3, label="front")
     if further:
-        ax.figure.colorbar(points, ax=ax, label=_title(objectives[2]))
+        ax.figure.colorbar(points, ax=ax, label=title_of(objectives[2]))
     present_y, present_x = _values(result.initial)[:2]
     ax.scatter(present_x, present_y, s=130, facecolors="none", edgecolors="#555555", label="present")
-    return _finished(ax, _title(objectives[1]), _title(objectives[0]), whole=objectives[1] == OPERATIONS)
+    return _finished(ax, title_of(objectives[1]), title_of(objectives[0]), whole=objectives[1] == OPERATIONS)
 
 
 def _values(state: State) -> list[float]:
     return [np.nan if value is None else value for value in state.objectives.values()]
-
-
-def _title(objective: Objective) -> str:
-    return f"{objective.title} ({objective.unit})" if objective.unit else objective.title
 
 
 def axes_or_new(ax: Axes | None) -> Axes:

@@ -13,7 +13,7 @@ from pathlib import Path
 from tqdm import tqdm
 
 from dnr_pymoo.common.errors import label, some
-from dnr_pymoo.report import fault_words, words
+from dnr_pymoo.report import fault_words, reliability_words, words
 from dnr_pymoo.report.headline import headline, verdict
 from dnr_pymoo.report.outage_words import ordered_by_hand, ordered_steps
 from dnr_pymoo.report.switching_order import PURPOSES, operation, purpose
@@ -90,8 +90,12 @@ def describe(result: Result, title: str, folder: Path) -> str:
     if result.question.outage:
         parts += _steps(result)
     parts += [aligned(words.comparison(result)), _paragraphs([words.bound_sentence(result)]), _changes(result)]
+    if result.best.reliability is not None:
+        worst = some((row[0] for row in reliability_words.causes(result)[1 : _MOST_ZONES + 1]), _MOST_ZONES)
+        parts.append(_paragraphs([f"The faults that cost most hours without supply: {worst or 'none'}."]))
     if result.front:
-        parts.append(f"The front:\n{aligned(words.front_rows(result, 12), text_columns=(5,))}")
+        rows = words.front_rows(result, 12)
+        parts.append(f"The front:\n{aligned(rows, text_columns=(len(rows[0]) - 1,))}")
         parts.append("The plan is for the first of these. For another, add plan_for=[its open elements].")
     parts.append(_paragraphs(words.violation_sentences(result.best.violations, 10)))
     parts.append(_paragraphs([f"Note: {note}" for note in result.notes]))
@@ -135,7 +139,8 @@ def _fault_study(result: Result) -> list[str]:
     assert result.faults is not None
     worst = fault_words.zones(result.faults)[:_MOST_ZONES]
     lines = [f"  {fault_words.what_fails(zone)}: {fault_words.outcome(result, zone[0])}" for zone in worst]
-    return [aligned(fault_words.counts(result)), _paragraphs(["The worst zones now (faults.csv has all):", *lines])]
+    counts = [*fault_words.counts(result), *reliability_words.energy_within_limits(result)]
+    return [aligned(counts), _paragraphs(["The worst zones now (faults.csv has all):", *lines])]
 
 
 def _paragraphs(texts: list[str]) -> str:

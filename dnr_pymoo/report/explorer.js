@@ -57,6 +57,13 @@ function byLoading(when) {
   return [buses.map(() => colours.open), ofBranch, [...scale, [colours.dead, "no rating, or dead"]]];
 }
 
+function byHours(when) {
+  const known = buses.flatMap((bus) => bus.hours).filter((hours) => hours !== null).sort((a, b) => a - b);
+  const [colour, scale] = ramp(known[0] ?? 0, known.at(-1) ?? 0, 2, "h a year");
+  const ofBus = buses.map(({ hours }) => (hours[when] === null ? colours.dead : colour(hours[when])));
+  return [ofBus, branches.map(({ ends }) => ofBus[ends[+(buses[ends[1]].hours[when] > buses[ends[0]].hours[when])]]), scale.slice(0, -1)];
+}
+
 // ---- Drawing
 
 function made(tag, attributes, ...children) {
@@ -79,7 +86,7 @@ function addByVerdict(add) {
 }
 
 function addByState(add, mode) {
-  const [ofBus, ofBranch, scale] = { feeder: byFeeder, voltage: byVoltage, loading: byLoading }[mode](+(step > 0));
+  const [ofBus, ofBranch, scale] = { feeder: byFeeder, voltage: byVoltage, loading: byLoading, "hours without supply": byHours }[mode](+(step > 0));
   branches.forEach((branch, at) => {
     if (isClosed(branch)) add(`line ${ofBranch[at]}`, branch);
     else if (data.showsTies) add(`tie ${colours.open}`, branch);
@@ -128,7 +135,8 @@ function describe(thing) {
   const both = (text) => lines.push(`${data.first}: ${text(0)}`, `after: ${text(1)}`);
   if (thing.low) {
     const [low, high] = [thing.low, thing.high].map((pair) => pair.map((voltage) => voltage?.toFixed(4)));
-    both((at) => (low[at] ? `${low[at]}${high[at] === low[at] ? "" : ` to ${high[at]}`} p.u.` : "no voltage"));
+    const off = (at) => (thing.hours ? `, ${thing.hours[at]} h a year without supply` : "");
+    both((at) => (low[at] ? `${low[at]}${high[at] === low[at] ? "" : ` to ${high[at]}`} p.u.${off(at)}` : "no voltage"));
   } else if (thing.ends) {
     lines.push(thing.ends.map((bus) => buses[bus].label).join(" to "));
     both((at) => (!thing.closed[at] ? "open" : thing.loading[at] === null ? "closed" : `closed, ${thing.loading[at]} % loaded`));

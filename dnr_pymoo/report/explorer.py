@@ -19,7 +19,7 @@ from dnr_pymoo.result import Result, Step
 _CONTROLS = """<div id="controls" class="controls" hidden>
 <input id="find" type="search" placeholder="Find by name" aria-label="Find by name or number">
 <label>Colour by
-<select id="colour">{verdict}<option>feeder</option><option>voltage</option><option>loading</option></select></label>
+<select id="colour">{options}</select></label>
 <span><button id="closer" aria-label="Zoom in">+</button><button id="further" aria-label="Zoom out">&minus;</button>
 <button id="whole">Whole</button></span>
 <span class="stepper"><button id="before">Before</button><button id="back" aria-label="Previous step">&larr;</button>
@@ -31,7 +31,7 @@ def explorer(result: Result, geography: Geography) -> str:
     layout, height = fitted(lay_out(result.wiring, result.best.open, geography))
     # In a script element, only "<" can end the data.
     data = json.dumps(_data(result, layout), separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
-    controls = _CONTROLS.format(verdict="" if result.faults is None else "<option>verdict</option>")
+    controls = _CONTROLS.format(options="".join(f"<option>{mode}</option>" for mode in _colourings(result)))
     caption, scale = "After the plan, with one colour per feeder.", ""
     if result.faults is not None:
         caption = "Faults in the present state, coloured by verdict."
@@ -42,6 +42,21 @@ def explorer(result: Result, geography: Geography) -> str:
         f'<p id="scale" class="legend">{scale}</p>{legend(result, layout)}'
         f'<script id="data" type="application/json">{data}</script>'
     )
+
+
+def _colourings(result: Result) -> Iterator[str]:
+    if result.faults is not None:
+        yield "verdict"
+    yield from ("feeder", "voltage", "loading")
+    if result.best.reliability is not None:
+        yield "hours without supply"
+
+
+def _hours(result: Result) -> dict[str, list[Any]]:
+    if (model := result.question.reliability) is None:
+        return {}
+    hours = [model.exposure(frozenset(state.open)).hours for state in (result.initial, result.best)]
+    return {"hours": _rounded(pd.DataFrame(np.column_stack(hours)), 3)}
 
 
 def _data(result: Result, layout: Layout) -> dict[str, Any]:
@@ -83,6 +98,7 @@ def _data(result: Result, layout: Layout) -> dict[str, Any]:
             "low": _rounded(buses[["initial_min_pu", "best_min_pu"]], 4),
             "high": _rounded(buses[["initial_max_pu", "best_max_pu"]], 4),
             "limits": _rounded(buses[["limit_min_pu", "limit_max_pu"]], 4),
+            **_hours(result),
         },
         "branches": {
             **named(branches.table, branches.element.tolist()),

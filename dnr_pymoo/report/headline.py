@@ -1,7 +1,9 @@
 """What a result says first: the answer to what was asked, and how much care it needs."""
 
+from collections.abc import Iterator
+
 from dnr_pymoo.common.errors import counted
-from dnr_pymoo.report import fault_words, outage_words
+from dnr_pymoo.report import fault_words, outage_words, reliability_words
 from dnr_pymoo.report.words import figure
 from dnr_pymoo.result import Result
 
@@ -30,6 +32,7 @@ def tone(result: Result) -> str:
         or any(violation.element for violation in result.before.violations)
         or not all(step.within_limits for step in result.steps)
         or any(action.purpose == "shed" for action in result.by_hand)
+        or bool(reliability_words.warning(result))
         or any(fault_words.needs_care(table) for table in studies)
     )
     return "caution" if needs_care else "good"
@@ -42,6 +45,7 @@ def verdict(result: Result) -> str:
         text += " But some steps of the plan BREAK LIMITS on the way."
     elif result.status == "feasible" and not all(step.within_limits for step in result.steps):
         text += " Some steps are beyond limits, but no further than the network is now."
+    text = " ".join(filter(None, [text, reliability_words.warning(result)]))
     if result.best.unsupplied_kw > 0:
         load = f"{counted(len(result.best.unsupplied_buses), 'bus')} with {result.best.unsupplied_kw:,.1f} kW of load"
         because = " within limits" if result.config["shed"] else ""
@@ -65,7 +69,15 @@ def _on_what_is_supplied(result: Result) -> str:
     text = f"Within limits after {operations}, with {amount} {'more' if change > 0 else 'less'} loss."
     if before.energy_kwh and after.energy_kwh is not None and change < 0:
         text += f" That saves {before.energy_kwh - after.energy_kwh:,.0f} kWh."
-    return text
+    return " ".join([text, *_on_other_gains(result)])
+
+
+def _on_other_gains(result: Result) -> Iterator[str]:
+    for objective in result.question.named_objectives:
+        before, after = (state.objectives[objective.name] for state in (result.before, result.best))
+        if objective.needs_failures and before is not None and after is not None and after < before:
+            title = objective.title[0].upper() + objective.title[1:]
+            yield f"{title} falls from {before:,.5g} to {after:,.5g} {objective.unit}."
 
 
 def _on_violations(result: Result) -> str:

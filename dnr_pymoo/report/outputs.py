@@ -16,7 +16,7 @@ from dnr_pymoo.report.tables import as_csv
 from dnr_pymoo.report.words import violation_sentences
 from dnr_pymoo.result import Result, Step
 
-_OPTIONAL = ("network.json", "switching.dss", "faults.csv", "faults_after.csv", "report.html")
+_OPTIONAL = ("network.json", "switching.dss", "faults.csv", "faults_after.csv", "reliability.csv", "report.html")
 _FILES = ("result.json", "history.csv", "switching.csv", *_OPTIONAL)
 
 
@@ -31,9 +31,10 @@ def write_outputs(folder: Path, result: Result, saved_net: bytes) -> None:
     name = result.export.file_name
     for earlier in set(_OPTIONAL) - {name}:
         (folder / earlier).unlink(missing_ok=True)  # another run's plan must not stay beside this one
-    for file_name, faults in (("faults.csv", result.faults), ("faults_after.csv", result.faults_after)):
-        if faults is not None:
-            write_atomically(folder / file_name, as_csv(faults))
+    tables = {"faults": result.faults, "faults_after": result.faults_after, "reliability": result.reliability}
+    for stem, table in tables.items():
+        if table is not None:
+            write_atomically(folder / f"{stem}.csv", as_csv(table))
     write_atomically(folder / name, saved_net)
     write_atomically(folder / "history.csv", as_csv(result.history))
     write_atomically(folder / "switching.csv", as_csv(_switching_table(result)))

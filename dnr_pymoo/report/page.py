@@ -15,7 +15,7 @@ from matplotlib.style import context
 
 from dnr_pymoo.common.errors import some
 from dnr_pymoo.grid.geography import Geography
-from dnr_pymoo.report import charts, fault_words, headline, html, outage_words, words
+from dnr_pymoo.report import charts, fault_words, headline, html, outage_words, reliability_words, words
 from dnr_pymoo.report.explorer import explorer
 from dnr_pymoo.report.switching_order import switching_order
 from dnr_pymoo.result import Result
@@ -66,13 +66,17 @@ def _sections(result: Result, geography: Geography, subject: str) -> Iterator[st
     if result.question.outage:
         yield html.heading("Notes") + html.bullets(result.notes) if result.notes else ""
         yield from _figures(result)
+    if result.best.reliability is not None:
+        yield html.heading("The faults that cost most") + html.table(reliability_words.causes(result), (0,), "wide")
+        yield html.paragraph("For each load's hours without supply, colour the map by hours, or see reliability.csv.")
     yield f'<div class="pair">{"".join(_charts(result))}</div>'
     if result.front:
         yield html.heading("Configurations on the front")
         yield html.paragraph(
             "The plan above is for the first. For another, run again with plan_for=[its open elements]."
         )
-        yield html.table(words.front_rows(result, 10_000), (5,), "wide")
+        rows = words.front_rows(result, 10_000)
+        yield html.table(rows, (len(rows[0]) - 1,), "wide")
     yield html.heading("Assumptions") + html.bullets([result.export.assumption, *_ASSUMPTIONS, *_conditions(result)])
     made_with = ", ".join(f"{name} {version}" for name, version in result.versions.items())
     yield html.heading("Search")
@@ -94,8 +98,11 @@ def _figures(result: Result) -> Iterator[str]:
 
 
 def _fault_study(result: Result, drawing: str) -> Iterator[str]:
-    yield html.table(fault_words.counts(result), (0,), name="counts")
+    counts = [*fault_words.counts(result), *reliability_words.energy_within_limits(result)]
+    yield html.table(counts, (0,), name="counts")
     yield drawing
+    if missing := reliability_words.missing_capacity(result):
+        yield html.heading("Where the limits add to the energy not supplied") + html.table(missing, (0,), "wide")
     if changes := fault_words.changes(result):
         tones = ["caution" if row[0] == "worse" else "" for row in changes[1:]]
         yield html.heading("What the new configuration changes") + html.table(changes, range(4), "wide", tones)
@@ -136,7 +143,10 @@ def _conditions(result: Result) -> Iterator[str]:
         yield "Controllers act in every state, each time from the stored positions. Loads and generation stay as given."
     else:
         yield "Loads, generation and tap positions stay as given while the plan is carried out."
-    yield f"Objectives: {', '.join(config['objectives'])}."
+    weights = f", with the weights {some(f'{weight:g}' for weight in config['weights'])}" if config["weights"] else ""
+    yield f"Objectives: {', '.join(config['objectives'])}{weights}."
+    if result.best.reliability is not None:
+        yield reliability_words.assumption(result)
     if config["limits"]["operations"] is not None:
         yield f"At most {config['limits']['operations']} operations."
     if config["operation_cost_kw"]:

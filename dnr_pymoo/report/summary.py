@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import math
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -14,6 +15,7 @@ from dnr_pymoo.report.tables import aligned, as_csv
 from dnr_pymoo.settings import ProblemSettings
 
 HIT_KW = 0.005
+_HIT_SHARE = 1e-4  # of any other objective
 
 _OF_BEST = ("loss_kw", "vm_min_pu", "vm_max_pu", "loading_percent", "operations", "energy_kwh", "unsupplied_kw")
 _OF_SEARCH = ("generations", "evaluations", "power_flows", "seconds", "seconds_to_best", "stop_reason")
@@ -32,8 +34,8 @@ def write_summary(folder: Path, records: Iterable[Mapping[str, Any]]) -> str:
     ordered = sorted(records, key=lambda record: record["job"])
     keys = list(dict.fromkeys(key for record in ordered for key in record["overrides"]))
     rows = [_row(record) | {"folder": Path(os.path.relpath(record["folder"], folder)).as_posix()} for record in ordered]
-    columns = dict.fromkeys(["job", *keys, "status", "hit", *_FIGURES, "exit_code", "error", "folder"])
-    jobs = pd.DataFrame(rows, columns=[*columns, "problem", "target"], dtype=object)
+    columns = dict.fromkeys(["job", *keys, "status", "hit", *_FIGURES, "exit_code", "error", "folder", "objective"])
+    jobs = pd.DataFrame(rows, columns=[*columns, "problem", "target", "is_loss"], dtype=object)
     jobs["hit"] = _hits(jobs)
     groups = _grouped(jobs, [key for key in keys if key != "seed" and jobs[key].nunique(dropna=False) > 1])
     write_atomically(folder / "summary.csv", as_csv(jobs[list(columns)]))
@@ -43,6 +45,14 @@ def write_summary(folder: Path, records: Iterable[Mapping[str, Any]]) -> str:
     if (off_kw > 0).any():
         text += f"\n\nLOAD STAYS OFF in {(off_kw > 0).sum()} of {len(jobs)} jobs, up to {off_kw.max():,.1f} kW."
     return text
+
+
+def minimised(config: Mapping[str, Any], state: Mapping[str, Any]) -> float:
+    """The first objective with the price of operations, or the weighted sum. Both arguments are as in `result.json`."""
+    values = [math.nan if value is None else value for value in state["objectives"].values()]
+    if config["weights"] is not None:
+        return sum(weight * value for weight, value in zip(config["weights"], values))
+    return values[0] + config["operation_cost_kw"] * state["operations"]
 
 
 def _cell(value: Any) -> str:
@@ -60,11 +70,12 @@ def _row(record: Mapping[str, Any]) -> dict[str, Any]:
     row |= {key: result["best"][key] for key in _OF_BEST} | {key: result["search"][key] for key in _OF_SEARCH}
     row |= {"status": result["status"], "proven": result["proven"], "initial_loss_kw": result["initial"]["loss_kw"]}
     row |= {"open": " ".join(map(str, result["best"]["open"])), "target": config["stop"]["target_kw"]}
+    row |= {"objective": minimised(config, result["best"]), "is_loss": config["objectives"] == ["loss"]}
     return row | {"problem": json.dumps([config.get(key) for key in _PROBLEM])}
 
 
 def _hits(jobs: pd.DataFrame) -> pd.Series:
-    """A feasible run hits if it reaches its target, or without one, the least loss of any job on its problem.
+    """A feasible run hits if it reaches its target, or without one, the best objective of any job on its problem.
 
     Load that is off saves loss. So a run misses if another leaves less off, or if it supplies nobody.
     """
@@ -74,7 +85,9 @@ def _hits(jobs: pd.DataFrame) -> pd.Series:
     loss = loss.where((loss > 0) | (off_kw == 0))
     least = loss.groupby(problem).transform("min")
     reached = (jobs["stop_reason"] == "target") | (loss <= jobs["target"].astype(float).fillna(least + HIT_KW))
-    return reached & loss.notna()
+    value = jobs["objective"].astype(float).where(loss.notna())
+    best = value.groupby(problem).transform("min")
+    return reached.where(jobs["is_loss"].eq(True), value <= best + _HIT_SHARE * best.abs()) & loss.notna()
 
 
 def _grouped(jobs: pd.DataFrame, swept: list[str]) -> pd.DataFrame:
@@ -83,6 +96,7 @@ def _grouped(jobs: pd.DataFrame, swept: list[str]) -> pd.DataFrame:
     measures["failed"] = jobs["status"] == "error"
     measures["infeasible"] = jobs["status"] == "infeasible"
     measures["unsupplied_kw"] = jobs["unsupplied_kw"].astype(float)
+    measures["objective"] = jobs["objective"].astype(float).where(jobs["status"] == "feasible")
     by = [jobs[key].astype(str) for key in swept] or [pd.Series(0, jobs.index)]
     groups = measures.groupby(by, sort=False).agg(
         runs=("hit", "size"),
@@ -95,5 +109,6 @@ def _grouped(jobs: pd.DataFrame, swept: list[str]) -> pd.DataFrame:
         std_generations=("generations", "std"),
         mean_seconds_to_best=("seconds_to_best", "mean"),
         mean_unsupplied_kw=("unsupplied_kw", "mean"),
+        **({} if jobs["is_loss"].ne(False).all() else {"mean_objective": ("objective", "mean")}),
     )
     return groups.reset_index(drop=not swept)

@@ -2,12 +2,19 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Collection
 
 import pandas as pd
 
 from dnr_pymoo.common.errors import counted, label, large_count, noun, some
+from dnr_pymoo.objectives import Objective
+from dnr_pymoo.objectives.balance import BALANCE
+from dnr_pymoo.objectives.loss import LOSS
+from dnr_pymoo.objectives.operations import OPERATIONS
+from dnr_pymoo.objectives.reliability import INDICES
+from dnr_pymoo.objectives.voltage import VOLTAGE
 from dnr_pymoo.report.replay import is_fault
-from dnr_pymoo.result import Result, Violation
+from dnr_pymoo.result import Result, State, Violation
 
 Row = list[str]
 
@@ -17,7 +24,7 @@ _STOPS = {
     "evaluations": "it had used its evaluations",
     "seconds": "its time was up",
     "target": "it had reached the target",
-    "converged": "the algorithm had converged by its fault test",
+    "converged": "the algorithm had converged by its own test",
     "exhausted": "it had tried every configuration",
     "interrupted": "it was interrupted",
 }
@@ -27,6 +34,13 @@ _LIMITS = {
     "loading_percent": ("Loading above its limit (loading_percent)", ".1f", " %"),
     "max_p_mw": ("Power above the source's size (max_p_mw)", ".3f", " MW"),
 }
+
+_INDICES = [
+    ("SAIFI (interruptions a year)", "saifi", 4),
+    ("SAIDI (h a year)", "saidi_h", 4),
+    ("CAIDI (h)", "caidi_h", 3),
+    ("Energy not supplied (kWh a year)", "ens_kwh", 1),
+]
 
 
 def figure(value: float | None, digits: int) -> str:
@@ -57,8 +71,34 @@ def comparison(result: Result) -> list[Row]:
     ]
     if all(state.loading_percent is None for state in states.values()):
         rows.append(["Loading (%)", *["no ratings"] * len(states)])
+    rows += [[title, *(_index(state, key, digits) for state in states.values())] for title, key, digits in _INDICES]
+    rows += [
+        [title_of(objective), *(_value(state, objective) for state in states.values())]
+        for objective in _further_objectives(result, shown=INDICES)
+    ]
     rows.append(["Limits broken", *(f"{len(state.violations):,}" for state in states.values())])
     return [["", *states], *(row for row in rows if set(row[1:]) != {"-"})]
+
+
+def _index(state: State, key: str, digits: int) -> str:
+    return figure(None if state.reliability is None else getattr(state.reliability, key), digits)
+
+
+def title_of(objective: Objective) -> str:
+    return f"{objective.title} ({objective.unit})" if objective.unit else objective.title
+
+
+def _further_objectives(result: Result, shown: Collection[Objective] = ()) -> list[Objective]:
+    """Those that the figures of a power flow do not show."""
+    objectives = dict.fromkeys([*result.question.named_objectives, *result.question.objectives])
+    return [objective for objective in objectives if objective not in (LOSS, OPERATIONS, VOLTAGE, BALANCE, *shown)]
+
+
+def _value(state: State, objective: Objective) -> str:
+    values = [(state.objectives.get(term.name), weight) for term, weight in objective.terms or [(objective, 1.0)]]
+    if any(value is None for value, _ in values):
+        return "-"
+    return f"{sum(weight * (value or 0.0) for value, weight in values):,.6g}"
 
 
 def worst_steps(series: pd.DataFrame) -> list[Row]:
@@ -77,7 +117,9 @@ def worst_steps(series: pd.DataFrame) -> list[Row]:
 
 
 def front_rows(result: Result, most_open: int) -> list[Row]:
-    heading = ["loss (kW)", "operations", "lowest p.u.", "highest p.u.", "loading (%)", "open"]
+    heading = ["loss (kW)", "operations", "lowest p.u.", "highest p.u.", "loading (%)"]
+    further = _further_objectives(result)
+    heading += [*map(title_of, further), "open"]
     return [heading] + [
         [
             figure(state.loss_kw, 2),
@@ -85,6 +127,7 @@ def front_rows(result: Result, most_open: int) -> list[Row]:
             figure(state.vm_min_pu, 4),
             figure(state.vm_max_pu, 4),
             figure(state.loading_percent, 1),
+            *(_value(state, objective) for objective in further),
             some(state.open, most_open),
         ]
         for state in result.front
@@ -108,7 +151,12 @@ def search_sentence(result: Result) -> str:
     if search.stop_reason == "given" or search.configurations == 1:
         return f"The network has {size}. No search was run."
     standing = "The result is proven optimal." if result.proven else "The result is the best found."
-    if result.export.has_bound and not (result.proven or result.config["prove"] or result.config["shed"]):
+    is_of_loss = LOSS in result.question.objectives
+    if (
+        is_of_loss
+        and result.export.has_bound
+        and not (result.proven or result.config["prove"] or result.config["shed"])
+    ):
         standing += " prove=60 would say how far from optimal it can be."
     effort = f"{counted(search.generations, 'generation')} and {counted(search.evaluations, 'evaluation')}"
     return (

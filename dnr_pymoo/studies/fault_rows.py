@@ -11,6 +11,7 @@ from dnr_pymoo.grid.limits import Limits
 from dnr_pymoo.grid.question import Question
 from dnr_pymoo.grid.switching.wiring import Element, Id, Wiring
 from dnr_pymoo.result import State, Violation
+from dnr_pymoo.studies import fault_energy
 from dnr_pymoo.studies.claims import is_best_restoration
 from dnr_pymoo.studies.plan.by_hand import as_notes, to_isolate
 from dnr_pymoo.studies.plan.order import switching_steps
@@ -48,6 +49,7 @@ _COLUMNS = {
     "reclose": object,
     "attempt": object,
     **{f"{column}_names": object for column in _TEXTS},
+    **dict.fromkeys(fault_energy.COLUMNS, float),
 }
 
 

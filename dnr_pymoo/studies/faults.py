@@ -1,7 +1,9 @@
 """Each fault in turn: what trips, how to isolate it, how to restore supply, and what stays off."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,11 +15,12 @@ from dnr_pymoo.common.errors import InputError, some
 from dnr_pymoo.common.remarks import remark
 from dnr_pymoo.grid.limits import Limits
 from dnr_pymoo.grid.switching.isolation import isolate
-from dnr_pymoo.grid.switching.wiring import Element
+from dnr_pymoo.grid.switching.wiring import Element, Id
 from dnr_pymoo.objectives.operations import OPERATIONS
 from dnr_pymoo.result import State
 from dnr_pymoo.settings import Settings
 from dnr_pymoo.studies.answering import answer
+from dnr_pymoo.studies.fault_energy import LeftOff, energy_columns, left_off
 from dnr_pymoo.studies.fault_rows import fault_row, fault_table, row_without_answer
 from dnr_pymoo.studies.few_operations import FewOperations, fewest_of_all
 from dnr_pymoo.studies.held_limits import Held
@@ -36,20 +39,34 @@ class _Study:
     explore: FewOperations
     searching: Searching
 
-    def __call__(self, fault: Element) -> dict[str, Any]:
+    def __call__(self, fault: Element) -> tuple[dict[str, Any], LeftOff | None]:
+        intact = self.backend.question
         try:
-            return fault_row(self._restoration(fault), self.limits, self.held, self.backend.question.graph.notes)
+            finding = self._restoration(fault, self.searching, intact.permit.movable)
+            off = None
+            if intact.reliability is not None:
+                off = left_off(intact, fault, finding, partial(self._with_load_off, fault, finding))
+            finding = finding if finding.best.is_feasible else fewest_of_all(finding)
+            return fault_row(finding, self.limits, self.held, intact.graph.notes), off
         except InputError as error:
-            return row_without_answer(str(error))
+            return row_without_answer(str(error)), None
+
+    def _with_load_off(self, fault: Element, known: Finding, movable: list[Id] | None) -> Finding:
+        if movable is None and self.searching.may_shed:
+            return known
+        searching = replace(self.searching, may_shed=True)
+        return self._restoration(fault, searching, self.backend.question.permit.movable if movable is None else movable)
 
     def _hold(self, finding: Finding) -> Held | None:
         return None if self.held is None else Held(self.held)
 
-    def _restoration(self, fault: Element) -> Finding:
-        question = self.backend.question.after_outage([fault], self.limits)
-        model = self.backend.fast_model(replace(question, objectives=(OPERATIONS,), operation_cost_kw=0.0))
-        finding = answer(self.searching, model, self.explore, self._hold)
-        return finding if finding.best.is_feasible else fewest_of_all(finding)
+    def _restoration(self, fault: Element, searching: Searching, movable: Sequence[Id] | None) -> Finding:
+        intact = self.backend.question
+        question = intact.about(intact.found, replace(intact.permit, outage=[fault], movable=movable))
+        question = replace(
+            question, limits=self.limits, objectives=(OPERATIONS,), operation_cost_kw=0.0, reliability=None
+        )
+        return answer(searching, self.backend.fast_model(question), self.explore, self._hold)
 
 
 def faulted_elements(backend: Backend, settings: Settings) -> list[Element]:
@@ -93,10 +110,10 @@ def _studied(
     study = _Study(backend, limits, held, explore, Searching(settings.seed, Hooks().interrupted, settings.shed))
     answers = spread(study, [in_zone[0] for in_zone in zones], settings.n_jobs, hooks.interrupted, title)
     rows = {
-        fault: row | {"zone": number}
-        for number, (in_zone, row) in enumerate(zip(zones, answers), 1)
+        fault: outcome[0] | {"zone": number} | energy_columns(question, fault, outcome[1])
+        for number, (in_zone, outcome) in enumerate(zip(zones, answers), 1)
         for fault in in_zone
-        if row is not None
+        if outcome is not None
     }
     if missing := [wiring.label(*fault) for fault in faults if fault not in rows]:
         remark(f"The study of {title} was interrupted, and lacks {some(missing)}.")

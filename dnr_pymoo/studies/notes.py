@@ -10,6 +10,7 @@ from dnr_pymoo.result import Export, State, Step
 from dnr_pymoo.settings import Settings
 from dnr_pymoo.studies.plan.by_hand import as_notes, to_isolate
 from dnr_pymoo.studies.plan.plan import Plan
+from dnr_pymoo.studies.reliability import reliability_notes
 from dnr_pymoo.studies.shedding import who_stays_off
 from dnr_pymoo.studies.states import Assessor
 
@@ -42,7 +43,7 @@ def notes(
         yield "No radial configuration that was tried has a power-flow solution, so the network stays meshed as it is."
     if trouble := model.reference.trouble:
         yield f"Some states that were tried count as having no solution. {trouble}"
-    yield from model.notes()
+    yield from (*model.notes(), *reliability_notes(question))
     if not question.graph.has_choice_of_feeders and not (settings.shed and question.outage):
         yield _nothing_to_choose(backend, settings)
     yield from _on_supply(question, best)

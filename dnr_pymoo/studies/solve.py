@@ -26,6 +26,7 @@ from dnr_pymoo.studies.held_limits import hold_incurable
 from dnr_pymoo.studies.lower_bound import with_bound
 from dnr_pymoo.studies.notes import notes
 from dnr_pymoo.studies.plan.plan import NO_PLAN, make_plan
+from dnr_pymoo.studies.reliability import by_load
 from dnr_pymoo.studies.run.configuration import as_recorded, problem_settings, settle
 from dnr_pymoo.studies.run.explorer import AlgorithmExplorer, not_converging
 from dnr_pymoo.studies.run.hooks import Hooks
@@ -118,6 +119,7 @@ def solve_with(
             branches=branches,
             series=assessor.series(present, chosen),
             switching_dss=export.script,
+            reliability=by_load(question, chosen),
             _before=assessor.before_outage() if question.outage else None,
             _by_hand=plan.by_hand,
             _isolated_after=plan.isolated_after,

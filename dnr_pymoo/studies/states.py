@@ -1,5 +1,7 @@
 """Any state of the network, solved by the reference solver and put into words and figures."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -10,8 +12,8 @@ from dnr_pymoo.grid.limits import as_power, worst_case
 from dnr_pymoo.grid.question import Question
 from dnr_pymoo.grid.solution import Solution, worst
 from dnr_pymoo.grid.switching.wiring import Id, Wiring
-from dnr_pymoo.objectives import Batch
 from dnr_pymoo.result import State, Violation
+from dnr_pymoo.studies.reliability import reliability_of
 
 # A network of which more than this share of the load is out of reach, without any outage, has been misread.
 _MOST_OUT_OF_REACH = 0.5
@@ -45,7 +47,11 @@ class Assessor:
 
     def before_outage(self) -> State:
         found = self.question.found
-        return self._described(found, found.present, self.reference.solve_before_outage(), 0, [])
+        state = self._described(found, found.present, self.reference.solve_before_outage(), 0, [])
+        if self.question.reliability is None:
+            return state
+        intact = self.question.after_outage([], self.limits)
+        return replace(state, reliability=reliability_of(intact, found.present))
 
     def adds_violation(self, state: State, slack: float) -> bool:
         """Whether it is further beyond any limit than the network before the outage and the plan."""
@@ -82,6 +88,7 @@ class Assessor:
             unsupplied_kw=unsupplied_kw,
             energy_kwh=None if hours is None or loss_kw is None else loss_kw * hours,
             objectives=self._objectives(opened, operations, solution),
+            reliability=reliability_of(question, opened),
         )
 
     def violations(self, solution: Solution) -> list[Violation]:
@@ -141,10 +148,12 @@ class Assessor:
 
     def _objectives(self, opened: frozenset[Id], operations: int, solution: Solution | None) -> dict[str, float | None]:
         question = self.question
-        batch = Batch(question.graph.open_edges(opened)[None], np.array([operations]), question.figures(solution)[None])
+        batch = question.batch(
+            question.graph.open_edges(opened)[None], question.figures(solution)[None], np.array([operations])
+        )
         return {
             objective.name: None if solution is None else known(objective.values(batch)[0])
-            for objective in question.objectives
+            for objective in question.named_objectives
         }
 
     def _lack_of_supply(self, cut_off: Array) -> list[Violation]:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .flow import solve_flows
+from .interruptions import indices
 
 
 class Situation:
@@ -245,6 +246,15 @@ class BruteForce(Figures):
     def __init__(self, situation):
         super().__init__(situation, situation.allowed_states())
         self.situation = situation
+        names, weights = situation.settings.get("objectives", ["loss"]), situation.settings.get("weights")
+        if {"saifi", "saidi", "ens"} & set(names):
+            values = np.array([indices(situation, state) for state in self.states])
+            self.objectives |= dict(zip(("saifi", "saidi", "ens"), values.T))
+        if weights:
+            self.objectives["sum"] = sum(
+                weight * self.objectives[name] for name, weight in zip(names, weights) if weight
+            )
+        self.asked = ["sum"] if weights else names
         self.is_full = (self.live == self.live.any(axis=0)).all(axis=1)
         may_shed = situation.settings.get("shed", False) and bool(situation.outage)
         self.is_candidate = self.is_full | may_shed

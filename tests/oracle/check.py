@@ -4,6 +4,7 @@ import numpy as np
 
 from .brute_force import BruteForce, Figures, Situation
 from .check_faults import check_faults
+from .check_reliability import check_reliability
 from .check_steps import check_steps
 from .comparing import as_state, is_close, is_less, was_within_limits
 from .draws import draw
@@ -31,6 +32,7 @@ def check_result(grid, settings, result):
         assert result.best.open == settings["plan_for"]
     if result.proven or settings.get("local_search", True) and "plan_for" not in settings:
         check_answer(truth, row, result)
+    check_reliability(situation, result)
     check_bound(truth, result)
     check_steps(situation, result)
     check_faults(grid, settings, result)
@@ -47,7 +49,7 @@ def check_figures(situation, state):
 
 
 def check_answer(truth, row, result):
-    objectives = truth.situation.settings.get("objectives", ["loss"])
+    objectives = truth.asked
     if not truth.is_good.any():
         check_least_bad(truth, row, objectives[0], result)
         return

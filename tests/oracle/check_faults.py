@@ -3,6 +3,7 @@
 import numpy as np
 
 from .brute_force import BruteForce, Figures, Situation
+from .check_reliability import check_energy
 from .comparing import as_state, is_close, replay, was_within_limits
 
 
@@ -32,6 +33,8 @@ def check_fault(grid, settings, fault):
     true = replay(situation, operations)
     row = truth.row_of(true.states[-1])
     where = f"fault {item}"
+    if grid.failures:
+        check_energy(grid, settings, fault, item)
     assert truth.is_candidate[row], f"{where} leaves off what could be supplied"
     assert is_close(fault.interrupted_kw, true.unsupplied_kw[0]), f"{where} interrupts {true.unsupplied_kw[0]} kW"
     assert is_close(fault.unsupplied_kw, true.unsupplied_kw[-1]) and is_close(fault.loss_kw, true.loss_kw[-1]), where

@@ -30,6 +30,8 @@ def draw(seed):
     grid = _draw_grid(dice)
     settings = _draw_problem(dice, grid)
     _draw_outage_details(dice, grid, settings)
+    if Dice([seed, 1]).chance(0.35):
+        draw_reliability(Dice([seed, 2]), grid, settings)
     return grid, settings | _draw_search(dice, grid, settings)
 
 
@@ -141,6 +143,28 @@ def _draw_outage_details(dice, grid, settings):
         settings["planned"] = dice.chance(0.35)
 
 
+def draw_reliability(dice, grid, settings):
+    if "outage" not in settings and "faults" not in settings:
+        for switch in grid.switches:
+            switch.kind = dice.pick("CB", "fuse", "fuse", "LBS", "LBS", "LBS", None)
+            switch.remote = dice.chance(0.35)
+    if dice.chance(0.5):
+        settings["remote"] = dice.some(range(len(grid.present)), dice.pick(2, 3, 5))
+    branches = [("branch", number) for number in range(len(grid.lines) + len(grid.transformers))]
+    buses = [("bus", number) for number in range(grid.n_buses) if dice.chance(0.25)]
+    grid.failures = {node: (dice.between(0.01, 0.5), dice.pick(0.5, 4, 5, 30)) for node in branches + buses}
+    grid.customers = {bus: dice.pick(1, 20, 150, 400) for bus in grid.loads if dice.chance(0.8)}
+    if dice.chance(0.4):
+        settings["reliability"] = {"switching_h": dice.pick(0.25, 2), "remote_h": dice.pick(0, 0.05, 0.3)}
+    if dice.chance(0.7):
+        settings.pop("operation_cost_kw", None)
+        index = dice.pick("saifi", "saidi", "ens")
+        settings["objectives"] = dice.pick([index], [index], ["loss", index], [index, "operations"], ["voltage", index])
+        if len(settings["objectives"]) > 1 and (settings.get("shed") or dice.chance(0.6)):
+            typical = {"loss": 100, "operations": 10, "voltage": 0.05, "saifi": 1, "saidi": 3, "ens": 10_000}
+            settings["weights"] = [dice.between(0.1, 1) / typical[name] for name in settings["objectives"]]
+
+
 def _draw_load_cases(dice, grid):
     count = dice.pick(2, 2, 3)
     table = {"hours": dice.between(1, 10, count), "load": dice.between(0.3, 1.2, count)}
@@ -152,7 +176,7 @@ def _draw_load_cases(dice, grid):
 
 def _draw_search(dice, grid, problem):
     search = {"seed": dice.pick(1, 2, 3), "n_jobs": 1, "stop": {"generations": 1}}
-    if len(problem.get("objectives", [])) > 1:
+    if len(problem.get("objectives", [])) > 1 and "weights" not in problem:
         search["algorithm"] = dice.pick("nsga2", "exhaustive")
     elif dice.chance(0.1) and not problem.get("shed"):
         truth = BruteForce(Situation(grid, problem))

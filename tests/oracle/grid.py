@@ -50,6 +50,8 @@ class Grid:
     generation: dict = field(default_factory=dict)
     priorities: dict = field(default_factory=dict)  # by bus
     percent_after_outage: float | None = None  # the lines' rating then
+    failures: dict = field(default_factory=dict)  # the rate and the repair time, by ("bus" or "branch", number)
+    customers: dict = field(default_factory=dict)  # by bus
 
     @property
     def element(self):
@@ -94,4 +96,11 @@ class Grid:
                 create(net, list(powers), mva.real, mva.imag)
         if self.priorities:
             net.load["priority"] = [self.priorities.get(bus, np.nan) for bus in self.loads]
+        if self.customers:
+            net.load["customers"] = [self.customers.get(bus, np.nan) for bus in self.loads]
+        for (kind, number), values in self.failures.items():
+            table, row = (net.bus, number) if kind == "bus" else (net.line, number)
+            if kind == "branch" and number >= len(self.lines):
+                table, row = net.trafo, number - len(self.lines)
+            table.loc[row, ["failures_per_year", "repair_h"]] = values
         return net

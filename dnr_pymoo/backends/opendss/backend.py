@@ -12,6 +12,7 @@ from dnr_pymoo.backends.opendss.cases import Cases, read_day, read_table
 from dnr_pymoo.backends.opendss.demand import read_demand
 from dnr_pymoo.backends.opendss.estimate_model import EstimateModel
 from dnr_pymoo.backends.opendss.export import ScriptExport
+from dnr_pymoo.backends.opendss.failures import read_failures
 from dnr_pymoo.backends.opendss.feeder import Feeder
 from dnr_pymoo.backends.opendss.library import library
 from dnr_pymoo.backends.opendss.model import DIGEST_PREFIX, Model
@@ -23,11 +24,12 @@ from dnr_pymoo.backends.opendss.wiring import switchless_ends, wire
 from dnr_pymoo.backends.reference_model import ReferenceModel
 from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.common.errors import InputError, counted, some, suggest
-from dnr_pymoo.common.figures import LOSS_ALONE
+from dnr_pymoo.common.figures import LOSS_ALONE, RISK_AND_LOSS, RISK_FIRST
 from dnr_pymoo.grid.limits import DEFAULT_LOADING_PERCENT, DEFAULT_VM_MAX_PU, DEFAULT_VM_MIN_PU, Limits
 from dnr_pymoo.grid.posing import permit_of, posed
 from dnr_pymoo.grid.question import Question
-from dnr_pymoo.grid.switching.rules import Permit, build_switch_graph
+from dnr_pymoo.grid.reliability.failures import failures_of
+from dnr_pymoo.grid.switching.rules import Permit
 from dnr_pymoo.grid.switching.wiring import Element, Id
 from dnr_pymoo.result import Export
 from dnr_pymoo.settings import PROFILES, ProblemSettings
@@ -59,7 +61,9 @@ class OpenDssBackend(Backend):
         demand = read_demand(self.survey, self.wired, load_cases)
         has_ratings = any(part.amps > 0 for part in wired.branches)
         limits = self._limits(bool(permit.outage))
-        self.question = posed(settings, wiring, permit, limits, load_cases, demand, self.survey.controls, has_ratings)
+        failures = failures_of(read_failures(self.survey, self.wired, self.notes), wiring, settings, self.notes)
+        controls = self.survey.controls
+        self.question = posed(settings, wiring, permit, limits, load_cases, demand, controls, has_ratings, failures)
         self.notes += [*self.question.graph.notes, *self._doubts()]
 
     def _cases(self) -> Cases | None:
@@ -168,7 +172,7 @@ class OpenDssBackend(Backend):
         in_service[found.lines] = ~found.among(state)
         wiring = replace(found, in_service=in_service)
         other.wired = self.wired._replace(wiring=wiring)
-        other.question = replace(self.question, found=wiring, graph=build_switch_graph(wiring, self.question.permit))
+        other.question = self.question.about(wiring, self.question.permit)
         return other
 
     def limits_after_outage(self) -> Limits:
@@ -184,7 +188,7 @@ class OpenDssBackend(Backend):
         estimate = EstimateModel(question, self._reference(question))
         if self.settings.engine == estimate.reference.name:
             return ReferenceModel(estimate)
-        if any(objective.goal != LOSS_ALONE for objective in question.objectives):
+        if any(objective.goal not in (LOSS_ALONE, RISK_FIRST, RISK_AND_LOSS) for objective in question.objectives):
             return ReferenceModel(estimate, "the estimate ranks only by the loss")
         return estimate
 

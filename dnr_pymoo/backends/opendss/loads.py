@@ -18,13 +18,14 @@ class Loads(NamedTuple):
     load: Array  # by phase of a load, as are the next two
     nodes: Array  # the two between which it lies
     volts: Array  # its rated voltage
+    customers: Array  # by load
 
 
 def read_loads(circuit: Circuit) -> Loads:
     api, element = circuit.api, circuit.element
     multiplier, has_growth = api.Solution.LoadMult, api.Solution.Year != 0
     names: list[str] = []
-    kws, statuses, daily = [], [], []
+    kws, statuses, daily, customers = [], [], [], []
     phases: list[tuple[int, int, int, float]] = []
     for load in api.Loads:
         kw, status = load.kW, load.Status
@@ -40,10 +41,12 @@ def read_loads(circuit: Circuit) -> Loads:
         names.append(load.Name)
         kws.append(max(kw, 0.0))
         statuses.append(status)
+        customers.append(max(load.NumCust, 0))
         daily.append("" if status == _FIXED else load.daily.lower())
     table = np.array(phases).reshape(-1, 4)
     numbers = table[:, :3].astype(np.int64)
-    return Loads(names, np.array(kws), np.equal(statuses, _VARIABLE), daily, numbers[:, 0], numbers[:, 1:], table[:, 3])
+    by_phase = numbers[:, 0], numbers[:, 1:], table[:, 3]
+    return Loads(names, np.array(kws), np.equal(statuses, _VARIABLE), daily, *by_phase, np.array(customers, float))
 
 
 def _kw_from_admittance(element: Any, volts: float, phases: int) -> float:

@@ -15,13 +15,19 @@ _FROM_A_CODE = ["Ratings", "NormAmps", "EmergAmps"]  # what a linecode or geomet
 Stated = dict[str, Any]  # the properties that were set, in the order in which they were
 
 
+def read_stated(circuit: Circuit) -> dict[str, Stated]:
+    """Of the branches and their codes, by class.name in lower case."""
+    found: dict[str, Stated] = {}
+    for kind in _CLASSES:
+        if circuit.names(kind):
+            objects = json.loads(circuit.dss.ActiveClass.ToJSON())
+            found |= {f"{kind}.{stated['Name'].lower()}": stated for stated in objects}
+    return found
+
+
 class Ratings:
-    def __init__(self, circuit: Circuit) -> None:
-        self._stated: dict[str, Stated] = {}
-        for kind in _CLASSES:
-            if circuit.names(kind):
-                objects = json.loads(circuit.dss.ActiveClass.ToJSON())
-                self._stated |= {f"{kind}.{stated['Name'].lower()}": stated for stated in objects}
+    def __init__(self, circuit: Circuit, stated: dict[str, Stated]) -> None:
+        self._stated = stated
         self._commands = defaultdict(list)
         for command in circuit.model.commands:
             self._commands[command.target].append(command.text)

@@ -8,10 +8,11 @@ import numpy as np
 
 from dnr_pymoo.backends.opendss import library as engine
 from dnr_pymoo.backends.opendss.circuit import Circuit, Flow, loaded
+from dnr_pymoo.backends.opendss.fault_rates import FaultRate, fault_rate
 from dnr_pymoo.backends.opendss.loads import Loads, read_loads
 from dnr_pymoo.backends.opendss.model import Model
 from dnr_pymoo.backends.opendss.positions import Regulator
-from dnr_pymoo.backends.opendss.ratings import Ratings
+from dnr_pymoo.backends.opendss.ratings import Ratings, read_stated
 from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.common.errors import InputError, some
 from dnr_pymoo.common.graphs import loop_closers
@@ -30,6 +31,7 @@ class Part(NamedTuple):
     emergency_amps: float = np.nan
     is_switch: bool = False
     is_conductor: bool = False  # a line without switch=yes, so that any switch of it lies at one end
+    fault_rate: FaultRate = FaultRate()
 
 
 @dataclass(frozen=True)
@@ -148,7 +150,8 @@ def _parts(circuit: Circuit, notes: list[str]) -> Iterator[Part]:
     if not api.PDElements.Count:
         return
     sizes = api.PDElements.AllNumConductors * api.PDElements.AllNumTerminals
-    ratings = Ratings(circuit)
+    stated = read_stated(circuit)
+    ratings = Ratings(circuit, stated)
     switches = {line.Name for line in api.Lines if line.IsSwitch}
     idle = []
     for name, first in zip(api.PDElements.AllNames, (sizes.cumsum() - sizes).tolist()):
@@ -162,7 +165,8 @@ def _parts(circuit: Circuit, notes: list[str]) -> Iterator[Part]:
             part = part._replace(
                 is_switch=not is_conductor or part.name in circuit.controlled, is_conductor=is_conductor
             )
-        yield part._replace(first=first, amps=amps, emergency_amps=emergency_amps)
+        rate = fault_rate(name.lower(), stated)
+        yield part._replace(first=first, amps=amps, emergency_amps=emergency_amps, fault_rate=rate)
     if idle:
         notes.append(f"Left alone: {some(idle)}, because it is disabled or open, and is no line.")
 

@@ -10,10 +10,11 @@ from dnr_pymoo.backends.backend import Backend, Effort, NoBound, Proof
 from dnr_pymoo.backends.fast_model import FastModel
 from dnr_pymoo.backends.pandapower.bound.proof import Prover
 from dnr_pymoo.backends.pandapower.export import NetExport
-from dnr_pymoo.backends.pandapower.net.demand import bad_values, read_demand
+from dnr_pymoo.backends.pandapower.net.demand import bad_values, doubts_on_loads, read_demand
 from dnr_pymoo.backends.pandapower.net.digests import PLANNING_COLUMNS, format_1_digest, net_digest
 from dnr_pymoo.backends.pandapower.net.doubts import doubts, without_clashes
 from dnr_pymoo.backends.pandapower.net.elements import find, find_outages, flags
+from dnr_pymoo.backends.pandapower.net.failures import read_failures
 from dnr_pymoo.backends.pandapower.net.gear import doubts_on_gear
 from dnr_pymoo.backends.pandapower.net.limits import build_limits, has_ratings
 from dnr_pymoo.backends.pandapower.net.mending import mend, with_stand_ins
@@ -34,6 +35,7 @@ from dnr_pymoo.grid.limits import Limits
 from dnr_pymoo.grid.load_cases import LoadCases
 from dnr_pymoo.grid.posing import permit_of, posed
 from dnr_pymoo.grid.question import Question
+from dnr_pymoo.grid.reliability.failures import failures_of
 from dnr_pymoo.grid.switching.wiring import Element, Id
 from dnr_pymoo.result import Export
 from dnr_pymoo.settings import PROFILES, ProblemSettings
@@ -61,13 +63,12 @@ class PandapowerBackend(Backend):
         limits = build_limits(net, wiring, settings.limits, bool(permit.outage), on_limits)
         cases = self._load_cases()
         controls = settings.controls is True and bool(flags(net.controller).any())
-        self.question = posed(
-            settings, wiring, permit, limits, cases, read_demand(net, cases), controls, has_ratings(net)
-        )
+        demand = read_demand(net, cases)
+        failures = failures_of(read_failures(net, wiring), wiring, settings, self.notes)
+        self.question = posed(settings, wiring, permit, limits, cases, demand, controls, has_ratings(net), failures)
         graph = self.question.graph
         self.notes += [*graph.notes, *doubts(net, graph, settings.controls is True), *on_limits, *doubts_on_gear(net)]
-        faults = (bad_values(net, column) for column in ("priority", "customers"))
-        self.notes += [f"In the loads, {fault}. It counts as 1." for fault in faults if fault]
+        self.notes += doubts_on_loads(net)
 
     def _load_cases(self) -> LoadCases | None:
         source = self.settings.scenarios

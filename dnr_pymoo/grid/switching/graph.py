@@ -129,6 +129,12 @@ class SwitchGraph:
             closed &= ~leaves
         return in_tree & ~closed
 
+    def with_idle_spares(self, opened: Array) -> Array:
+        """Rows of all the edges that are really open. A row is filled up with one of its own."""
+        if not len(self.spare_edges) or not opened.size:
+            return np.ascontiguousarray(opened, INDEX)
+        return np.hstack([opened, np.where(self.idle(opened), self.spare_edges, opened[:, :1])]).astype(INDEX)
+
     def closed_edges(self, opened: Array) -> Array:
         closed = np.ones(len(self.edges), bool)
         closed[opened] = False

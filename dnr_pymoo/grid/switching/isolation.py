@@ -109,12 +109,12 @@ def _zone(wiring: Wiring, faulted: Array, from_lines: Array, from_others: Array)
     seeds = faulted & wiring.in_service
     zone = faulted | joined(wiring.n_vertices, ends[from_lines], np.flatnonzero(seeds & is_line))
     if (seeds & ~is_line).any():
-        passable = from_others & ~_switched_by_hand(wiring)[ends[:, 1]]
+        passable = from_others & ~switched_by_hand(wiring)[ends[:, 1]]
         zone |= joined(wiring.n_vertices, ends[passable], np.flatnonzero(seeds & ~is_line))
     return zone
 
 
-def _switched_by_hand(wiring: Wiring) -> Array:
+def switched_by_hand(wiring: Wiring) -> Array:
     """By vertex: a transformer without a switch that a step could name. It is taken to have one on each side."""
     by_hand = np.isin(wiring.table, TRANSFORMERS) & wiring.in_service
     if wiring.element == "switch":
@@ -129,7 +129,7 @@ def _transformers_by_hand(wiring: Wiring, faulted: Array, zone: Array) -> Array:
     """Those of them that have failed, or at which the zone ends."""
     ends = wiring.joints
     borders = np.isin(np.arange(wiring.n_vertices), ends[(zone & wiring.in_service)[ends[:, 0]], 1]) & ~zone
-    return _switched_by_hand(wiring) & (faulted | borders)
+    return switched_by_hand(wiring) & (faulted | borders)
 
 
 def _by_hand(wiring: Wiring, zone: Array, transformers: Array, loose_ends: Array) -> Iterator[str]:

@@ -32,8 +32,7 @@ def trip(wiring: Wiring, isolation: Isolation) -> Trip:
     ends = wiring.joints
     closed = wiring.closed_joints(wiring.present) & wiring.in_service[ends].all(axis=1)
     switches, lines = (gear["breaker"] | gear["fuse"] for gear in (wiring.switches, wiring.line_gear))
-    real = wiring.any_switch(switches)
-    real[: 2 * wiring.n_lines] |= lines.repeat(2)
+    real = devices_at(wiring, "breaker") | devices_at(wiring, "fuse")
     fault = np.flatnonzero(isolation.zone & wiring.live(closed))
     lost = isolation.zone[wiring.sources]
 
@@ -61,6 +60,13 @@ def trip(wiring: Wiring, isolation: Isolation) -> Trip:
     reclosed = [index for index in tripped if index not in isolation.opened]
     notes = list(_notes(unnamed, is_assumed=bool((opening & ~real).any())))
     return Trip(after, tripped, reclosed, [device for device, closes in unnamed.items() if closes], notes)
+
+
+def devices_at(wiring: Wiring, kind: str) -> Array:
+    """By joint, whether it has a breaker, or a fuse. A line that is one itself has it at both ends."""
+    found = wiring.any_switch(wiring.switches[kind])
+    found[: 2 * wiring.n_lines] |= wiring.line_gear[kind].repeat(2)
+    return found
 
 
 def _nearest(wiring: Wiring, closed: Array, devices: Array, zone: Array) -> Array:

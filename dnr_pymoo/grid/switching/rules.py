@@ -13,7 +13,7 @@ from dnr_pymoo.grid.switching.contraction import contract
 from dnr_pymoo.grid.switching.double_cables import find_double_cables, find_phase_sets
 from dnr_pymoo.grid.switching.freedom import Board
 from dnr_pymoo.grid.switching.graph import SwitchGraph
-from dnr_pymoo.grid.switching.isolation import isolate
+from dnr_pymoo.grid.switching.isolation import Isolation, isolate
 from dnr_pymoo.grid.switching.phases import keep_phases_apart
 from dnr_pymoo.grid.switching.spares import find_spares
 from dnr_pymoo.grid.switching.supply_direction import Supply, direct_supply
@@ -36,8 +36,8 @@ class Permit:
         return replace(self, locked=[*self.locked, *elements])
 
 
-def build_switch_graph(found: Wiring, permit: Permit) -> SwitchGraph:
-    isolation = isolate(found, permit.outage, permit.locked, permit.cut_loose)
+def _boards(found: Wiring, permit: Permit, isolation: Isolation) -> tuple[Board, Board, Array]:
+    """After and before any outage, under the rules that hold for live and dead parts alike. And what may open."""
     wiring = isolation.wiring
     allowed = ~wiring.among(permit.locked)
     if wiring.operable is not None:
@@ -56,6 +56,19 @@ def build_switch_graph(found: Wiring, permit: Permit) -> SwitchGraph:
     _hold_standby_generation(board, before)
     can_open = board.free & board.closed
     switchgear.hold_disconnectors(board)
+    return board, before, can_open
+
+
+def pickup_rules(found: Wiring, permit: Permit) -> tuple[Board, Supply]:
+    """What may close onto a dead area, whose phase angle does not matter."""
+    board, before, can_open = _boards(found, permit, isolate(found, permit.outage, permit.locked, permit.cut_loose))
+    return board, direct_supply(board, before, np.zeros(found.n_vertices, bool), can_open)
+
+
+def build_switch_graph(found: Wiring, permit: Permit) -> SwitchGraph:
+    isolation = isolate(found, permit.outage, permit.locked, permit.cut_loose)
+    wiring = isolation.wiring
+    board, before, can_open = _boards(found, permit, isolation)
     supply = direct_supply(board, before, keep_phases_apart(board), can_open)
     _hold_unreachable(board, supply, isolation.zone)
     spare, reachable = find_spares(board, before.live, supply.reachable)

@@ -6,8 +6,18 @@ from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.kernels.compiling import entry, inlined, kernel
 from dnr_pymoo.kernels.local_search.descent import further_operations
 from dnr_pymoo.kernels.local_search.jobs import UNDO_OR_GAIN
+from dnr_pymoo.kernels.local_search.risk import start_afresh
 from dnr_pymoo.kernels.local_search.tree import Tree, exchange, harvest, may_open, plant, trace
-from dnr_pymoo.kernels.local_search.trial import Score, Trials, adopt, overall, solve_all, solve_touched, touched
+from dnr_pymoo.kernels.local_search.trial import (
+    Score,
+    Trials,
+    adopt,
+    as_kept,
+    as_tried,
+    overall,
+    solve_all,
+    solve_touched,
+)
 from dnr_pymoo.kernels.local_search.undo import take_back
 from dnr_pymoo.kernels.sweep.arrays import Grid
 
@@ -30,7 +40,7 @@ def _undo_on_loop(grid: Grid, tree: Tree, trials: Trials, tie: int, job: Any) ->
         if saved > 0 and may_open(tree, tie, position):
             exchange(tree, tie, position)
             filled = solve_touched(grid, tree, trials)
-            now, undone = touched(tree, trials.kept, job.goal), touched(tree, trials.trial, job.goal)
+            now, undone = as_kept(tree, trials, job.goal), as_tried(tree, trials, job.goal)
             if _is_needless(now, undone, job.peak, saved * job.fee, job.kind == UNDO_OR_GAIN):
                 adopt(tree, trials, filled)
                 return True
@@ -55,6 +65,7 @@ def undo_only(grid: Grid, tree: Tree, trials: Trials, drawn: Array, jobs: Array,
     """For a run without the local search, which need not wait until all of that is compiled."""
     for row in range(len(jobs)):
         plant(grid, tree, opened[row], drawn)
+        start_afresh(trials.risk, jobs[row].mix)
         solve_all(grid, tree, trials)
         undo_all(grid, tree, trials, jobs[row])
         harvest(grid, tree, opened[row])

@@ -9,10 +9,12 @@ from dnr_pymoo.kernels.local_search.descent import descend, further_operations, 
 from dnr_pymoo.kernels.local_search.fewer_operations import undo_all
 from dnr_pymoo.kernels.local_search.jobs import DESCEND, ITERATE
 from dnr_pymoo.kernels.local_search.queue import dequeue, enqueue, enqueue_all, wake
+from dnr_pymoo.kernels.local_search.risk import start_afresh
 from dnr_pymoo.kernels.local_search.tree import Tree, exchange, feeder_of, harvest, may_open, plant, price, random_below
 from dnr_pymoo.kernels.local_search.trial import (
     Trials,
     adopt,
+    as_kept,
     compare,
     deviation,
     on_trial,
@@ -20,7 +22,6 @@ from dnr_pymoo.kernels.local_search.trial import (
     settle,
     solve_all,
     solve_touched,
-    touched,
     violation,
 )
 from dnr_pymoo.kernels.local_search.undo import has_moved, restore, save, take_back
@@ -63,8 +64,8 @@ def _try_loop(grid: Grid, tree: Tree, trials: Trials, tie: int, cap: int, goal: 
             further = further_operations(tree, tie, position)
             if not may_open(tree, tie, position) or state.operations + further > cap:
                 continue
-            # Branches with no load between them are one and the same move, except in operations.
-            is_new = change != previous
+            # Branches with no load between them are one and the same move, except in operations and in risk.
+            is_new = change != previous or trials.risk.state[0].counts
             previous = change
             promising = change + state.fee * further <= error * doubt and (is_new or further < 0)
             is_free = further < 0 or further == 0 and tree.branches[tree.ties[tie].branch].toll < 0
@@ -105,7 +106,7 @@ def _kick_and_settle(grid: Grid, tree: Tree, trials: Trials, cap: int, goal: int
     state = tree.state[0]
     operations = state.operations
     spared = kick(grid, tree, 1 + random_below(tree, 3))
-    before = touched(tree, trials.kept, goal)
+    before = as_kept(tree, trials, goal)
     blind = before[0] > 0.0 or goal != LOSS_ALONE
     if (blind or state.limits_bind) and random_below(tree, 2):
         if state.operations > cap and random_below(tree, 2):
@@ -113,12 +114,12 @@ def _kick_and_settle(grid: Grid, tree: Tree, trials: Trials, cap: int, goal: int
         shed(grid, tree, cap, spared)
     else:
         descend(grid, tree, cap, spared)
-        before = touched(tree, trials.kept, goal)
+        before = as_kept(tree, trials, goal)
         if not has_moved(tree) or not blind and state.change * trials.kw_per_unit > _WORTH_SOLVING * before[2]:
             take_back(tree)
             return
     filled = solve_touched(grid, tree, trials)
-    after, before = on_trial(tree, trials, goal), touched(tree, trials.kept, goal)
+    after, before = on_trial(tree, trials, goal), as_kept(tree, trials, goal)
     verdict = compare(after, before)
     if verdict < 0 or verdict == 0 and state.operations <= operations:
         _wake_moved(grid, tree)
@@ -156,7 +157,7 @@ def _improve(grid: Grid, tree: Tree, trials: Trials, cap: int, goal: int, work: 
         return
     restore(tree)
     filled = solve_touched(grid, tree, trials)
-    start, end = on_trial(tree, trials, goal), touched(tree, trials.kept, goal)
+    start, end = on_trial(tree, trials, goal), as_kept(tree, trials, goal)
     # The descent funnels most starts into a few ends, so half of the others go on from where they began.
     if compare(start, end) < 0 or start[0] < UNSOLVED_VIOLATION and random_below(tree, 2):
         adopt(tree, trials, filled)
@@ -187,6 +188,7 @@ def search(grid: Grid, tree: Tree, trials: Trials, drawn: Array, jobs: Array, op
         state.limits_bind = False
         state.fee = job.fee / trials.kw_per_unit
         plant(grid, tree, opened[row], drawn)
+        start_afresh(trials.risk, jobs[row].mix)
         if job.kind == DESCEND:
             _improve(grid, tree, trials, job.cap, job.goal, job.work)
         else:

@@ -7,6 +7,7 @@ import numpy as np
 from dnr_pymoo.common.arrays import INDEX, Array
 from dnr_pymoo.common.graphs import core_edges
 from dnr_pymoo.kernels.local_search.improve import search
+from dnr_pymoo.kernels.local_search.risk import Feeders
 from dnr_pymoo.kernels.local_search.tree import new_tree
 from dnr_pymoo.kernels.local_search.trial import new_trials
 from dnr_pymoo.kernels.sweep.arrays import Grid
@@ -15,7 +16,9 @@ _MOST_PATTERNS = 4
 
 
 class Searcher:
-    def __init__(self, grid: Grid, toll: Array) -> None:
+    def __init__(self, grid: Grid, toll: Array, feeders: Feeders | None = None) -> None:
+        """Only with `feeders` can a job aim at the risk."""
+        self._feeders = feeders
         self.grid = grid
         self.toll = toll
         power = grid.power[0] - 1j * grid.power[1] + grid.nodes["shunt"][:, None]
@@ -31,7 +34,7 @@ class Searcher:
         tree = new_tree(self.grid, self.toll, opened.shape[1], len(self._patterns))
         if aside is not None:
             tree.closed[self.grid.branch_of_edge[aside]] = False
-        trials = new_trials(self.grid, self._patterns)
+        trials = new_trials(self.grid, self._patterns, self._feeders)
         work(self.grid, tree, trials, self._drawn, jobs, opened)
         opened.sort(axis=1)
         return opened

@@ -12,12 +12,15 @@ from dnr_pymoo.common.figures import (
     N_FIGURES,
     OVERLOAD,
     OVERVOLTAGE,
+    RISK_AND_LOSS,
+    RISK_FIRST,
     UNDERVOLTAGE,
     VM_MAX_PU,
     VM_MIN_PU,
     VOLTAGE_PEAK,
 )
 from dnr_pymoo.kernels.compiling import inlined, kernel, signed
+from dnr_pymoo.kernels.local_search.risk import Feeders, Risk, keep_trial, new_risk, no_feeders, try_moves
 from dnr_pymoo.kernels.local_search.tree import Tree, keep, touch
 from dnr_pymoo.kernels.local_search.undo import take_back
 from dnr_pymoo.kernels.sweep.arrays import Grid
@@ -36,13 +39,22 @@ class Trials(NamedTuple):
     solved_nodes: Array
     solved_current: Array
     kw_per_unit: float
+    risk: Risk
 
 
-def new_trials(grid: Grid, patterns: Array) -> Trials:
+def new_trials(grid: Grid, patterns: Array, feeders: Feeders | None = None) -> Trials:
     kept, trial = np.zeros((2, len(grid.first_head) - 1, N_FIGURES))
     size = len(grid.nodes)
     solved = np.empty(size, INDEX), np.empty((len(patterns), size), complex)
-    return Trials(new_workspace(grid), kept, trial, patterns, *solved, float(grid.weights.sum()))
+    return Trials(
+        new_workspace(grid),
+        kept,
+        trial,
+        patterns,
+        *solved,
+        float(grid.weights.sum()),
+        new_risk(feeders or no_feeders()),
+    )
 
 
 @inlined
@@ -66,6 +78,13 @@ def including(score: Score, figures: Array, goal: int) -> Score:
 
 
 @inlined
+def _with_risk(score: Score, risk: float, goal: int) -> Score:
+    if goal == RISK_FIRST:
+        return score[0], risk, score[2]
+    return score[0], score[1], score[2] + (risk if goal == RISK_AND_LOSS else 0.0)
+
+
+@inlined
 def compare(new: Score, old: Score) -> int:
     """-1 if `new` is better, 1 if it is worse, 0 if they are equal."""
     for part in range(3):
@@ -79,11 +98,11 @@ def overall(tree: Tree, trials: Trials, goal: int) -> Score:
     score = (0.0, 0.0, tree.state[0].fee * trials.kw_per_unit * tree.state[0].operations)
     for feeder in range(len(trials.kept)):
         score = including(score, trials.kept[feeder], goal)
-    return score
+    return _with_risk(score, trials.risk.state[0].kept, goal)
 
 
 @inlined
-def touched(tree: Tree, figures: Array, goal: int) -> Score:
+def _touched(tree: Tree, figures: Array, goal: int) -> Score:
     score = (0.0, 0.0, 0.0)
     for at in range(tree.state[0].n_touched):
         score = including(score, figures[tree.feeders[at].touches], goal)
@@ -91,10 +110,21 @@ def touched(tree: Tree, figures: Array, goal: int) -> Score:
 
 
 @inlined
+def as_kept(tree: Tree, trials: Trials, goal: int) -> Score:
+    """Of the touched feeders, before the moves."""
+    return _with_risk(_touched(tree, trials.kept, goal), trials.risk.state[0].kept, goal)
+
+
+@inlined
+def as_tried(tree: Tree, trials: Trials, goal: int) -> Score:
+    return _with_risk(_touched(tree, trials.trial, goal), trials.risk.state[0].trial, goal)
+
+
+@inlined
 def on_trial(tree: Tree, trials: Trials, goal: int) -> Score:
     """Of the touched feeders, with the fee for the operations since the kept state."""
     state = tree.state[0]
-    score = touched(tree, trials.trial, goal)
+    score = as_tried(tree, trials, goal)
     return score[0], score[1], score[2] + state.fee * trials.kw_per_unit * (state.operations - state.kept_operations)
 
 
@@ -117,6 +147,8 @@ def solve_touched(grid: Grid, tree: Tree, trials: Trials) -> int:
                     imag += trials.patterns[pattern, case] * slots.b[slot * cases + case]
                 trials.solved_current[pattern, filled] = complex(real, imag)
             filled += 1
+    if trials.risk.state[0].counts:
+        try_moves(tree, trials.risk)
     return filled
 
 
@@ -130,6 +162,8 @@ def adopt(tree: Tree, trials: Trials, filled: int) -> None:
     for pattern in range(len(trials.patterns)):
         for at in range(filled):
             tree.current[pattern, trials.solved_nodes[at]] = trials.solved_current[pattern, at]
+    if trials.risk.state[0].counts:
+        keep_trial(tree, trials.risk)
     keep(tree)
 
 
@@ -144,7 +178,7 @@ def solve_all(grid: Grid, tree: Tree, trials: Trials) -> None:
 def settle(grid: Grid, tree: Tree, trials: Trials, goal: int, saves_operations: bool) -> bool:
     """Keep the moves made if they are better, or equal with fewer operations. Otherwise take them back."""
     filled = solve_touched(grid, tree, trials)
-    verdict = compare(on_trial(tree, trials, goal), touched(tree, trials.kept, goal))
+    verdict = compare(on_trial(tree, trials, goal), as_kept(tree, trials, goal))
     if verdict < 0 or verdict == 0 and saves_operations:
         adopt(tree, trials, filled)
         return True

@@ -14,7 +14,7 @@ from dnr_pymoo.settings import ProblemSettings
 from dnr_pymoo.studies.run.checkpoint import Checkpoint
 
 _SWITCHABLE, _LIMITS = "set of switchable elements", "set of limits"
-_ALSO = {"list of objectives": "list of objectives, or another operation_cost_kw"}
+_ALSO = {"list of objectives": "list of objectives, or other weights or operation_cost_kw"}
 _CONTROLS = "choice of controls"
 _SETTINGS_OF = {_SWITCHABLE: ("switchable", "locked", "movable", "levels_kv", "isolation"), _LIMITS: ("limits",)}
 
@@ -23,7 +23,8 @@ def fingerprint(backend: Backend, problem: DNRProblem) -> dict[str, str]:
     """A digest of each thing that gives keys their meaning and their fitness."""
     question = backend.question
     limits, cases, cost = question.limits, question.load_cases, question.operation_cost_kw
-    objectives = ",".join(objective.name for objective in question.objectives)
+    objectives = ",".join(objective.name for objective in question.named_objectives)
+    prices = [weight for _, weight in question.objectives[0].terms] or ([cost] if cost else [])
     parts: dict[str, Any] = {
         "outage": [
             _as_numbers(question.lines_out) + _as_numbers(question.others_out),
@@ -31,10 +32,17 @@ def fingerprint(backend: Backend, problem: DNRProblem) -> dict[str, str]:
         ],
         _SWITCHABLE: [[len(loop), *_as_numbers(loop)] for loop in problem.loop_vectors()],
         _LIMITS: [limits.vm_min_pu, limits.vm_max_pu, limits.loading_percent, [question.most_operations]],
-        "list of objectives": [list(objectives.encode()), [cost] if cost else []],
+        "list of objectives": [list(objectives.encode()), prices],
         "table of scenarios": [cases.hours, cases.shapes, *cases.shape_of.values()] if cases else [],
         _CONTROLS: [[question.controls]],
     }
+    if question.reliability is not None and any(objective.needs_failures for objective in question.objectives):
+        failures = question.reliability.failures
+        parts["set of failure rates, times or customers"] = [
+            failures.per_year,
+            *failures.waiting_h(),
+            failures.customers.number,
+        ]
     return {"network": backend.digest} | {name: digest(arrays) for name, arrays in parts.items()}
 
 

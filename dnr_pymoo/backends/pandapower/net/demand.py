@@ -1,5 +1,7 @@
 """The load at each bus, with the priorities and customers that `net.load` states."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from pandapower import pandapowerNet
 from scipy.sparse import csr_array
@@ -24,10 +26,26 @@ def read_demand(net: pandapowerNet, cases: LoadCases | None) -> Demand:
             priority = _or_one(net, "priority") if table == "load" else 1.0
             load_kw = load_kw + csr_array((power_kw, places), load_kw.shape)
             weighted_kw = weighted_kw + csr_array((priority * power_kw, places), load_kw.shape)
-    if np.isnan(numbers(net.load, "customers")).all():
+    if not (numbers(net.load, "customers") > 0).any():
         return Demand(load_kw, weighted_kw)
-    counts = _or_one(net, "customers") * (flags(net.load) & (numbers(net.load, "p_mw") > 0))
+    counts = customers_by_load(net) * flags(net.load)
     return Demand(load_kw, weighted_kw, np.bincount(bus_rows(net, net.load.bus), counts, len(net.bus)))
+
+
+def customers_by_load(net: pandapowerNet) -> Array:
+    return _or_one(net, "customers")
+
+
+def doubts_on_loads(net: pandapowerNet) -> Iterator[str]:
+    for column in ("priority", "customers"):
+        if fault := bad_values(net, column):
+            yield f"In the loads, {fault}. It counts as 1."
+    customers = customers_by_load(net)
+    if (fractional := customers % 1 != 0).any():
+        places = some(
+            (f"{count:g} at bus {bus}" for count, bus in zip(customers[fractional], net.load.bus[fractional])), 3
+        )
+        yield f"The column customers holds fractions: {places}. If one is meant as thousands, remove its separator."
 
 
 def bad_values(net: pandapowerNet, column: str) -> str | None:

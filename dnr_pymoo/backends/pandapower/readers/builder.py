@@ -15,6 +15,8 @@ def add_buses(net: pp.pandapowerNet, index: Array, names: Any, vn_kv: Array, p_m
     feeds = p_mw < 0
     if not feeds.all():
         pp.create_loads(net, index[~feeds], p_mw[~feeds], q_mvar[~feeds], index=index[~feeds])
+        if (is_empty := (p_mw == 0) & (q_mvar == 0)).any():
+            net.load["customers"] = np.where(is_empty, 0.0, np.nan)[~feeds]  # or each would count as a customer
     if feeds.any():
         pp.create_sgens(net, index[feeds], -p_mw[feeds], -q_mvar[feeds], index=index[feeds])
 

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pandapower as pp
+import pandas as pd
 
 from dnr_pymoo.backends.pandapower.net.gear import LINE_TYPE
 from dnr_pymoo.backends.pandapower.net.validation import TOO_NEGATIVE, is_too_negative
@@ -21,6 +22,7 @@ BRANCHES = ("branch", "from_bus", "to_bus", "r_ohm", "x_ohm", "closed"), ("max_i
 # Tables may use these names for something else, so what they hold is checked only where a question needs it.
 _OF_LOADS = ("priority", "customers")
 _OF_SWITCHES = ("type", "remote")
+_OF_FAULTS = ("failures_per_year", "repair_h")
 _LARGEST_BRANCH_INDEX = 2**31 - 1
 
 
@@ -48,7 +50,7 @@ def _build(path: Path, bus_sheet: Sheet, branch_sheet: Sheet) -> pp.pandapowerNe
     branches = Table(branch_sheet, *BRANCHES)
     raise_faults(str(path), buses.faults + branches.faults)
     for table, (required, optional), further in ((buses, BUSES, _OF_LOADS), (branches, BRANCHES, _OF_SWITCHES)):
-        table.remark_on_ignored([*required, *optional, "name", *further])
+        table.remark_on_ignored([*required, *optional, "name", *further, *_OF_FAULTS])
     check_size("buses", len(buses), MOST_BUSES)
     bus_numbers = ("vn_kv", "p_kw", "q_kvar", *BUSES[1])
     buses.learn_notation(bus_numbers)
@@ -73,7 +75,8 @@ def _build(path: Path, bus_sheet: Sheet, branch_sheet: Sheet) -> pp.pandapowerNe
             net.bus[column] = limits
     for column in _OF_LOADS:
         if column in buses.columns:
-            net.load[column] = buses.numbers_or_text(column)[bus["p_kw"] >= 0]
+            stated = pd.Series(buses.numbers_or_text(column)[bus["p_kw"] >= 0], net.load.index)
+            net.load[column] = stated.where(stated.notna(), net.load.get(column, np.nan))
     places = zip(bus["x"].tolist(), bus["y"].tolist())
     net.bus["geo"] = [
         f'{{"coordinates": [{x}, {y}], "type": "Point"}}' if np.isfinite(x + y) else None for x, y in places
@@ -94,6 +97,10 @@ def _build(path: Path, bus_sheet: Sheet, branch_sheet: Sheet) -> pp.pandapowerNe
         columns = {"closed": closed[switchable], "index": index[switchable], "name": branch["name"][switchable]}
         pp.create_switches(net, ends[0][switchable], index[switchable], "l", **columns)
     _add_gear(net, branches, np.isin(index, net.switch.index))
+    for table, frame in ((buses, net.bus), (branches, net.line)):
+        for column in _OF_FAULTS:
+            if column in table.columns:
+                frame[column] = table.numbers_or_text(column)
     return net
 
 

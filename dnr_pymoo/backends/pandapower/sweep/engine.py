@@ -23,13 +23,13 @@ class SweepEngine:
         self.graph = graph
 
     def solve(self, opened: Array) -> Array:
-        return self._sweep(self._with_idle_spares(opened), _NO_POWERS, _ALL_FEEDERS)
+        return self._sweep(self.graph.with_idle_spares(opened), _NO_POWERS, _ALL_FEEDERS)
 
     def solve_steps(self, opened: Array, powers: Array) -> Array:
         """The figures of one row of open edges at each step. `powers` are by step, real or reactive, and node."""
         one_case = {"power": np.empty((*powers.shape[1:], 1)), "weights": self.grid.weights.sum(keepdims=True)}
         engine = SweepEngine(self.grid._replace(**one_case), self.graph)
-        rows = np.tile(self._with_idle_spares(opened[None]), (len(powers), 1))
+        rows = np.tile(self.graph.with_idle_spares(opened[None]), (len(powers), 1))
         return engine._sweep(rows, np.ascontiguousarray(powers), _ALL_FEEDERS)
 
     def best_case(self, opened: Array) -> Array:
@@ -41,7 +41,7 @@ class SweepEngine:
             figures[:] = FLAWLESS
         else:
             closed = np.ones(len(branches), bool)
-            bound_batch(grid, self._with_idle_spares(opened), closed, new_slots(grid), figures)
+            bound_batch(grid, self.graph.with_idle_spares(opened), closed, new_slots(grid), figures)
         return figures
 
     def changes(self, closed: Array, swaps: Array) -> Array:
@@ -56,13 +56,6 @@ class SweepEngine:
         wanted = np.ascontiguousarray(np.logical_or.reduceat(is_near, grid.first_head[:-1], axis=1))
         before = self._sweep(np.tile(opened, (len(swaps), 1)), _NO_POWERS, wanted)
         return self._sweep(swapped(opened, swaps), _NO_POWERS, wanted) - before
-
-    def _with_idle_spares(self, opened: Array) -> Array:
-        """Edges that a tree closes only to reach a spare part stay open. A row is filled up with one of its own."""
-        spare = self.graph.spare_edges
-        if not len(spare) or not opened.size:
-            return np.ascontiguousarray(opened)
-        return np.hstack([opened, np.where(self.graph.idle(opened), spare, opened[:, :1]).astype(INDEX)])
 
     def _sweep(self, opened: Array, powers: Array, wanted: Array) -> Array:
         figures = np.empty((len(opened), N_FIGURES))

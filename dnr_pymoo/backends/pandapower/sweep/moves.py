@@ -14,12 +14,14 @@ from dnr_pymoo.backends.pandapower.sweep.upstream import with_upstream_held
 from dnr_pymoo.common.arrays import INDEX, Array
 from dnr_pymoo.common.figures import LOSS_KW, summed_violation
 from dnr_pymoo.grid.question import Question
+from dnr_pymoo.grid.reliability.sections import by_feeder
 from dnr_pymoo.grid.zones import Zones
 from dnr_pymoo.kernels.cache import compile_search_aside
 from dnr_pymoo.kernels.local_search.fewer_operations import undo_only
 from dnr_pymoo.kernels.local_search.improve import search
 from dnr_pymoo.kernels.local_search.jobs import DESCEND, ITERATE, UNDO, UNDO_OR_GAIN, new_jobs
 from dnr_pymoo.kernels.local_search.searcher import Searcher
+from dnr_pymoo.kernels.sweep.arrays import Grid
 
 # On a very large network, mating gains more than kicks do once the population has settled. So beyond this much
 # work, the usual four kicks a loop get only as much as the descents took.
@@ -47,17 +49,25 @@ class SweepMoves(LocalSearch):
         self._guide = SweepEngine(with_upstream_held(question, reference, self.grid), question.graph)
         self.holds_upstream = self._guide.grid is not self.grid  # and so sees the feeders apart
         goals = {objective.goal for objective in question.objectives}
+        if any(objective.needs_failures for objective in question.objectives):
+            goals.add(None)  # the local search leaves out the faults of the sources' own busbars
         self._sees_all = is_exact and len(goals) == 1 and None not in goals and not len(question.graph.spare_edges)
         # Least loss by any number of operations has fewer local optima than the other questions.
         self._is_textbook = question.is_least_loss and question.most_operations is None
 
     @cached_property
     def _searcher(self) -> Searcher:
-        return Searcher(self._guide.grid, self.question.graph.toll)
+        return self._searcher_on(self._guide.grid)
 
     @cached_property
     def _whole_searcher(self) -> Searcher:
-        return Searcher(self.grid, self.question.graph.toll) if self.holds_upstream else self._searcher
+        return self._searcher_on(self.grid) if self.holds_upstream else self._searcher
+
+    def _searcher_on(self, grid: Grid) -> Searcher:
+        reliability, feeders = self.question.reliability, None
+        if reliability is not None and any(objective.needs_failures for objective in self.question.objectives):
+            feeders = by_feeder(reliability.sections, grid.branch_of_edge, len(grid.branches))
+        return Searcher(grid, self.question.graph.toll, feeders)
 
     def improved(self, opened: Array, random: np.random.Generator, kicks: float) -> Array:
         question = self.question
@@ -131,7 +141,7 @@ class SweepMoves(LocalSearch):
     def _without_needless_operations(self, opened: Array, may_improve: bool) -> Array:
         jobs = new_jobs(len(opened), np.random.default_rng(0))
         jobs["kind"] = UNDO_OR_GAIN if may_improve and len(self.question.objectives) == 1 else UNDO
-        jobs["goal"] = effort.goals(self.question)[-1]
+        effort.aim(self.question, jobs, [effort.hardest(self.question)] * len(jobs))
         jobs["fee"] = self.question.fee_kw(self._sweep.solve(opened)[:, LOSS_KW])
         return self._searcher.run(jobs, opened, search if may_improve else undo_only)
 

@@ -1,0 +1,1 @@
+"""Interruptions of supply: from failure rates to SAIFI, SAIDI and the energy not supplied."""

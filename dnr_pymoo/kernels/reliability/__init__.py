@@ -1,0 +1,1 @@
+"""Who is interrupted by each fault, and for how long, in one walk of a configuration."""
