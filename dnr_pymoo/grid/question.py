@@ -97,6 +97,11 @@ class Question:
         return [term for term, _ in self.objectives[0].terms] or list(self.objectives)
 
     @property
+    def minimises_risk(self) -> bool:
+        """A reliability index is among the objectives."""
+        return any(objective.needs_failures for objective in self.objectives)
+
+    @property
     def case_weights(self) -> Array:
         """Each load case's share of the time."""
         return np.ones(1) if self.load_cases is None else self.load_cases.shares

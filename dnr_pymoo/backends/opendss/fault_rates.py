@@ -32,5 +32,7 @@ def fault_rate(element: str, all_stated: dict[str, Stated]) -> FaultRate:
     if "FaultRate" not in stated and not math.isnan(length_km / code_km):
         length = length_km / code_km
     values = code | stated
-    per_year = values.get("FaultRate", math.nan) * values.get("pctPerm", _PERMANENT_PERCENT_OF_LINES) / 100 * length
-    return FaultRate(per_year, values.get("Repair", math.nan), length_km, per_year > 0 and "pctPerm" not in values)
+    percent = stated.get("pctPerm", code.get("PctPerm"))
+    share = (_PERMANENT_PERCENT_OF_LINES if percent is None else percent) / 100
+    per_year = values.get("FaultRate", math.nan) * share * length
+    return FaultRate(per_year, values.get("Repair", math.nan), length_km, per_year > 0 and percent is None)

@@ -36,8 +36,7 @@ def equipment(found: Wiring, graph: SwitchGraph, permit: Permit) -> tuple[Equipm
 
     is_stuck = wiring.among(set(permit.locked) - wiring.present)
     breakers, fuses = (devices_at(wiring, kind) for kind in ("breaker", "fuse"))
-    unprotected = joined(wiring.n_vertices, wiring.joints[closed & ~breakers & ~fuses], wiring.sources)
-    is_assumed = (busbars(wiring, closed) & unprotected)[wiring.joints[:, 0]] & ~wiring.is_coupler & ~breakers & ~fuses
+    is_assumed = _assumed_breakers(found, breakers | fuses)
     switched, is_remote = _by_switches(wiring, is_stuck) if wiring.element == "switch" else _by_lines(wiring, is_stuck)
     protects = breakers | fuses | is_assumed
     parts = switched | protects | _at_substation_transformers(wiring)
@@ -49,6 +48,13 @@ def equipment(found: Wiring, graph: SwitchGraph, permit: Permit) -> tuple[Equipm
         protects &= parts
     is_remote = (is_remote | breakers | is_assumed) & parts
     return Equipment(is_usable, parts, protects, is_assumed, is_remote, _closes_remotely(graph)), supply.tier
+
+
+def _assumed_breakers(found: Wiring, devices: Array) -> Array:
+    """On each branch that leaves a busbar which nothing protects."""
+    closed = found.closed_joints(found.present)
+    unprotected = joined(found.n_vertices, found.joints[closed & ~devices], found.sources)
+    return (busbars(found, closed) & unprotected)[found.joints[:, 0]] & ~found.is_coupler & ~devices
 
 
 def _by_switches(wiring: Wiring, is_stuck: Array) -> tuple[Array, Array]:

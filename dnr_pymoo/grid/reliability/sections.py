@@ -2,16 +2,17 @@
 
 from typing import NamedTuple
 
-import networkx as nx
 import numpy as np
+from scipy.sparse.csgraph import breadth_first_order
 
 from dnr_pymoo.common.arrays import Array
-from dnr_pymoo.common.graphs import Forest, components
+from dnr_pymoo.common.graphs import Forest, adjacency, components
 from dnr_pymoo.grid.reliability.equipment import Equipment
 from dnr_pymoo.grid.reliability.phases import feeds_all_phases
 from dnr_pymoo.grid.switching.graph import SwitchGraph
 from dnr_pymoo.kernels.local_search.risk import Feeders
 from dnr_pymoo.kernels.reliability.arrays import Sections, new_arcs
+from dnr_pymoo.kernels.reliability.dominators import find_dominators
 
 
 class Layout(NamedTuple):
@@ -70,10 +71,14 @@ def _reversed(arcs: Array) -> Array:
 
 
 def _dependence(n_sections: int, arcs: Array) -> Forest:
-    ways = nx.DiGraph(zip(arcs["start"].tolist(), arcs["end"].tolist()))
-    ways.add_node(0)
-    pairs = [(above, section) for section, above in nx.immediate_dominators(ways, 0).items() if section]
-    return Forest(n_sections, np.array(pairs, np.int64).reshape(-1, 2), np.zeros(1, np.int64))
+    ways = np.column_stack([arcs["start"], arcs["end"]])
+    order, parent = breadth_first_order(adjacency(n_sections, ways), 0)
+    rank = np.full(n_sections, -1)
+    rank[order] = np.arange(len(order))
+    ways = rank[ways[rank[ways[:, 0]] >= 0]]
+    dominator = np.append(0, rank[parent[order[1:]]])
+    find_dominators(dominator, np.ascontiguousarray(ways[np.argsort(ways[:, 0], kind="stable")]))
+    return Forest(n_sections, np.column_stack([order[dominator], order])[1:], np.zeros(1, np.int64))
 
 
 def with_arcs(nodes: Array, arcs: Array, is_whole: bool = True) -> Sections:

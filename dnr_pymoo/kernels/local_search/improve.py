@@ -3,14 +3,24 @@
 import math
 
 from dnr_pymoo.common.arrays import Array
-from dnr_pymoo.common.figures import LOSS_ALONE, UNSOLVED_VIOLATION
+from dnr_pymoo.common.figures import LOADING_PEAK, LOSS_ALONE, RISK_AND_LOSS, UNSOLVED_VIOLATION, VOLTAGE_PEAK
 from dnr_pymoo.kernels.compiling import entry, inlined, kernel, signed
 from dnr_pymoo.kernels.local_search.descent import descend, further_operations, kick, shed, shed_blindly
 from dnr_pymoo.kernels.local_search.fewer_operations import undo_all
 from dnr_pymoo.kernels.local_search.jobs import DESCEND, ITERATE
 from dnr_pymoo.kernels.local_search.queue import dequeue, enqueue, enqueue_all, wake
-from dnr_pymoo.kernels.local_search.risk import start_afresh
-from dnr_pymoo.kernels.local_search.tree import Tree, exchange, feeder_of, harvest, may_open, plant, price, random_below
+from dnr_pymoo.kernels.local_search.risk import measure, start_afresh
+from dnr_pymoo.kernels.local_search.risk_descent import ROUNDING, descend_on_risk, is_worth_trying
+from dnr_pymoo.kernels.local_search.tree import (
+    Tree,
+    exchange,
+    feeder_of,
+    harvest,
+    may_open,
+    plant,
+    price,
+    random_below,
+)
 from dnr_pymoo.kernels.local_search.trial import (
     Trials,
     adopt,
@@ -32,6 +42,8 @@ _WORTH_SOLVING = 0.002
 
 # Where a limit is violated the estimate is no guide, so this many neighbours on each side of a tie are tried.
 _NEIGHBOURS = 2
+# So many descents on the risk start with one on the loss, which balances a large network far sooner.
+_ONE_START_IN = 3
 
 
 @inlined
@@ -46,34 +58,50 @@ def _condition(tree: Tree, trials: Trials) -> tuple[float, float]:
 
 
 @kernel
+def _may_lower_risk(tree: Tree, trials: Trials, goal: int, least_change: float) -> bool:
+    """Of a move that has been made. A walk of its feeders costs far less than their power flow."""
+    others_kw = least_change * trials.kw_per_unit if goal == RISK_AND_LOSS else 0.0
+    return measure(tree, trials.risk) + others_kw <= trials.risk.state[0].kept * (1 + ROUNDING)
+
+
+@kernel
 def _try_loop(grid: Grid, tree: Tree, trials: Trials, tie: int, cap: int, goal: int) -> bool:
     """Solve the moves on a tie's loop that might gain, nearest first, and keep the first that does."""
     state = tree.state[0]
     price(tree, tie)
     violated, deviates = _condition(tree, trials)
     blind = violated > 0.0 or goal != LOSS_ALONE
+    sees_risk = trials.risk.state[0].counts
     # The estimate's relative error follows the voltage drop, by which the currents of the moved loads change, and
     # those of the loads that stay on either side.
     error = 0.02 + 3 * min(deviates, 0.3)
     for side in range(2):
         begin, end = (state.first_side, state.length) if side else (0, state.first_side)
-        tried = 0
+        tried = passed = 0
         previous = 0.0
         for position in range(begin, end):
             change, doubt = tree.loop[position].change, math.sqrt(tree.loop[position].doubt)
             further = further_operations(tree, tie, position)
             if not may_open(tree, tie, position) or state.operations + further > cap:
                 continue
-            # Branches with no load between them are one and the same move, except in operations and in risk.
-            is_new = change != previous or trials.risk.state[0].counts
+            # Branches with no load between them are one and the same move, except in operations.
+            is_new = change != previous
             previous = change
             promising = change + state.fee * further <= error * doubt and (is_new or further < 0)
             is_free = further < 0 or further == 0 and tree.branches[tree.ties[tie].branch].toll < 0
-            if not (promising or blind and (is_new and tried < _NEIGHBOURS or is_free)):
+            is_near = is_new and tried < _NEIGHBOURS
+            if sees_risk and violated == 0.0:
+                is_near = is_worth_trying(tree, trials.risk, position, passed)
+                promising &= goal == RISK_AND_LOSS
+            passed += 1
+            if not (promising or blind and (is_near or is_free)):
                 continue
             tried += 1
             exchange(tree, tie, position)
-            if settle(grid, tree, trials, goal, further < 0):
+            least_change = change + state.fee * further - error * doubt
+            if sees_risk and violated == 0.0 and not _may_lower_risk(tree, trials, goal, least_change):
+                take_back(tree)
+            elif settle(grid, tree, trials, goal, further < 0):
                 return True
             price(tree, tie)
     return False
@@ -101,21 +129,43 @@ def _wake_moved(grid: Grid, tree: Tree) -> None:
 
 
 @kernel
+def _descend(grid: Grid, tree: Tree, trials: Trials, cap: int, spared: int, goal: int, work: int) -> None:
+    """From the queued ties, without any power flow."""
+    if trials.risk.state[0].counts:
+        shed(grid, tree, cap, spared)
+        descend_on_risk(grid, tree, trials.risk, cap, trials.kw_per_unit if goal == RISK_AND_LOSS else 0.0, work)
+    else:
+        descend(grid, tree, cap, spared)
+
+
+@inlined
+def _is_estimated(goal: int) -> bool:
+    """Whether `_descend` sees it."""
+    return goal not in (VOLTAGE_PEAK, LOADING_PEAK)
+
+
+@inlined
+def _is_worth_solving(tree: Tree, trials: Trials, goal: int) -> bool:
+    loss_kw = as_kept(tree, trials, LOSS_ALONE)[2]
+    least_change = tree.state[0].change - _WORTH_SOLVING * loss_kw / trials.kw_per_unit
+    return _may_lower_risk(tree, trials, goal, least_change) if trials.risk.state[0].counts else least_change <= 0.0
+
+
+@kernel
 def _kick_and_settle(grid: Grid, tree: Tree, trials: Trials, cap: int, goal: int, work: int) -> None:
     """One step of an iterated local search. It never leaves the tree worse than it was."""
     state = tree.state[0]
     operations = state.operations
     spared = kick(grid, tree, 1 + random_below(tree, 3))
     before = as_kept(tree, trials, goal)
-    blind = before[0] > 0.0 or goal != LOSS_ALONE
+    blind = before[0] > 0.0 or not _is_estimated(goal)
     if (blind or state.limits_bind) and random_below(tree, 2):
         if state.operations > cap and random_below(tree, 2):
             shed_blindly(grid, tree, cap)
         shed(grid, tree, cap, spared)
     else:
-        descend(grid, tree, cap, spared)
-        before = as_kept(tree, trials, goal)
-        if not has_moved(tree) or not blind and state.change * trials.kw_per_unit > _WORTH_SOLVING * before[2]:
+        _descend(grid, tree, trials, cap, spared, goal, work)
+        if not has_moved(tree) or not (blind or _is_worth_solving(tree, trials, goal)):
             take_back(tree)
             return
     filled = solve_touched(grid, tree, trials)
@@ -150,10 +200,13 @@ def _improve(grid: Grid, tree: Tree, trials: Trials, cap: int, goal: int, work: 
     shed(grid, tree, cap, -1)
     save(tree)
     enqueue_all(tree)
-    descend(grid, tree, cap, -1)
+    if trials.risk.state[0].counts and random_below(tree, _ONE_START_IN) == 0:
+        descend(grid, tree, cap, -1)
+        enqueue_all(tree)
+    _descend(grid, tree, trials, cap, -1, goal, work)
     solve_all(grid, tree, trials)
     descended = overall(tree, trials, goal)
-    if descended[0] == 0.0 and goal == LOSS_ALONE:
+    if descended[0] == 0.0 and _is_estimated(goal):
         return
     restore(tree)
     filled = solve_touched(grid, tree, trials)

@@ -8,8 +8,9 @@ from dnr_pymoo.common.arrays import Array, records
 from dnr_pymoo.kernels.compiling import inlined, kernel, signed
 from dnr_pymoo.kernels.local_search.tree import Tree
 from dnr_pymoo.kernels.reliability.arrays import N_SUMS, Sections, Walk, new_arcs, new_sections, new_walk
-from dnr_pymoo.kernels.reliability.cells import find_cells
 from dnr_pymoo.kernels.reliability.interruptions import assess
+
+_WORK_PER_CELL = 8  # in visits of a node
 
 
 class Feeders(NamedTuple):
@@ -29,22 +30,24 @@ def no_feeders() -> Feeders:
 class Risk(NamedTuple):
     network: Feeders
     walk: Walk
-    state: Array
+    state: Array  # counts: for the present job; total; and as `trial` sees it: kept, trial
     mix: Array  # the weight of each sum
     sums: Array
-    feeders: Array  # kept, trial, is_touched; and as a list: touches
-    feeder_of: Array  # by section, in the kept state
+    feeders: Array  # risk, is_touched; and as a list: touches
+    feeder_of: Array  # by section
+    gates: Array  # by tie. This and the last two are as `measure` left them.
 
 
-def new_risk(network: Feeders) -> Risk:
+def new_risk(network: Feeders, n_ties: int) -> Risk:
     return Risk(
         network=network,
         walk=new_walk(network.sections),
-        state=records(1, kept=float, trial=float, n_touched=np.int64, counts=bool, is_known=bool),
+        state=records(1, total=float, kept=float, trial=float, n_touched=np.int64, counts=bool),
         mix=np.zeros(N_SUMS),
         sums=np.zeros(N_SUMS),
-        feeders=records(len(network.first_head) - 1, kept=float, trial=float, touches=np.int64, is_touched=bool),
+        feeders=records(len(network.first_head) - 1, risk=float, touches=np.int64, is_touched=bool),
         feeder_of=np.zeros(len(network.sections.nodes), np.int64),
+        gates=np.zeros(n_ties, np.int64),
     )
 
 
@@ -70,53 +73,47 @@ def _touch_at(risk: Risk, gate: int) -> None:
 
 
 @kernel
+def closes_remotely(risk: Risk, gate: int) -> bool:
+    network = risk.network
+    first, end = network.first_arc[gate], network.first_arc[gate + 1]
+    return first < end and network.sections.arcs[network.arcs[first]].closes_remotely
+
+
+@kernel
 def start_afresh(risk: Risk, mix: Array) -> None:
     state = risk.state[0]
     state.counts = False
     for index in range(N_SUMS):
         risk.mix[index] = mix[index]
         state.counts |= mix[index] != 0.0
-    state.kept = state.trial = 0.0
-    state.is_known = False
-    for feeder in risk.feeders:
-        feeder.kept = 0.0
+    state.total = state.kept = state.trial = 0.0
+    for number in range(len(risk.feeders)):
+        risk.feeders[number].risk = 0.0
+        _touch(risk, number)
 
 
 @kernel
-def try_moves(tree: Tree, risk: Risk) -> None:
-    """Fill in `trial` for the moves since the kept state."""
+def measure(tree: Tree, risk: Risk) -> float:
     state, network = risk.state[0], risk.network
-    for at in range(state.n_touched):
-        risk.feeders[risk.feeders[at].touches].is_touched = False
-    state.n_touched = 0
-    for number in range(0 if state.is_known else len(risk.feeders)):
-        _touch(risk, number)
-    for at in range(tree.state[0].n_moved):
-        tie = tree.ties[tree.ties[at].moves]
-        _touch_at(risk, signed(tie.kept))
-        _touch_at(risk, signed(tie.branch))
-    state.trial = state.kept
+    for tie in range(len(tree.ties)):
+        gate = signed(tree.ties[tie].branch)
+        if gate != risk.gates[tie]:
+            _touch_at(risk, risk.gates[tie])
+            _touch_at(risk, gate)
+            risk.gates[tie] = gate
     for at in range(state.n_touched):
         number = risk.feeders[at].touches
         feeder = risk.feeders[number]
         first, end = network.first_head[number], network.first_head[number + 1]
         assess(network.sections, tree.closed, first, end, risk.walk, risk.sums)
-        tree.state[0].work += risk.walk.state[0].n_queued
-        feeder.trial = 0.0
+        for place in range(risk.walk.state[0].n_live_sections):
+            risk.feeder_of[risk.walk.queue[place]] = number
+        tree.state[0].work += risk.walk.state[0].n_queued + _WORK_PER_CELL * risk.walk.state[0].n_cells
+        state.total -= feeder.risk
+        feeder.risk = 0.0
         for index in range(N_SUMS):
-            feeder.trial += risk.mix[index] * risk.sums[index]
-        state.trial += feeder.trial - feeder.kept
-
-
-@kernel
-def keep_trial(tree: Tree, risk: Risk) -> None:
-    state, network = risk.state[0], risk.network
-    for at in range(state.n_touched):
-        number = risk.feeders[at].touches
-        risk.feeders[number].kept = risk.feeders[number].trial
-        first, end = network.first_head[number], network.first_head[number + 1]
-        find_cells(network.sections, tree.closed, first, end, risk.walk, risk.sums)
-        for section in risk.walk.queue[: risk.walk.state[0].n_live_sections]:
-            risk.feeder_of[section] = number
-    state.kept = state.trial
-    state.is_known = True
+            feeder.risk += risk.mix[index] * risk.sums[index]
+        state.total += feeder.risk
+        feeder.is_touched = False
+    state.n_touched = 0
+    return state.total

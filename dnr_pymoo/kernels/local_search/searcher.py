@@ -34,7 +34,7 @@ class Searcher:
         tree = new_tree(self.grid, self.toll, opened.shape[1], len(self._patterns))
         if aside is not None:
             tree.closed[self.grid.branch_of_edge[aside]] = False
-        trials = new_trials(self.grid, self._patterns, self._feeders)
+        trials = new_trials(self.grid, self._patterns, self._feeders, opened.shape[1])
         work(self.grid, tree, trials, self._drawn, jobs, opened)
         opened.sort(axis=1)
         return opened

@@ -20,7 +20,7 @@ from dnr_pymoo.common.figures import (
     VOLTAGE_PEAK,
 )
 from dnr_pymoo.kernels.compiling import inlined, kernel, signed
-from dnr_pymoo.kernels.local_search.risk import Feeders, Risk, keep_trial, new_risk, no_feeders, try_moves
+from dnr_pymoo.kernels.local_search.risk import Feeders, Risk, measure, new_risk, no_feeders
 from dnr_pymoo.kernels.local_search.tree import Tree, keep, touch
 from dnr_pymoo.kernels.local_search.undo import take_back
 from dnr_pymoo.kernels.sweep.arrays import Grid
@@ -42,7 +42,7 @@ class Trials(NamedTuple):
     risk: Risk
 
 
-def new_trials(grid: Grid, patterns: Array, feeders: Feeders | None = None) -> Trials:
+def new_trials(grid: Grid, patterns: Array, feeders: Feeders | None = None, n_ties: int = 0) -> Trials:
     kept, trial = np.zeros((2, len(grid.first_head) - 1, N_FIGURES))
     size = len(grid.nodes)
     solved = np.empty(size, INDEX), np.empty((len(patterns), size), complex)
@@ -53,7 +53,7 @@ def new_trials(grid: Grid, patterns: Array, feeders: Feeders | None = None) -> T
         patterns,
         *solved,
         float(grid.weights.sum()),
-        new_risk(feeders or no_feeders()),
+        new_risk(feeders or no_feeders(), n_ties),
     )
 
 
@@ -148,7 +148,7 @@ def solve_touched(grid: Grid, tree: Tree, trials: Trials) -> int:
                 trials.solved_current[pattern, filled] = complex(real, imag)
             filled += 1
     if trials.risk.state[0].counts:
-        try_moves(tree, trials.risk)
+        trials.risk.state[0].trial = measure(tree, trials.risk)
     return filled
 
 
@@ -162,8 +162,7 @@ def adopt(tree: Tree, trials: Trials, filled: int) -> None:
     for pattern in range(len(trials.patterns)):
         for at in range(filled):
             tree.current[pattern, trials.solved_nodes[at]] = trials.solved_current[pattern, at]
-    if trials.risk.state[0].counts:
-        keep_trial(tree, trials.risk)
+    trials.risk.state[0].kept = trials.risk.state[0].trial
     keep(tree)
 
 

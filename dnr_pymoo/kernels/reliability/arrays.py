@@ -44,15 +44,29 @@ class Walk(NamedTuple):
     queue: Array  # sections, the live ones first
     cells: Array
     crossings: Array  # the arcs that lead out of each cell: arc, is_closed, and the cell at their end
-    affected: Array  # cells
-    stack: Array
+    above_area: Array  # its nearest dominator
+    affected: Array  # the cells that are off after a trip
+    reached: Array  # those of them that remote control can supply
+    bundles: Array  # see `remote_control`
+    above_bundle: Array
+    ways: Array
 
 
 def new_walk(sections: Sections) -> Walk:
-    counters = ("walk", "mark", "n_queued", "n_live_sections", "n_cells", "n_live_cells", "n_crossings")
+    counters = (
+        "walk",
+        "trip",
+        "n_reached",
+        "n_bundles",
+        "n_queued",
+        "n_live_sections",
+        "n_cells",
+        "n_live_cells",
+        "n_crossings",
+    )
     size = len(sections.nodes) + 1
-    links = ("parent", "area", "dominator", "first_crossing", "end_crossing", "next_in_area")
-    marks = ("affected_by", "settled_by", "supplied_by")
+    links = ("parent", "area", "bundle", "first_crossing", "end_crossing")
+    marks = ("affected_by", "reached_by")  # the last trip
     # What the cell's loads see in a year, and who is off after a fault in it: at once, and until a crew has switched.
     outcome = ("seen_failures", "seen_h", "off_customers", "off_kw", "waiting_customers", "waiting_kw")
     return Walk(
@@ -67,6 +81,10 @@ def new_walk(sections: Sections) -> Walk:
             **dict.fromkeys(outcome, float),
         ),
         crossings=records(len(sections.arcs) + 1, arc=INDEX, cell=np.int32, is_closed=bool),
+        above_area=np.zeros(size, np.int64),
         affected=np.empty(size, np.int64),
-        stack=np.empty(size, np.int64),
+        reached=np.empty(size, np.int64),
+        bundles=records(size, **_WEIGHTS, manual_h=float),
+        above_bundle=np.zeros(size, np.int64),
+        ways=np.empty((len(sections.arcs) + 1, 2), np.int64),
     )

@@ -1,12 +1,11 @@
-"""The faults of each cell in turn: who loses supply, and whom remote control brings back."""
-
-from typing import Any
+"""The faults of each area in turn: who loses supply, and whom remote control brings back."""
 
 from dnr_pymoo.common.arrays import Array
-from dnr_pymoo.kernels.compiling import entry, inlined, kernel, signed
+from dnr_pymoo.kernels.compiling import entry, kernel, signed
 from dnr_pymoo.kernels.reliability.areas import dominates, find_areas
 from dnr_pymoo.kernels.reliability.arrays import CUSTOMER_HOURS, ENERGY_KWH, INTERRUPTIONS, N_SUMS, Sections, Walk
 from dnr_pymoo.kernels.reliability.cells import find_cells
+from dnr_pymoo.kernels.reliability.remote_control import find_ways
 
 
 @kernel
@@ -30,72 +29,52 @@ def _list_affected(walk: Walk, area: int, trip: int) -> int:
     return count
 
 
-@inlined
-def _may_enter(walk: Walk, section: int, trip: int) -> bool:
-    barrier = walk.sections[section].barrier
-    return barrier < 0 or walk.cells[barrier].affected_by != trip
-
-
-@inlined
-def _is_remote(arc: Any, crossing: Any) -> bool:
-    return arc.is_remote or not crossing.is_closed
+@kernel
+def _add_up_bundles(walk: Walk, area: int) -> None:
+    """Each gets the load that it dominates, and the hours of the area's faults that keep it waiting."""
+    state, bundles = walk.state[0], walk.bundles
+    for bundle in bundles[: state.n_bundles]:
+        bundle.customers = bundle.kw = bundle.manual_h = 0.0
+    for number in walk.reached[: state.n_reached]:
+        if number < state.n_live_cells:
+            cell = walk.cells[number]
+            bundles[cell.bundle].customers += cell.customers
+            bundles[cell.bundle].kw += cell.kw
+            if cell.area == area:
+                bundles[cell.bundle].manual_h += cell.manual_h
+    for number in range(1, state.n_bundles):
+        bundles[number].manual_h += bundles[walk.above_bundle[number]].manual_h
+    for number in range(state.n_bundles - 1, 0, -1):
+        bundles[walk.above_bundle[number]].customers += bundles[number].customers
+        bundles[walk.above_bundle[number]].kw += bundles[number].kw
 
 
 @kernel
-def _spread(sections: Sections, walk: Walk, start: int, trip: int, fault: int, is_supply: bool) -> None:
-    """Settle the cells that the fault reaches through fuses, or that supply reaches through any allowed way."""
-    cells = walk.cells
-    cells[start].settled_by = fault
-    walk.stack[0] = start
-    count = 1
-    while count:
-        count -= 1
-        cell = cells[walk.stack[count]]
-        cell.supplied_by = fault if is_supply else 0
-        for at in range(cell.first_crossing, cell.end_crossing):
-            crossing = walk.crossings[at]
-            arc, other = sections.arcs[crossing.arc], cells[crossing.cell]
-            if other.affected_by != trip or other.settled_by == fault:
-                continue
-            if not _is_remote(arc, crossing) or is_supply and arc.may_feed and _may_enter(walk, arc.end, trip):
-                other.settled_by = fault
-                walk.stack[count] = crossing.cell
-                count += 1
-
-
-@inlined
-def _borders_on_supply(sections: Sections, walk: Walk, number: int, trip: int) -> bool:
-    """Through a breaker that may close again, or a remote-controlled tie. A blown fuse stays open."""
-    for at in range(walk.cells[number].first_crossing, walk.cells[number].end_crossing):
-        crossing = walk.crossings[at]
-        arc = sections.arcs[crossing.arc]
-        is_live = walk.cells[crossing.cell].affected_by != trip
-        if is_live and _is_remote(arc, crossing) and arc.may_feed_back and _may_enter(walk, arc.start, trip):
-            return True
-    return False
-
-
-@kernel
-def _fail(sections: Sections, walk: Walk, faulted: int, trip: int, n_affected: int) -> None:
+def _charge(walk: Walk, area: int, n_affected: int) -> None:
+    """Add the area's faults to what each cell sees, and note for each of its own cells who is off."""
     state, cells = walk.state[0], walk.cells
-    state.mark += 1
-    fault, source = state.mark, cells[faulted]
-    _spread(sections, walk, faulted, trip, fault, False)
-    for number in walk.affected[:n_affected]:
-        if cells[number].settled_by != fault and _borders_on_supply(sections, walk, number, trip):
-            _spread(sections, walk, number, trip, fault, True)
-    source.off_customers = source.off_kw = source.waiting_customers = source.waiting_kw = 0.0
+    failures = remote_h = manual_h = customers = kw = 0.0
     for number in walk.affected[:n_affected]:
         cell = cells[number]
         if number < state.n_live_cells:
-            cell.seen_failures += source.failures
-            cell.seen_h += source.remote_h
-            source.off_customers += cell.customers
-            source.off_kw += cell.kw
-            if cell.supplied_by != fault:
-                cell.seen_h += source.manual_h
-                source.waiting_customers += cell.customers
-                source.waiting_kw += cell.kw
+            customers += cell.customers
+            kw += cell.kw
+            if cell.area == area:
+                failures += cell.failures
+                remote_h += cell.remote_h
+                manual_h += cell.manual_h
+    within_reach = walk.bundles[0]
+    for number in walk.affected[:n_affected]:
+        cell = cells[number]
+        is_reached = cell.reached_by == state.trip
+        cell.seen_failures += failures
+        cell.seen_h += remote_h + (walk.bundles[cell.bundle].manual_h if is_reached else manual_h)
+        if cell.area == area:
+            cell.off_customers, cell.off_kw = customers, kw
+            cell.waiting_customers, cell.waiting_kw = customers - within_reach.customers, kw - within_reach.kw
+            if is_reached:
+                cell.waiting_customers += walk.bundles[cell.bundle].customers
+                cell.waiting_kw += walk.bundles[cell.bundle].kw
 
 
 @kernel
@@ -108,14 +87,11 @@ def assess(sections: Sections, closed: Array, first_head: int, end_head: int, wa
     find_areas(sections, walk)
     for area in range(1, state.n_live_cells):
         if cells[area].area == area:
-            state.mark += 1
-            trip = state.mark
-            n_affected = _list_affected(walk, area, trip)
-            faulted = area
-            while faulted:
-                if cells[faulted].failures > 0.0:
-                    _fail(sections, walk, faulted, trip, n_affected)
-                faulted = cells[faulted].next_in_area
+            state.trip += 1
+            n_affected = _list_affected(walk, area, state.trip)
+            find_ways(sections, walk, n_affected)
+            _add_up_bundles(walk, area)
+            _charge(walk, area, n_affected)
     for number in range(1, state.n_live_cells):
         sums[INTERRUPTIONS] += cells[number].customers * cells[number].seen_failures
         sums[CUSTOMER_HOURS] += cells[number].customers * cells[number].seen_h

@@ -81,7 +81,7 @@ class AlgorithmExplorer:
     def _finish(self, model: FastModel, verdicts: Verdicts, found: Array) -> None:
         started = time.perf_counter()
         finished = model.moves.finished(found, self.settings.local_search)
-        if model.couples_feeders:  # where the last moves are a search of their own
+        if model.couples_feeders or model.question.minimises_risk:  # where the last moves are a search of their own
             self.record.extend(time.perf_counter() - started, not np.array_equal(finished[:1], found[:1]))
         verdicts.check(finished)
 

@@ -36,7 +36,7 @@ def fingerprint(backend: Backend, problem: DNRProblem) -> dict[str, str]:
         "table of scenarios": [cases.hours, cases.shapes, *cases.shape_of.values()] if cases else [],
         _CONTROLS: [[question.controls]],
     }
-    if question.reliability is not None and any(objective.needs_failures for objective in question.objectives):
+    if question.reliability is not None and question.minimises_risk:
         failures = question.reliability.failures
         parts["set of failure rates, times or customers"] = [
             failures.per_year,

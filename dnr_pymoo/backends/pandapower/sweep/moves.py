@@ -36,6 +36,7 @@ _REPAIRED_NODES = 600
 # A summed violation that no shift of the upstream voltages makes up for, and what a held value may grow by.
 _OUT_OF_REACH, SLACK = 0.005, 0.1
 
+_STALL_ON_RISK = 8  # each of its generations holds far more work
 _STARTS, _KICKS_PER_LOOP = 4, 15  # of a search for few operations
 
 
@@ -49,7 +50,7 @@ class SweepMoves(LocalSearch):
         self._guide = SweepEngine(with_upstream_held(question, reference, self.grid), question.graph)
         self.holds_upstream = self._guide.grid is not self.grid  # and so sees the feeders apart
         goals = {objective.goal for objective in question.objectives}
-        if any(objective.needs_failures for objective in question.objectives):
+        if question.minimises_risk:
             goals.add(None)  # the local search leaves out the faults of the sources' own busbars
         self._sees_all = is_exact and len(goals) == 1 and None not in goals and not len(question.graph.spare_edges)
         # Least loss by any number of operations has fewer local optima than the other questions.
@@ -65,7 +66,7 @@ class SweepMoves(LocalSearch):
 
     def _searcher_on(self, grid: Grid) -> Searcher:
         reliability, feeders = self.question.reliability, None
-        if reliability is not None and any(objective.needs_failures for objective in self.question.objectives):
+        if reliability is not None and self.question.minimises_risk:
             feeders = by_feeder(reliability.sections, grid.branch_of_edge, len(grid.branches))
         return Searcher(grid, self.question.graph.toll, feeders)
 
@@ -89,7 +90,7 @@ class SweepMoves(LocalSearch):
 
     def _share_to_improve(self) -> float:
         """Some individuals are left alone where the search cannot see all that counts, so nothing is out of reach."""
-        if self.holds_upstream:
+        if self.holds_upstream or self.question.minimises_risk:
             return float(np.clip(_REPAIRED_NODES / len(self.grid.nodes), 0.1, 0.6))
         return 1.0 if self._sees_all else 0.6
 
@@ -113,6 +114,8 @@ class SweepMoves(LocalSearch):
         enough = max(3 * n_loops, 12)
         if self._is_textbook and stall > enough and self._limits_are_slack():
             return enough
+        if question.minimises_risk and len(question.objectives) == 1:
+            return min(stall, _STALL_ON_RISK)
         if self._is_textbook and self.holds_upstream:
             return max(stall // 2, 4)  # its last moves make as many kicks as five generations do
         is_free = question.most_operations is None and not question.operation_cost_kw
@@ -135,6 +138,8 @@ class SweepMoves(LocalSearch):
     def finished(self, found: Array, may_improve: bool) -> Array:
         if may_improve and len(self.question.objectives) == 1 and self.holds_upstream:
             found = self._after_last_moves(found[:1])
+        elif may_improve and len(self.question.objectives) == 1 and self.question.minimises_risk:
+            found = np.vstack([self._iterated(self._searcher, found[:1]), found])
         leaner = self._without_needless_operations(found, may_improve)
         return leaner if self._sees_all else np.vstack([leaner, found])
 
