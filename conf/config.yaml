@@ -22,6 +22,7 @@ faults: []
 scenarios: null
 controls: auto
 objectives: [loss]
+constraints: []
 weights: null
 operation_cost_kw: 0
 reliability:
@@ -29,6 +30,15 @@ reliability:
   repair_h: 5
   switching_h: 1
   remote_h: 0.1
+place:
+  generators: 0
+  max_kw: null
+  total_kw: null
+  power_factor: 1
+  capacitors: 0
+  max_kvar: null
+  step_kvar: null
+  buses: null
 limits:
   vm_min_pu: null
   vm_max_pu: null

@@ -14,7 +14,11 @@ from dnr_pymoo.codification.codification import Codification
 from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.common.errors import InputError
 from dnr_pymoo.common.figure_cache import Cache, Entries
+from dnr_pymoo.grid.placement import Devices
+from dnr_pymoo.result import Placed, as_placed
 from dnr_pymoo.settings import ProblemSettings, checked, merged
+
+_LEAST_GAIN_OF_A_PLACEMENT = 2e-4
 
 Observer = Callable[[Array, Array], None]  # gets rows of open edges, and their figures
 
@@ -29,8 +33,9 @@ class News(NamedTuple):
 class DNRProblem(Problem):
     """One key in [0, 1] per loop. F holds the objectives, by default the loss in kW (the paper's equation 1).
 
-    G holds the summed relative undervoltage, overvoltage (equation 5) and overload (equation 4), and with
-    `limits={"operations": n}` the operations beyond n. Without a power-flow solution, F and G are huge.
+    G holds the summed relative undervoltage, overvoltage (equation 5) and overload (equation 4), any `constraints`,
+    and with `limits={"operations": n}` the operations beyond n. `place` adds two keys for each device.
+    Without a power-flow solution, F and G are huge.
 
     `settings` are those of the command line that define the problem, such as `limits`, `locked` and `outage`.
     """
@@ -41,7 +46,7 @@ class DNRProblem(Problem):
         given = checked(ProblemSettings, merged({"engine": engine}, settings))
         backend = backend_for(net, given)
         self._set_up(backend.fast_model(backend.question, condensed=False), given.cache_mb)
-        if self.model.engine == "screened":
+        if self.model.engine == "screened" and self.siting is None:
             self._spot_checks = SpotChecks()
 
     @classmethod
@@ -55,24 +60,54 @@ class DNRProblem(Problem):
         self.model = model
         self.question = question = model.question
         self.power_flows = 0
-        self._cache = Cache(question.graph.n_loops, cache_mb)
+        self._cache = Cache(question.graph.n_loops, cache_mb, question.n_figures)
         self.observer: Observer | None = None
         self._news: Entries | None = None
-        n_loops = question.graph.n_loops
+        self.siting = None if question.placement is None else model.siting()
+        n_keys = question.graph.n_loops + (0 if question.placement is None else 2 * question.placement.n_devices)
         super().__init__(
-            n_var=n_loops,
+            n_var=n_keys,
             n_obj=len(question.objectives),
-            n_ieq_constr=3 if question.most_operations is None else 4,
-            xl=np.zeros(n_loops),
-            xu=np.ones(n_loops),
+            n_ieq_constr=3 + len(question.constraints) + (question.most_operations is not None),
+            xl=np.zeros(n_keys),
+            xu=np.ones(n_keys),
             requires_kwargs=True,
         )
 
     def _evaluate(self, X: Array, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
         if not self.n_var and type(kwargs.get("algorithm")).__module__.startswith("pymoo."):
             raise InputError("This network has no loop, and so no key for pymoo to vary. `solve` gives its one answer.")
-        opened = self.codification.decode(X)
-        out["F"], out["G"] = self.question.fitness(opened, self.figures(opened))
+        out["F"], out["G"] = self.fitness(X)
+
+    def fitness(self, keys: Array) -> tuple[Array, Array]:
+        opened, placement = self.open_edges(keys), self.question.placement
+        if self.siting is None or placement is None:
+            return self.question.fitness(opened, self.figures(opened))
+        devices = self.devices(keys)
+        self.power_flows += len(opened)
+        return self.question.fitness(opened, self.siting.evaluate(opened, devices), placement.generated_kw(devices))
+
+    def open_edges(self, keys: Array) -> Array:
+        if np.ndim(keys) != 2 or np.shape(keys)[1] != self.n_var:
+            raise ValueError(f"Expected rows of {self.n_var} values, one per key, not the shape {np.shape(keys)}.")
+        return self.codification.decode(np.asarray(keys)[:, : self.codification.n_loops])
+
+    def devices(self, keys: Array) -> Devices:
+        assert self.question.placement is not None
+        return self.question.placement.decode(keys[:, self.codification.n_loops :])
+
+    def present_keys(self) -> Array:
+        """One row: the configuration nearest to the present state, with nothing placed."""
+        keys = self.codification.encode(self.question.graph.start[None])
+        return np.pad(keys, ((0, 0), (0, self.n_var - keys.shape[1])))
+
+    def improved(self, keys: Array, random: np.random.Generator, kicks: float) -> Array:
+        """After the local search."""
+        opened, placement = self.open_edges(keys), self.question.placement
+        if self.siting is None or placement is None:
+            return self.codification.encode(self.model.moves.improved(opened, random, kicks), near=keys)
+        opened, devices = self.siting.improved(opened, self.devices(keys), random)
+        return np.hstack([self.codification.encode(opened, near=keys[:, : opened.shape[1]]), placement.encode(devices)])
 
     def figures(self, opened: Array) -> Array:
         """The power flow of each row of open edges. Those that recur come from the cache."""
@@ -95,15 +130,20 @@ class DNRProblem(Problem):
 
     def canonical(self, keys: Array) -> Array:
         """Equal rows for key vectors that mean the same, which `BRKGA(no_repeats=True)` asks for."""
-        return self.codification.decode(keys)
+        opened = self.open_edges(keys)
+        return opened if self.siting is None else np.hstack([opened, *self.devices(keys)])
 
     def decode(self, keys: Array) -> list[Any]:
         """The open elements, sorted: of one key vector, or of each row of a matrix of them."""
         if keys is None:
             raise ValueError("There are no keys: pymoo's res.X is None when no feasible configuration was found.")
-        rows = self.codification.decode(np.atleast_2d(keys))
+        rows = self.open_edges(np.atleast_2d(keys))
         opened = [sorted(self.question.graph.open_elements(edges)) for edges in rows]
         return opened if np.ndim(keys) == 2 else opened[0]
+
+    def placed(self, keys: Array) -> list[Placed]:
+        """The devices of one key vector."""
+        return [] if self.siting is None else as_placed(self.question, self.devices(np.atleast_2d(keys)))
 
     def loop_vectors(self) -> list[list[int]]:
         """For each key, the elements that it picks from, in their order around the loop (rule 1)."""
@@ -117,7 +157,12 @@ class DNRProblem(Problem):
         """Sets of positions in `common_branch_vectors()` that are never all open at once (rule 3)."""
         return self.codification.prohibited_groups()
 
-    # `Islands` asks for these three, to choose where they run and to share work between processes.
+    # `Islands` asks for these four, to tell when they stall, to choose where they run, and to share their work.
+
+    @property
+    def least_gain(self) -> float:
+        """Sizes can go on gaining trifles for ever."""
+        return 0.0 if self.siting is None else _LEAST_GAIN_OF_A_PLACEMENT
 
     @property
     def releases_gil(self) -> bool:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from dnr_pymoo.common.errors import InputError, label, noun
 from dnr_pymoo.grid.geography import Geography
+from dnr_pymoo.grid.placement import Devices
 from dnr_pymoo.grid.question import Question
 from dnr_pymoo.grid.switching.wiring import Id, Wiring
 
@@ -26,7 +27,7 @@ class Progress:
 class Violation:
     """`limit` is vm_min_pu, vm_max_pu, loading_percent or max_p_mw, or else one of the whole network's.
 
-    Those are operations, radial, supply and convergence.
+    Those are operations, radial, supply, convergence, and the name of any constraint of the user's own.
     """
 
     limit: str
@@ -54,8 +55,10 @@ def in_words(violation: Violation) -> str:
     """Such as "a loading of 111.0 % on transformer 142 (limit 100 %)"."""
     place = f"{noun(violation.element or '')} {label(violation.index, violation.name)}"
     when = f", in {violation.scenario}" if violation.scenario else ""
-    wording = _WORDINGS[violation.limit]
-    return wording.format(value=violation.value or 0, allowed=violation.allowed, place=place, when=when)
+    wording = _WORDINGS.get(violation.limit, "a value of {value:.6g} in the constraint {limit} (limit 0{when})")
+    return wording.format(
+        limit=violation.limit, value=violation.value or 0, allowed=violation.allowed, place=place, when=when
+    )
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,24 @@ class Reliability:
     saidi_h: float
     caidi_h: float | None
     ens_kwh: float
+
+
+@dataclass(frozen=True)
+class Placed:
+    """A generator or capacitor, with the power that it feeds in."""
+
+    bus: Id
+    p_kw: float
+    q_kvar: float
+
+
+def as_placed(question: Question, devices: Devices) -> list[Placed]:
+    """Those of the first row that have any size, by bus."""
+    placement = question.placement
+    assert placement is not None
+    buses = question.found.index[placement.buses[devices.site[0]]].tolist()
+    powers = (devices.size[0] * placement.kva_per_unit).round(9).tolist()
+    return [Placed(bus, kva.real, kva.imag) for bus, kva in sorted(zip(buses, powers), key=lambda pair: pair[0]) if kva]
 
 
 @dataclass(frozen=True)
@@ -84,6 +105,7 @@ class State:
     energy_kwh: float | None
     objectives: dict[str, float | None] = field(default_factory=dict, compare=False)  # its value in each, by name
     reliability: Reliability | None = None
+    placed: list[Placed] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

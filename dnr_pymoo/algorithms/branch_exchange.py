@@ -14,6 +14,7 @@ class BranchExchange(Repair):
     """Improves each individual of a `DNRProblem` by branch exchange, and writes the outcome back into its keys.
 
     The best of the batch is then kicked and improved again, `kicks` times per loop for a batch of 50.
+    With `place`, the devices move and change their sizes in turn with the branches.
     It keeps no state, so its outcome depends on the keys and the random state alone.
     """
 
@@ -28,5 +29,4 @@ class BranchExchange(Repair):
             return X
         # Some of pymoo's algorithms pass no random state. The keys then seed one, so that runs still repeat.
         random = random_state or np.random.default_rng(zlib.crc32(np.ascontiguousarray(X).tobytes()))
-        improved = problem.model.moves.improved(problem.codification.decode(X), random, self.kicks)
-        return problem.codification.encode(improved, near=X)
+        return problem.improved(X, random, self.kicks)

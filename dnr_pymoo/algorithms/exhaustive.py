@@ -27,6 +27,8 @@ class Exhaustive(ArrayAlgorithm):
     def _setup(self, problem: DNRProblem, **kwargs: Any) -> None:
         if not isinstance(problem, DNRProblem):
             raise InputError(f"Exhaustive tries the configurations of a DNRProblem, not of {type(problem).__name__}.")
+        if problem.siting is not None:
+            raise InputError("algorithm=exhaustive cannot go with place, whose sizes cannot be listed. Use brkga.")
         count, log10 = problem.codification.count
         most = self.max_configurations or problem.model.budget(Occasion.ASKED).listed
         if count is None or count > most:

@@ -156,7 +156,7 @@ class Islands(LazyAlgorithm):
         self.evaluator.n_eval = sum(state.evaluations for state in latest)
         earlier = [self.best] if self.generation else []
         self.best = optimum(Rows.join([*earlier, *(state.best for state in latest)]))
-        if earlier and has_advanced(earlier[0], self.best):
+        if earlier and has_advanced(earlier[0], self.best, getattr(self.problem, "least_gain", 0.0)):
             self.improved_at = self.generation
         if all(state.finished for state in latest):
             self.termination.terminate()

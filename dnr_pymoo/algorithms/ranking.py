@@ -84,10 +84,10 @@ def non_dominated(objectives: Array) -> Array:
     return np.array(kept, dtype=np.int64)
 
 
-def has_advanced(old: Rows, new: Rows) -> bool:
-    """Whether `new`, the optimum of a superset, is better than `old` by more than rounding."""
+def has_advanced(old: Rows, new: Rows, least_gain: float = 0.0) -> bool:
+    """Whether `new`, the optimum of a superset, is better than `old` by more than rounding, and than this share."""
     before, after = old.violation[0], new.violation[0]
     if before > 0:
         return bool(after < before * (1 - _RELIEF))
-    step = np.maximum(10 * _SAME * abs(new.F), _FRONT_STEP * np.ptp(new.F, axis=0))
+    step = np.maximum(max(10 * _SAME, least_gain) * abs(new.F), _FRONT_STEP * np.ptp(new.F, axis=0))
     return not (old.F[None] <= (new.F + step)[:, None]).all(axis=2).any(axis=1).all()

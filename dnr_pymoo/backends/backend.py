@@ -5,10 +5,11 @@ from typing import NamedTuple, Protocol
 
 from dnr_pymoo.backends.fast_model import FastModel
 from dnr_pymoo.common.arrays import Array
+from dnr_pymoo.common.errors import InputError
 from dnr_pymoo.grid.limits import Limits
 from dnr_pymoo.grid.question import Question
 from dnr_pymoo.grid.switching.wiring import Element, Id
-from dnr_pymoo.result import Export
+from dnr_pymoo.result import Export, Placed
 
 
 class NoBound(Exception):
@@ -62,6 +63,10 @@ class Backend(Protocol):
 
     def in_state(self, state: frozenset[Id]) -> "Backend":
         """The same network and settings, but with this state as the present one."""
+
+    def with_devices(self, placed: Sequence[Placed]) -> "Backend":
+        """The same question, on the network with these devices in it."""
+        raise InputError("place is not available for this kind of network.")
 
     def limits_after_outage(self) -> Limits: ...
 

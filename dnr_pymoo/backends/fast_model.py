@@ -8,7 +8,10 @@ import numpy as np
 from dnr_pymoo.backends.reference import Reference
 from dnr_pymoo.backends.verdicts import Verdicts
 from dnr_pymoo.common.arrays import Array
+from dnr_pymoo.common.errors import InputError
 from dnr_pymoo.common.figures import FLAWLESS
+from dnr_pymoo.grid.own_values import with_best_values
+from dnr_pymoo.grid.placement import Devices
 from dnr_pymoo.grid.question import Question
 from dnr_pymoo.grid.zones import Zones
 
@@ -33,6 +36,21 @@ class LocalSearch(Protocol):
 
     def with_load_off(self, zones: Zones, best: Array, random: np.random.Generator) -> list[Array]:
         """Masks of closed edges that keep the limits and leave little off. `best` supplies everybody."""
+
+
+class Siting(Protocol):
+    """A fast model with devices placed. Each configuration has its own row of them."""
+
+    def evaluate(self, opened: Array, devices: Devices) -> Array:
+        """For the objective `hosting`, the violations include those without the generation."""
+
+    def improved(self, opened: Array, devices: Devices, random: np.random.Generator) -> tuple[Array, Devices]:
+        """A generation after the local search."""
+
+    def polished(self, opened: Array, devices: Devices, random: np.random.Generator) -> tuple[Array, Devices]:
+        """One row, after the moves that gain on the model itself."""
+
+    def stall(self) -> int: ...
 
 
 class Occasion(Enum):
@@ -65,7 +83,7 @@ class FastModel(Protocol):
 
     def best_case(self, opened: Array, figures: Array) -> Array:
         """From those figures, some that the reference solver's cannot beat. A proof rests on these alone."""
-        return np.tile(FLAWLESS, (len(opened), 1))
+        return with_best_values(self.question, np.tile(FLAWLESS, (len(opened), 1)))
 
     def lacks_capacity(self) -> bool:
         """Whether it is certain that no configuration which supplies everybody keeps the ratings."""
@@ -86,6 +104,10 @@ class FastModel(Protocol):
 
     def asking(self, question: Question) -> "FastModel":
         """The same model for other limits or objectives, on the same switch graph."""
+
+    def siting(self) -> "Siting":
+        """For a question with a placement. Raises an `InputError` that says why there is none."""
+        raise InputError(f"place needs the sweep, and {self.fallback or 'that does not model this network'}.")
 
     def notes(self) -> list[str]:
         return []

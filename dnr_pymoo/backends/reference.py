@@ -3,8 +3,12 @@
 from typing import Protocol
 
 from dnr_pymoo.common.arrays import Array
+from dnr_pymoo.common.figures import UNSOLVED
+from dnr_pymoo.grid.own_values import with_values_of_one
+from dnr_pymoo.grid.question import Question
 from dnr_pymoo.grid.solution import Solution
 from dnr_pymoo.grid.switching.wiring import Id, Wiring
+from dnr_pymoo.objectives.flows import PowerFlow
 
 
 class Reference(Protocol):
@@ -35,6 +39,11 @@ class Reference(Protocol):
     def solve_before_outage(self) -> Solution | None:
         """The network as it was found."""
 
+    def flows(self, state: frozenset[Id]) -> PowerFlow | None:
+        """For the user's own functions."""
+        solution = self.solve(state)
+        return None if solution is None else solution.flows
+
     def between(self, start: frozenset[Id], target: frozenset[Id]) -> "Reference":
         """The solver for the steps of a plan."""
         return self
@@ -45,3 +54,12 @@ class Reference(Protocol):
 
     def notes(self) -> list[str]:
         return []
+
+
+def figures_of(question: Question, reference: Reference, state: frozenset[Id], solution: Solution | None) -> Array:
+    """The row that a fast model would give for this solution of the state, with the user's own functions."""
+    figures = question.figures(solution)
+    if not question.functions:
+        return figures
+    flows = None if solution is None else solution.flows or reference.flows(state)
+    return with_values_of_one(question, question.graph.open_edges(state), UNSOLVED if flows is None else figures, flows)

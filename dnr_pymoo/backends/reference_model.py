@@ -3,8 +3,8 @@
 import numpy as np
 
 from dnr_pymoo.backends.fast_model import Budget, FastModel, Occasion
+from dnr_pymoo.backends.reference import figures_of
 from dnr_pymoo.common.arrays import Array
-from dnr_pymoo.common.figures import N_FIGURES
 from dnr_pymoo.grid.question import Question
 
 _RUNS = {Occasion.IN_PASSING: 1, Occasion.RESTORATION: 200, Occasion.ASKED: 10_000}
@@ -15,9 +15,10 @@ class ReferenceModel(FastModel):
 
     releases_gil = False
 
-    def __init__(self, guide: FastModel, fallback: str | None = None) -> None:
+    def __init__(self, guide: FastModel, fallback: str | None = None, question: Question | None = None) -> None:
+        """`question` is the guide's, unless that cannot take it."""
         self.guide = guide
-        self.question = guide.question
+        self.question = question or guide.question
         self.reference = guide.reference
         self.moves = guide.moves
         self.engine = guide.reference.name
@@ -27,9 +28,8 @@ class ReferenceModel(FastModel):
 
     def evaluate(self, opened: Array) -> Array:
         states = map(self.question.graph.open_elements, opened)
-        return np.reshape(
-            [self.question.figures(self.reference.solve_anew(state)) for state in states], (-1, N_FIGURES)
-        )
+        rows = [figures_of(self.question, self.reference, state, self.reference.solve_anew(state)) for state in states]
+        return np.reshape(rows, (-1, self.question.n_figures))
 
     def best_case(self, opened: Array, figures: Array) -> Array:
         return figures
@@ -41,7 +41,10 @@ class ReferenceModel(FastModel):
         return 15 + min(self.question.graph.n_loops, 30) // 2
 
     def asking(self, question: Question) -> FastModel:
-        return ReferenceModel(self.guide.asking(question), self.fallback)
+        is_shared = self.guide.question is self.question
+        return ReferenceModel(
+            self.guide.asking(question if is_shared else question.without_functions()), self.fallback, question
+        )
 
     def notes(self) -> list[str]:
         if self.fallback is None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnr_pymoo.backends.reference import Reference
+from dnr_pymoo.backends.reference import Reference, figures_of
 from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.grid import scores as score
 from dnr_pymoo.grid.question import Question
@@ -95,7 +95,8 @@ class Verdicts:
         key = graph.open_elements(opened)
         state = key if is_tree else graph.without_needless_openings(key)
         operations = np.array([len(state ^ graph.present)])
-        figures = question.figures(self.reference.solve(state) if in_full else self.reference.solve_quickly(state))
+        solution = self.reference.solve(state) if in_full else self.reference.solve_quickly(state)
+        figures = figures_of(question, self.reference, state, solution)
         shed = np.zeros(2) if is_tree else question.cost_of(~graph.wiring.supplied_buses(state)) - self._beyond_reach
         scored = score.scores(question, opened[None], figures[None], shed.round(9), operations)[0]
         scored[score.VIOLATION] *= 1 + self.reference.relief_per_operation * operations[0]

@@ -19,7 +19,7 @@ from dnr_pymoo.cli.exits import BAD_INPUT, CRASHED, FEASIBLE, INFEASIBLE, INTERR
 from dnr_pymoo.cli.multirun import Sweep, cores_per_job, record_job
 from dnr_pymoo.cli.request import Request, read_request
 from dnr_pymoo.common.case_names import CASES
-from dnr_pymoo.common.errors import InputError, first_line
+from dnr_pymoo.common.errors import FunctionError, InputError, first_line
 from dnr_pymoo.common.garbage_collector import no_collection
 from dnr_pymoo.common.remarks import collecting_remarks
 from dnr_pymoo.settings import ProblemSettings
@@ -45,6 +45,8 @@ def run_job(config: DictConfig) -> tuple[int, float]:
                 code, figure = _solve_and_write(read_request(config, hydra), hydra, in_sweep)
     except (InputError, OmegaConfBaseException, OSError, MemoryError) as failure:
         code, error = BAD_INPUT, explained(failure)
+        if isinstance(failure, FunctionError) and failure.__cause__ is not None:
+            traceback.print_exception(failure.__cause__)
         print(*([] if in_sweep else remarks), f"Error: {error}", sep="\n", file=sys.stderr)
     except Exception as failure:
         if not in_sweep:
@@ -71,6 +73,10 @@ def _solve_and_write(request: Request, hydra: Any, in_sweep: bool) -> tuple[int,
         cases = "\n".join(f"  {name:14}{description}" for name, description in CASES.items())
         print(f"Give a bundled case or your own network. The cases are:\n{cases}\n\n{_EXAMPLES}")
         return FEASIBLE, math.inf
+    if hydra.runtime.cwd not in sys.path and any(
+        "." in str(request.settings.get(key)) for key in ("objectives", "constraints")
+    ):
+        sys.path.append(hydra.runtime.cwd)  # as `python -m` has it, so that a file beside the user is found
     if request.settings.get("local_search", True):
         compile_ahead(request.network)
     # These import pandapower, which takes seconds, and so wait until the settings have proved sound.

@@ -12,7 +12,7 @@ Array = NDArray[Any]
 INDEX = np.uint32
 
 
-def records(size: int, **fields: Any) -> Array:
+def records(size: int, /, **fields: Any) -> Array:
     """A zeroed array of records, whose fields a kernel reads as attributes."""
     return np.zeros(size, _record_type(*fields.items()))
 

@@ -1,4 +1,4 @@
-"""The one exception for bad input, and the wording that its messages share."""
+"""The exception for bad input, and the wording that its messages share."""
 
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
@@ -8,6 +8,10 @@ MOST_FAULTS_SHOWN = 100
 
 class InputError(ValueError):
     """A network, table or setting that cannot be used. The message names the cause and the place."""
+
+
+class FunctionError(InputError):
+    """One of the user's own functions has failed. Its traceback is that of the cause."""
 
 
 def raise_faults(subject: str, faults: Sequence[str]) -> None:

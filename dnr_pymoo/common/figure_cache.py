@@ -17,8 +17,9 @@ class Cache:
     Threads need no lock. At worst two of them solve the same configuration, with the same outcome.
     """
 
-    def __init__(self, n_loops: int, megabytes: float) -> None:
-        self._size = n_loops, megabytes
+    def __init__(self, n_loops: int, megabytes: float, n_figures: int = N_FIGURES) -> None:
+        self._size = n_loops, megabytes, n_figures
+        self._n_figures = n_figures
         self._half = int(megabytes * 1e6 / 2 / (4 * n_loops + _BYTES_PER_ENTRY))
         self._young: Entries = {}
         self._old: Entries = {}
@@ -42,11 +43,11 @@ class Cache:
         solved = {}
         if missing:
             data = evaluate(opened[list(missing.values())]).tobytes()
-            width = 8 * N_FIGURES
+            width = 8 * self._n_figures
             solved = {key: data[row * width : (row + 1) * width] for row, key in enumerate(missing)}
             found |= solved
         self.remember(found)
-        return np.frombuffer(b"".join([found[key] for key in keys])).reshape(-1, N_FIGURES), solved, len(solved)
+        return np.frombuffer(b"".join([found[key] for key in keys])).reshape(-1, self._n_figures), solved, len(solved)
 
     def remember(self, entries: Entries) -> None:
         if len(entries) > self._half:

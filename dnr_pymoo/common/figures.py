@@ -7,7 +7,7 @@ from dnr_pymoo.common.arrays import Array
 # One row of figures per configuration. With load cases the loss is their mean over time and the rest are the worst.
 # The last three add up the relative excess of every bus or branch beyond its limit, and are 0 within limits.
 LOSS_KW, VM_MIN_PU, VM_MAX_PU, LOADING_PERCENT, UNDERVOLTAGE, OVERVOLTAGE, OVERLOAD = range(7)
-N_FIGURES = 7
+N_FIGURES = 7  # Any of the user's own functions follow, with a column each.
 
 # A relative excess below this is rounding, such as a source that is set exactly to its limit.
 TOLERANCE = 1e-9
@@ -25,8 +25,8 @@ LOSS_ALONE, VOLTAGE_PEAK, LOADING_PEAK, RISK_FIRST, RISK_AND_LOSS = range(5)
 
 
 def summed_violation(figures: Array) -> Array:
-    """Of one row of figures, or of each row of a batch."""
-    return figures[..., UNDERVOLTAGE:].sum(axis=-1)
+    """Of the limits, in one row of figures or in each row of a batch."""
+    return figures[..., UNDERVOLTAGE:N_FIGURES].sum(axis=-1)
 
 
 def is_unsolved(figures: Array) -> Array:

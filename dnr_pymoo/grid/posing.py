@@ -7,12 +7,14 @@ from dnr_pymoo.common.errors import InputError, some
 from dnr_pymoo.grid.demand import Demand
 from dnr_pymoo.grid.limits import Limits
 from dnr_pymoo.grid.load_cases import LoadCases
+from dnr_pymoo.grid.placement import placement_of
 from dnr_pymoo.grid.question import Question
 from dnr_pymoo.grid.reliability.failures import Failures
 from dnr_pymoo.grid.reliability.model import ReliabilityModel
 from dnr_pymoo.grid.switching.rules import Permit, build_switch_graph
 from dnr_pymoo.grid.switching.wiring import Element, Id, Wiring
-from dnr_pymoo.objectives import objectives_of
+from dnr_pymoo.objectives import names_of, objectives_of
+from dnr_pymoo.objectives.own import own_function
 from dnr_pymoo.objectives.weighted import weighted_sum
 from dnr_pymoo.settings import ProblemSettings
 
@@ -36,7 +38,9 @@ def posed(
     controls: bool,
     has_ratings: bool,
     failures: Failures | None,
+    sites: list[Id] | None = None,
 ) -> Question:
+    """`sites` are the buses of `place.buses`."""
     graph = build_switch_graph(wiring, permit)
     check_size("loops", graph.n_loops, MOST_LOOPS)
     objectives = objectives_of(settings.objectives)
@@ -47,6 +51,7 @@ def posed(
             )
     if settings.weights is not None:
         objectives = (weighted_sum(objectives, settings.weights),)
+    constraints = settings.constraints
     reliability = None
     if failures is not None:
         mean_kw = demand.load_kw @ (np.ones(1) if load_cases is None else load_cases.shares @ load_cases.shapes)
@@ -63,4 +68,8 @@ def posed(
         most_operations=settings.limits.operations,
         operation_cost_kw=settings.operation_cost_kw,
         reliability=reliability,
+        constraints=tuple(
+            own_function(item, "constraint", name) for item, name in zip(constraints, names_of(constraints))
+        ),
+        placement=placement_of(settings.place, sites, graph),
     )

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from dnr_pymoo.common.arrays import Array
-from dnr_pymoo.common.figures import UNDERVOLTAGE, UNSOLVED
+from dnr_pymoo.common.figures import N_FIGURES, UNDERVOLTAGE, UNSOLVED
 from dnr_pymoo.grid.demand import Demand
 from dnr_pymoo.grid.limits import Limits, excess, worst_case
 from dnr_pymoo.grid.load_cases import LoadCases
+from dnr_pymoo.grid.placement import Placement
 from dnr_pymoo.grid.reliability.model import ReliabilityModel
 from dnr_pymoo.grid.solution import Solution, worst
 from dnr_pymoo.grid.switching.graph import SwitchGraph
@@ -20,6 +21,7 @@ from dnr_pymoo.grid.switching.rules import Permit, build_switch_graph
 from dnr_pymoo.grid.switching.wiring import Element, Id, Wiring
 from dnr_pymoo.objectives import Batch, Objective
 from dnr_pymoo.objectives.loss import LOSS
+from dnr_pymoo.objectives.own import OwnFunction
 
 # In pymoo's F each operation adds this share to the loss, so that among equal losses the fewest rank first.
 _TIE_BREAK = 1e-11
@@ -43,6 +45,8 @@ class Question:
     most_operations: int | None
     operation_cost_kw: float
     reliability: ReliabilityModel | None  # if anything has a failure rate
+    constraints: tuple[OwnFunction, ...]
+    placement: Placement | None
 
     def after_outage(self, outage: list[Element], limits: Limits) -> "Question":
         return replace(self.about(self.found, replace(self.permit, outage=outage)), limits=limits)
@@ -95,6 +99,25 @@ class Question:
     def named_objectives(self) -> list[Objective]:
         """As the user has listed them, also where their weighted sum is the one objective."""
         return [term for term, _ in self.objectives[0].terms] or list(self.objectives)
+
+    @cached_property
+    def functions(self) -> list[OwnFunction]:
+        """The user's own, in the order of their columns in the figures: the constraints first."""
+        return [*self.constraints, *(each.function for each in self.named_objectives if each.function is not None)]
+
+    def without_functions(self) -> "Question":
+        """For a model that has no flows to show them. It aims at the loss instead."""
+        is_own = any(objective.function for objective in self.named_objectives)
+        return (
+            replace(self, objectives=(LOSS,) if is_own else self.objectives, constraints=()) if self.functions else self
+        )
+
+    @property
+    def n_figures(self) -> int:
+        return N_FIGURES + len(self.functions)
+
+    def constraint_values(self, figures: Array) -> Array:
+        return figures[..., N_FIGURES : N_FIGURES + len(self.constraints)]
 
     @property
     def minimises_risk(self) -> bool:
@@ -187,20 +210,24 @@ class Question:
                 ]
             )
 
-    def batch(self, opened: Array, figures: Array, operations: Array | None = None) -> Batch:
+    def batch(
+        self, opened: Array, figures: Array, operations: Array | None = None, placed_kw: Array | float = 0.0
+    ) -> Batch:
         assess = None if self.reliability is None else self.reliability.indices
-        return Batch(opened, self.graph.operations(opened) if operations is None else operations, figures, assess)
+        own = dict(zip(self.functions, figures[:, N_FIGURES:].T))
+        operations = self.graph.operations(opened) if operations is None else operations
+        return Batch(opened, operations, figures, assess, own, placed_kw)
 
-    def fitness(self, opened: Array, figures: Array) -> tuple[Array, Array]:
+    def fitness(self, opened: Array, figures: Array, placed_kw: Array | float = 0.0) -> tuple[Array, Array]:
         """pymoo's F and G, for rows of open edges and their figures."""
-        batch = self.batch(opened, figures)
+        batch = self.batch(opened, figures, placed_kw=placed_kw)
         objectives = np.empty((len(opened), len(self.objectives)))
         for column, objective in enumerate(self.objectives):
             objectives[:, column] = objective.values(batch)
             if objective.weight_of(LOSS):
                 objectives[:, column] *= 1 + _TIE_BREAK * batch.operations
                 objectives[:, column] += self.operation_cost_kw * batch.operations
-        constraints = figures[:, UNDERVOLTAGE:].copy()
+        constraints = figures[:, UNDERVOLTAGE : N_FIGURES + len(self.constraints)].copy()
         if self.most_operations is not None:
             constraints = np.column_stack([constraints, batch.operations - self.most_operations])
         return objectives, constraints

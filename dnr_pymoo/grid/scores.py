@@ -18,16 +18,23 @@ _SAME_LOAD = 1e-10  # priorities may lie far apart
 
 
 def scores(
-    question: Question, opened: Array, figures: Array, shed: Array | float = 0.0, operations: Array | None = None
+    question: Question,
+    opened: Array,
+    figures: Array,
+    shed: Array | float = 0.0,
+    operations: Array | None = None,
+    placed_kw: Array | float = 0.0,
 ) -> Array:
     """Wherever the loss stands in a score, it includes what the operations must earn."""
-    batch = question.batch(opened, figures, operations)
+    batch = question.batch(opened, figures, operations, placed_kw)
     fees_kw = batch.operations * question.fee_kw(batch.loss_kw)
     found = np.zeros((len(opened), OBJECTIVE + len(question.objectives) + 1))
     found[:, IS_UNSOLVED] = is_unsolved(figures)
     if question.most_operations is not None:
         found[:, BEYOND_CAP] = np.maximum(batch.operations - question.most_operations, 0)
     found[:, VIOLATION] = summed_violation(figures)
+    if question.constraints:
+        found[:, VIOLATION] += np.maximum(question.constraint_values(figures), 0.0).sum(axis=1)
     found[:, SHED] = shed
     for column, objective in enumerate(question.objectives, OBJECTIVE):
         found[:, column] = objective.values(batch) + objective.weight_of(LOSS) * fees_kw

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from dnr_pymoo.common.arrays import Array
+from dnr_pymoo.objectives.flows import PowerFlow
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class Solution:
     case_names: Sequence[str] | None = None
     start: dict[str, Any] | None = None  # the options that the solver needed in order to converge, if any
     worst_cases: dict[str, Array] | None = None  # by limit and column, where the rows hold only the worst of all cases
+    flows: PowerFlow | None = None  # only if the question has functions of the user's own
 
     def case_name(self, limit: str, row: int, column: int) -> str | None:
         if not self.case_names:

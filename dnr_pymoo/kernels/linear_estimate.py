@@ -28,7 +28,8 @@ class Scratch(NamedTuple):
 
 def new_scratch(cuts: Cuts, size: int) -> Scratch:
     """For at most this many open conductors."""
-    groups = 1 + max(numbers.max(initial=0) for numbers in (cuts.needed, cuts.links["start"], cuts.links["end"]))
+    ends = [arcs[side] for arcs in (cuts.links, cuts.one_way) for side in ("start", "end")]
+    groups = 1 + max(numbers.max(initial=0) for numbers in (cuts.needed, *ends))
     scaled, forward, series = np.empty((3, size), complex)
     return Scratch(
         conductor=np.empty(size, np.int64),

@@ -2,12 +2,13 @@
 
 import importlib
 import pkgutil
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cache, cached_property
 
 from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.common.figures import LOSS_KW
+from dnr_pymoo.objectives.own import Function, OwnFunction, name_of, own_function
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,8 @@ class Batch:
     operations: Array
     figures: Array  # see `common.figures`
     assess: Callable[[Array], Array] | None = None  # gives the reliability indices of rows of open edges
+    own: Mapping[OwnFunction, Array] = field(default_factory=dict)  # the values of the user's functions
+    placed_kw: Array | float = 0.0
 
     @property
     def loss_kw(self) -> Array:
@@ -41,6 +44,8 @@ class Objective:
     needs_ratings: bool = False
     needs_failures: bool = False
     terms: tuple[tuple["Objective", float], ...] = ()  # of a weighted sum
+    function: OwnFunction | None = None  # if it is the user's own
+    sign: int = 1  # on `values`, to report them: -1 where more is better
 
     def weight_of(self, other: "Objective") -> float:
         """How much of another objective is in this one."""
@@ -54,5 +59,26 @@ def known_objectives() -> dict[str, Objective]:
     return {objective.name: objective for objective in objectives}
 
 
-def objectives_of(names: Sequence[str]) -> tuple[Objective, ...]:
-    return tuple(known_objectives()[name] for name in names)
+def objectives_of(given: Sequence[str | Function]) -> tuple[Objective, ...]:
+    """From names, functions and their dotted paths."""
+    objectives = []
+    for item, name in zip(given, names_of(given)):
+        if isinstance(item, str) and item in known_objectives():
+            objectives.append(known_objectives()[item])
+        else:
+            function = own_function(item, "objective", name)
+            objectives.append(Objective(name, name, name, "", _Lookup(function), function=function))
+    return tuple(objectives)
+
+
+def names_of(given: Sequence[str | Function]) -> list[str]:
+    """A function without a name is called by its place in the list, as in lambda_2."""
+    return [name_of(item).replace("<lambda>", f"lambda_{number}") for number, item in enumerate(given, 1)]
+
+
+@dataclass(frozen=True)
+class _Lookup:
+    function: OwnFunction
+
+    def __call__(self, batch: Batch) -> Array:
+        return batch.own[self.function]

@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from dnr_pymoo.common.files import write_atomically
+from dnr_pymoo.objectives import known_objectives
 from dnr_pymoo.report.tables import aligned, as_csv
 from dnr_pymoo.settings import ProblemSettings
 
@@ -49,7 +50,8 @@ def write_summary(folder: Path, records: Iterable[Mapping[str, Any]]) -> str:
 
 def minimised(config: Mapping[str, Any], state: Mapping[str, Any]) -> float:
     """The first objective with the price of operations, or the weighted sum. Both arguments are as in `result.json`."""
-    values = [math.nan if value is None else value for value in state["objectives"].values()]
+    signs = {name: objective.sign for name, objective in known_objectives().items()}
+    values = [math.nan if value is None else signs.get(name, 1) * value for name, value in state["objectives"].items()]
     if config["weights"] is not None:
         return sum(weight * value for weight, value in zip(config["weights"], values))
     return values[0] + config["operation_cost_kw"] * state["operations"]

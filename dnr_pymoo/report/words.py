@@ -95,7 +95,8 @@ def _further_objectives(result: Result, shown: Collection[Objective] = ()) -> li
 
 
 def _value(state: State, objective: Objective) -> str:
-    values = [(state.objectives.get(term.name), weight) for term, weight in objective.terms or [(objective, 1.0)]]
+    terms = [(term, term.sign * weight) for term, weight in objective.terms] or [(objective, 1.0)]
+    values = [(state.objectives.get(term.name), weight) for term, weight in terms]
     if any(value is None for value, _ in values):
         return "-"
     return f"{sum(weight * (value or 0.0) for value, weight in values):,.6g}"
@@ -184,6 +185,8 @@ def _sentence(limit: str, violations: list[Violation], most: int) -> str:
     if limit == "operations":
         operations = counted(round(first.value or 0), "operation")
         return f"It takes {operations}, and limits.operations allows {first.allowed:.0f}."
+    if limit not in _LIMITS:
+        return f"The constraint {limit} is broken: its value is {first.value:.6g}, and must be at most 0."
     title, style, unit = _LIMITS[limit]
     places = (
         f"{noun(violation.element or '')} {label(violation.index, violation.name)} "

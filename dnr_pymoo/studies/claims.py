@@ -21,7 +21,7 @@ class Claims(NamedTuple):
 
 def claims(question: Question, finding: Finding, best: State, bound: Bound | None) -> Claims:
     """`best` has the reference solver's figures and the user's limits, whatever the search has seen."""
-    status = "infeasible" if best.violations else "feasible"
+    status = status_of(best)
     is_exhausted = finding.is_exhausted and finding.best.is_tree and finding.best.state == set(best.open)
     if bound is None or best.violations or best.loss_kw is None:
         return Claims(status, is_exhausted, bound, [])
@@ -30,6 +30,10 @@ def claims(question: Question, finding: Finding, best: State, bound: Bound | Non
     gap = gap_percent(bound.loss_kw, best.loss_kw)
     is_tight = question.is_least_loss and gap is not None and gap <= _PROVEN_PERCENT
     return Claims(status, is_exhausted or is_tight, Bound(bound.loss_kw, gap, bound.seconds, bound.nodes), [])
+
+
+def status_of(best: State) -> str:
+    return "infeasible" if best.violations else "feasible"
 
 
 def is_best_restoration(finding: Finding) -> bool:

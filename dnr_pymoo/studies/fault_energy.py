@@ -39,8 +39,9 @@ def left_off(intact: Question, fault: Element, finding: Finding, restore: Restor
         by_remote = _supplied(
             restore(sorted(graph.wiring.remote if movable is None else graph.wiring.remote & set(movable)))
         )
-    had_supply = intact.found.supplied_buses(intact.found.present)
-    return LeftOff(np.flatnonzero((stage == BY_REMOTE) & ~by_remote), np.flatnonzero(had_supply & ~supplied))
+    could_return = finding.model.question.within_reach & intact.found.supplied_buses(intact.found.present)
+    is_late = could_return & (stage == BY_REMOTE) & ~by_remote
+    return LeftOff(np.flatnonzero(is_late), np.flatnonzero(could_return & ~supplied))
 
 
 def _supplied(finding: Finding) -> Array:

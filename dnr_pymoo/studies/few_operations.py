@@ -66,7 +66,8 @@ class FewOperations:
         problem = DNRProblem.on(model.asking(replace(model.question, objectives=(LOSS,))), Settings.cache_mb)
 
         def search(stop: StopSettings) -> Array:
-            return Evolution(problem, Settings(seed=self.seed, stop=stop), {}, Hooks(), {}).run(None)[0]
+            keys = Evolution(problem, Settings(seed=self.seed, stop=stop), {}, Hooks(), {}).run(None)
+            return problem.open_edges(keys)[0]
 
         found = search(StopSettings(target_kw=np.inf, stall=_SHORT_STALL))
         if 0 < summed_violation(problem.figures(found[None])[0]) < _WITHIN_REACH:

@@ -7,7 +7,7 @@ from dnr_pymoo.backends.fast_model import FastModel
 from dnr_pymoo.common.errors import counted, some
 from dnr_pymoo.grid.question import Question
 from dnr_pymoo.result import Export, State, Step
-from dnr_pymoo.settings import Settings
+from dnr_pymoo.settings import PlaceSettings, Settings
 from dnr_pymoo.studies.plan.by_hand import as_notes, to_isolate
 from dnr_pymoo.studies.plan.plan import Plan
 from dnr_pymoo.studies.reliability import reliability_notes
@@ -29,6 +29,10 @@ def notes(
         yield "shed=true changes nothing without an outage."
     if settings.planned and not question.outage:
         yield "planned=true changes nothing without an outage."
+    if settings.place != PlaceSettings() and not settings.place.is_asked:
+        yield "Nothing is placed, as place.generators and place.capacitors are both 0."
+    if question.constraints and plan.steps:
+        yield "Your constraints hold for the answer. The steps on the way are checked only against the limits."
     if question.outage and not settings.planned:
         yield from question.trip.notes
     by_hand = plan.by_hand if plan.restored_after is not None else to_isolate(question.isolation, after_step=0)
@@ -44,7 +48,11 @@ def notes(
     if trouble := model.reference.trouble:
         yield f"Some states that were tried count as having no solution. {trouble}"
     yield from (*model.notes(), *reliability_notes(question))
-    if not question.graph.has_choice_of_feeders and not (settings.shed and question.outage):
+    if (
+        not question.graph.has_choice_of_feeders
+        and question.placement is None
+        and not (settings.shed and question.outage)
+    ):
         yield _nothing_to_choose(backend, settings)
     yield from _on_supply(question, best)
     if best.violations and question.outage:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from dnr_pymoo.backends.reference import Reference
+from dnr_pymoo.backends.reference import Reference, figures_of
 from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.common.figures import LOADING_PERCENT, LOSS_KW, VM_MAX_PU, VM_MIN_PU, is_unsolved
 from dnr_pymoo.grid.limits import as_power, worst_case
@@ -53,13 +53,13 @@ class Assessor:
         intact = self.question.after_outage([], self.limits)
         return replace(state, reliability=reliability_of(intact, found.present))
 
-    def adds_violation(self, state: State, slack: float) -> bool:
+    def adds_violation(self, state: State, slack: float, as_found: Reference) -> bool:
         """Whether it is further beyond any limit than the network before the outage and the plan."""
         if any(violation.element is None for violation in state.violations):
             return True
         if not state.violations:
             return False
-        no_worse = self.limits.widened_to(self.reference.solve_before_outage(), slack)
+        no_worse = self.limits.widened_to(as_found.solve_before_outage(), slack)
         return not no_worse.are_kept_by(self.reference.solve(frozenset(state.open)))
 
     def _described(
@@ -73,6 +73,12 @@ class Assessor:
         question = self.question
         cut_off, unsupplied_kw = question.unsupplied(opened, wiring)
         violations = further + ([Violation("convergence")] if solution is None else self.violations(solution))
+        objectives: dict[str, float | None] = dict.fromkeys(objective.name for objective in question.named_objectives)
+        if solution is not None and wiring is self.wiring:
+            figures = figures_of(question, self.reference, opened, solution)
+            objectives = self._objectives(opened, operations, figures)
+            values = zip(question.constraints, question.constraint_values(figures).tolist())
+            violations += [Violation(each.name, value=value, allowed=0.0) for each, value in values if value > 0]
         loss_kw, vm_min_pu, vm_max_pu, loading_percent = [None] * 4 if solution is None else self._figures(solution)
         hours = None if question.load_cases is None else float(question.load_cases.hours.sum())
         listed = cut_off & (self.wiring.in_service[: len(self.buses)] | question.has_load)
@@ -87,7 +93,7 @@ class Assessor:
             unsupplied_buses=sorted(self.buses[listed].tolist()),
             unsupplied_kw=unsupplied_kw,
             energy_kwh=None if hours is None or loss_kw is None else loss_kw * hours,
-            objectives=self._objectives(opened, operations, solution),
+            objectives=objectives,
             reliability=reliability_of(question, opened),
         )
 
@@ -112,7 +118,7 @@ class Assessor:
         allowed = float(getattr(limits, limit)[row])
         return Violation(limit, table, index, self.wiring.names[table].get(index), known(value), allowed, scenario)
 
-    def profiles(self, before: frozenset[Id], after: frozenset[Id]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    def profiles(self, before: Solution | None, after: Solution | None) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Each bus's lowest and highest voltage and each branch's highest loading, in two states."""
         limits = self.limits
         rows = slice(limits.n_branches)
@@ -120,8 +126,7 @@ class Assessor:
         branches = pd.DataFrame(
             {"element": limits.table[rows], "index": limits.index[rows], "limit_percent": limits.loading_percent[rows]}
         )
-        for when, opened in (("initial", before), ("best", after)):
-            found = self.reference.solve(opened)
+        for when, found in (("initial", before), ("best", after)):
             buses[f"{when}_min_pu"] = np.nan if found is None else worst_case(found, "vm_min_pu")
             buses[f"{when}_max_pu"] = np.nan if found is None else worst_case(found, "vm_max_pu")
             branches[f"{when}_percent"] = np.nan if found is None else worst_case(found, "loading_percent")[rows]
@@ -146,15 +151,10 @@ class Assessor:
         loading = worst(np.fmax, solution.loading_percent[:, : self.limits.n_branches])
         return [known(value) for value in (solution.loss_kw.sum(), *voltages, loading)]
 
-    def _objectives(self, opened: frozenset[Id], operations: int, solution: Solution | None) -> dict[str, float | None]:
+    def _objectives(self, opened: frozenset[Id], operations: int, figures: Array) -> dict[str, float | None]:
         question = self.question
-        batch = question.batch(
-            question.graph.open_edges(opened)[None], question.figures(solution)[None], np.array([operations])
-        )
-        return {
-            objective.name: None if solution is None else known(objective.values(batch)[0])
-            for objective in question.named_objectives
-        }
+        batch = question.batch(question.graph.open_edges(opened)[None], figures[None], np.array([operations]))
+        return {each.name: known(each.sign * each.values(batch)[0] + 0.0) for each in question.named_objectives}
 
     def _lack_of_supply(self, cut_off: Array) -> list[Violation]:
         if not cut_off.any():

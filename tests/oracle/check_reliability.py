@@ -36,6 +36,7 @@ def check_energy(grid, settings, fault, item):
         return
     by_crew = np.where(textbook > 0, min(repair_h, settings.get("reliability", {}).get("switching_h", 1)), 0)
     stays_off = ~truth.live[truth.best_rows("operations")] & np.isin(np.arange(grid.n_buses), live)
+    stays_off &= truth.live.any(axis=0)
     least, most = (
         per_year * np.where(stays_off, repair_h, hours) @ mean_kw(intact)
         for hours in (textbook, np.maximum(textbook, by_crew))

@@ -43,6 +43,8 @@ class OpenDssBackend(Backend):
             raise InputError(
                 f"engine={settings.engine} is balanced. Use screened, or opendss to solve every individual."
             )
+        if settings.place.is_asked:
+            raise InputError("place is not available for an OpenDSS model: it sites balanced devices, on the sweep.")
         self.settings = settings
         self.survey = survey(model, model.has_controls_on if settings.controls == "auto" else settings.controls)
         self.notes = list(self.survey.notes)
@@ -159,6 +161,8 @@ class OpenDssBackend(Backend):
 
     def find_outages(self, wanted: Sequence[Id], setting: str) -> list[Element]:
         lines = set(self.wired.wiring.elements.tolist())
+        if setting == "faults" and "all" in wanted and "all" not in lines:
+            wanted = [*lines, *(item for item in wanted if item != "all")]
         for name in (str(item).lower() for item in wanted):
             if name.startswith(("trafo:", "bus:")) and name not in lines:
                 raise InputError(f"{setting}: in an OpenDSS model only lines can be out, not {name}. Name its lines.")
@@ -185,15 +189,18 @@ class OpenDssBackend(Backend):
             raise InputError(
                 f"outage: bus {some(wiring.index[short], 3)} would lose some phases. Name the other phases' lines too."
             )
-        estimate = EstimateModel(question, self._reference(question))
+        estimate = EstimateModel(question.without_functions(), self._reference(question))
         if self.settings.engine == estimate.reference.name:
-            return ReferenceModel(estimate)
+            return ReferenceModel(estimate, question=question)
+        if question.functions:
+            return ReferenceModel(estimate, "the estimate has no flows for a function of your own", question)
         if any(objective.goal not in (LOSS_ALONE, RISK_FIRST, RISK_AND_LOSS) for objective in question.objectives):
             return ReferenceModel(estimate, "the estimate ranks only by the loss")
         return estimate
 
     def _reference(self, question: Question) -> OpenDssReference:
-        return OpenDssReference(Feeder(self.survey, self.wired, question.graph, question.lines_out, self.cases))
+        feeder = Feeder(self.survey, self.wired, question.graph, question.lines_out, self.cases)
+        return OpenDssReference(feeder, shows_flows=bool(question.functions))
 
     def prove(self, model: FastModel, best: Array, effort: Effort) -> Proof:
         raise NoBound("it holds only for balanced networks")

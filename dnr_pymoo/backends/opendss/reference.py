@@ -8,12 +8,14 @@ import numpy as np
 
 from dnr_pymoo.backends.opendss.circuit import DIVERGES, Flow, loaded
 from dnr_pymoo.backends.opendss.feeder import Feeder
+from dnr_pymoo.backends.opendss.flows import Gauges
 from dnr_pymoo.backends.reference import Reference
 from dnr_pymoo.backends.solution_memory import SolutionMemory
 from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.grid.limits import DIRECTION
 from dnr_pymoo.grid.solution import Solution
 from dnr_pymoo.grid.switching.wiring import Id, Wiring
+from dnr_pymoo.objectives.flows import PowerFlow
 
 _DEAD = 0.3  # of a node's voltage as found
 _SLOW = 10_000  # buses times load cases
@@ -26,6 +28,7 @@ class Readings(NamedTuple):
     loss_kw: float  # the mean over time
     worst: dict[str, Array]  # by limit: each node's voltage in p.u., or each rated conductor's loading
     worst_cases: dict[str, Array]  # where those occur
+    flows: PowerFlow | None
 
 
 class OpenDssReference(Reference):
@@ -35,8 +38,9 @@ class OpenDssReference(Reference):
     feeders_are_independent = False
     relief_per_operation = 1e-4
 
-    def __init__(self, feeder: Feeder) -> None:
+    def __init__(self, feeder: Feeder, shows_flows: bool = False) -> None:
         self.feeder = feeder
+        self._gauges = Gauges(feeder.wired) if shows_flows else None
         n_cases = 1 if feeder.cases is None else len(feeder.cases.load_cases.hours)
         self.is_slow = feeder.found.n_buses * n_cases > _SLOW
         self._trouble: str | None = None
@@ -108,6 +112,7 @@ class OpenDssReference(Reference):
             loss_kw=readings.loss_kw * np.eye(1, wiring.n_vertices)[0],
             case_names=None if cases is None else cases.load_cases.names,
             worst_cases=worst_cases or None,
+            flows=readings.flows,
         )
 
     def _read(self, opened: frozenset[Id], wiring: Wiring, is_snapshot: bool = False) -> Readings | None:
@@ -140,6 +145,7 @@ class OpenDssReference(Reference):
         worst: dict[str, Array] = {}
         worst_cases: dict[str, Array] = {}
         solved = []
+        gauged = []
         for case, found in enumerate(flows):
             flow = found if isinstance(found, str) else self._unless_dead(found, is_checked)
             if isinstance(flow, str):
@@ -149,13 +155,16 @@ class OpenDssReference(Reference):
             solved.append(flow)
             vm_pu = np.where(is_checked, abs(flow.voltages - flow.voltages[wired.against]) / wired.volts, np.nan)
             percent = np.where(is_rated, 100 * abs(flow.currents[self.conductor]) / self.amps[self.branch], np.nan)
+            if self._gauges is not None:
+                gauged.append(self._gauges.read(flow, vm_pu, live))
             for (limit, sign), values in zip(DIRECTION.items(), (vm_pu, vm_pu, percent)):
                 is_worse = sign * values > sign * worst.setdefault(limit, values)
                 worst[limit] = np.where(is_worse, values, worst[limit])
                 worst_cases[limit] = np.where(is_worse, case, worst_cases.get(limit, 0)).astype(np.int16)
         losses = np.array([flow.loss_kw for flow in solved])
         mean_kw = float(shares @ losses)
-        return Readings(solved[abs(losses - mean_kw).argmin()], mean_kw, worst, worst_cases)
+        by_case = PowerFlow(*map(np.array, zip(*gauged))) if gauged else None
+        return Readings(solved[abs(losses - mean_kw).argmin()], mean_kw, worst, worst_cases, by_case)
 
     def _unless_dead(self, flow: Flow, is_checked: Array) -> Flow | str:
         """The wiring may not know all ways in which a node can lose its voltage."""

@@ -1,7 +1,9 @@
 """A pandapower net as a back end: a checked private copy, and the question that the settings ask about it."""
 
+import copy
 import importlib.util
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 from pandapower import pandapowerNet
@@ -11,6 +13,7 @@ from dnr_pymoo.backends.fast_model import FastModel
 from dnr_pymoo.backends.pandapower.bound.proof import Prover
 from dnr_pymoo.backends.pandapower.export import NetExport
 from dnr_pymoo.backends.pandapower.net.demand import bad_values, doubts_on_loads, read_demand
+from dnr_pymoo.backends.pandapower.net.devices import add_devices, with_constant_devices
 from dnr_pymoo.backends.pandapower.net.digests import PLANNING_COLUMNS, format_1_digest, net_digest
 from dnr_pymoo.backends.pandapower.net.doubts import doubts, without_clashes
 from dnr_pymoo.backends.pandapower.net.elements import find, find_outages, flags
@@ -37,8 +40,10 @@ from dnr_pymoo.grid.posing import permit_of, posed
 from dnr_pymoo.grid.question import Question
 from dnr_pymoo.grid.reliability.failures import failures_of
 from dnr_pymoo.grid.switching.wiring import Element, Id
-from dnr_pymoo.result import Export
+from dnr_pymoo.result import Export, Placed
 from dnr_pymoo.settings import PROFILES, ProblemSettings
+
+_MOST_FLOWS = 20_000_000
 
 
 class PandapowerBackend(Backend):
@@ -65,7 +70,10 @@ class PandapowerBackend(Backend):
         controls = settings.controls is True and bool(flags(net.controller).any())
         demand = read_demand(net, cases)
         failures = failures_of(read_failures(net, wiring), wiring, settings, self.notes)
-        self.question = posed(settings, wiring, permit, limits, cases, demand, controls, has_ratings(net), failures)
+        sites = None if settings.place.buses is None else find(net, "bus", settings.place.buses, "place.buses")
+        self.question = posed(
+            settings, wiring, permit, limits, cases, demand, controls, has_ratings(net), failures, sites
+        )
         graph = self.question.graph
         self.notes += [*graph.notes, *doubts(net, graph, settings.controls is True), *on_limits, *doubts_on_gear(net)]
         self.notes += doubts_on_loads(net)
@@ -110,11 +118,21 @@ class PandapowerBackend(Backend):
     def in_state(self, state: frozenset[Id]) -> Backend:
         return PandapowerBackend(reconfigured(self._given, self.question.graph.element, state, [], {}), self.settings)
 
+    def with_devices(self, placed: Sequence[Placed]) -> Backend:
+        other = copy.copy(self)
+        other.net = working_copy(self.net)
+        add_devices(other.net, placed)
+        other.question = replace(self.question, load_cases=with_constant_devices(self.question.load_cases, len(placed)))
+        return other
+
     def limits_after_outage(self) -> Limits:
         return build_limits(self.net, self.question.found, self.settings.limits, True, [])
 
     def fast_model(self, question: Question, condensed: bool = True) -> FastModel:
         if condensed and len(question.case_weights) > MOST_CASES:
+            if question.functions:
+                values = len(question.case_weights) * question.found.n_vertices
+                check_size("buses and branches times load cases, for a function of your own", values, _MOST_FLOWS)
             return series_model(self.net, question, self.settings.engine)
         check_size("buses times load cases", len(question.case_weights) * len(self.net.bus), MOST_SCENARIO_VALUES)
         return model_for(question, PandapowerReference(self.net, question), self.settings.engine)

@@ -6,6 +6,7 @@ from typing import Any
 
 from pandapower import pandapowerNet
 
+from dnr_pymoo.backends.pandapower.net.devices import add_devices
 from dnr_pymoo.backends.pandapower.net.geography import geography
 from dnr_pymoo.backends.pandapower.net.states import reconfigured
 from dnr_pymoo.backends.pandapower.readers.pandapower_json import as_json
@@ -28,6 +29,7 @@ class NetExport(Export):
         question = result.question
         net = reconfigured(net, result.element, state.open, question.switched_off, start)
         net.bus.loc[[element.id for element in question.outage if element.table == "bus"], "in_service"] = False
+        add_devices(net, state.placed)
         return net
 
     def file_content(self, net: pandapowerNet, result: Result) -> bytes:

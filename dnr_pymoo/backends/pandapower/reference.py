@@ -26,6 +26,7 @@ from dnr_pymoo.grid.load_cases import LoadCases
 from dnr_pymoo.grid.question import Question
 from dnr_pymoo.grid.solution import Solution
 from dnr_pymoo.grid.switching.wiring import Id, Wiring
+from dnr_pymoo.objectives.flows import PowerFlow
 
 # pandapower changes the net that it solves, and `catch_warnings` changes the interpreter, so threads take turns.
 _LOCK = threading.Lock()
@@ -44,6 +45,7 @@ class PandapowerReference(Reference):
         self.circuit = build_circuit(net, question)
         self.unmodelled = unmodelled(net, question)  # by the circuit
         self.tolerance_kw = 1e3 * net.sn_mva * net.user_pf_options.get("tolerance_mva", 1e-8)
+        self.is_rated_line = np.isin(np.arange(len(net.line)), self.circuit.ratings["rated"])
         self._question = question
         self._scratch = working_copy(net)
         self._readings = Readings(net, question)
@@ -95,12 +97,14 @@ class PandapowerReference(Reference):
     def solve_on(self, wiring: Wiring, state: frozenset[Id]) -> Solution | None:
         supplied = wiring.supplied_buses(state)
         by_case = []
+        of_lines = []
         start = None
         with _LOCK, warnings.catch_warnings(action="ignore"):
             set_state(self._scratch, self.net, wiring, state)
             for case in range(len(self._weights)):
                 if not supplied.any():
                     by_case.append(self._readings.blackout())
+                    of_lines.append([np.zeros(wiring.n_lines)] * 3)
                     continue
                 self._set_loads(case)
                 net, options = self._runpp()
@@ -109,13 +113,20 @@ class PandapowerReference(Reference):
                 start = start or options
                 vm_pu, loading_percent, loss_kw = self._readings.of(net)
                 by_case.append((vm_pu, loading_percent, loss_kw))
+                if self._question.functions:
+                    of_lines.append(self._readings.of_lines(net))
                 if fault := inconsistency(net, supplied, vm_pu, loss_kw.sum(), self.tolerance_kw):
                     if self._has_converters:  # one that has lost its DC side supplies nothing
                         return None
                     raise InputError(f"pandapower's result contradicts itself, so no figure is given: {fault}.")
         vm_pu, loading_percent, loss_kw = (np.array(part) for part in zip(*by_case))
         names = None if self._cases is None else self._cases.names
-        return Solution(vm_pu, loading_percent, self._weights @ loss_kw, names, start or None)
+        flows = None
+        if self._question.functions:
+            loading = np.where(self.is_rated_line, np.nan_to_num(loading_percent[:, : wiring.n_lines]), np.nan)
+            i_ka, p_mw, q_mvar = np.swapaxes(of_lines, 0, 1)
+            flows = PowerFlow(vm_pu, i_ka, p_mw, q_mvar, loading)
+        return Solution(vm_pu, loading_percent, self._weights @ loss_kw, names, start or None, flows=flows)
 
     def _set_loads(self, case: int) -> None:
         if self._cases is not None:

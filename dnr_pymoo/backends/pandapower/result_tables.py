@@ -52,6 +52,10 @@ class Readings:
             loss_mw[0] += sum(np.nansum(result(net, table, column)) for column in ("p_mw", *columns))
         return result(net, "bus", "vm_pu"), np.concatenate(loadings), 1e3 * loss_mw
 
+    def of_lines(self, net: pandapowerNet) -> list[Array]:
+        """Their currents, and the powers into their first ends. Those of a line that is dead are 0."""
+        return [np.nan_to_num(result(net, "line", column)) for column in ("i_ka", "p_from_mw", "q_from_mvar")]
+
     def blackout(self) -> tuple[Array, Array, Array]:
         return np.full(self._wiring.n_buses, np.nan), np.full(self._n_rated, np.nan), np.zeros(self._wiring.n_vertices)
 

@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 from pandapower import pandapowerNet
 
-from dnr_pymoo.backends.fast_model import Budget, FastModel, Occasion
-from dnr_pymoo.backends.pandapower.net.working_set import working_set
+from dnr_pymoo.backends.fast_model import Budget, FastModel, Occasion, Siting
+from dnr_pymoo.backends.pandapower.net.working_set import MOST_CASES, working_set
 from dnr_pymoo.backends.pandapower.reference import PandapowerReference
 from dnr_pymoo.backends.pandapower.series_reference import SeriesReference
 from dnr_pymoo.backends.pandapower.sweep.model import best_neighbours, fallen_back, is_swept_exactly, model_for
 from dnr_pymoo.backends.verdicts import Verdicts
 from dnr_pymoo.common.arrays import Array
+from dnr_pymoo.common.errors import InputError
 from dnr_pymoo.grid.question import Question
 from dnr_pymoo.grid.scores import SHED, scores
 
@@ -84,4 +85,11 @@ class SeriesModel(FastModel):
         return SeriesModel(question, old, self._further, self._asked_engine, self._distrust)
 
     def notes(self) -> list[str]:
-        return self._inner.notes()
+        if not self.question.functions:
+            return self._inner.notes()
+        advice = "Weigh by flows.hours, or the two differ in scale."
+        seen = f"In the search, your functions saw only {len(self._inner.question.case_weights)} of the steps"
+        return [*self._inner.notes(), f"{seen}. The reported values are over all of them. {advice}"]
+
+    def siting(self) -> Siting:
+        raise InputError(f"place takes at most {MOST_CASES} load cases. Give a few typical and extreme ones.")

@@ -7,6 +7,7 @@ import numpy as np
 
 from dnr_pymoo.backends.pandapower.reference import PandapowerReference
 from dnr_pymoo.backends.pandapower.sweep.engine import SweepEngine
+from dnr_pymoo.backends.pandapower.sweep.flows import SweepWithFunctions, SweptFields
 from dnr_pymoo.backends.pandapower.sweep.grid import build_grid
 from dnr_pymoo.backends.pandapower.sweep.model import disagreement
 from dnr_pymoo.backends.reference import Reference
@@ -17,6 +18,8 @@ from dnr_pymoo.grid.load_cases import LoadCases
 from dnr_pymoo.grid.question import Question
 from dnr_pymoo.grid.solution import Solution
 from dnr_pymoo.grid.switching.wiring import Id, Wiring
+from dnr_pymoo.kernels.sweep.batch import NO_EXTRAS
+from dnr_pymoo.objectives.flows import PowerFlow
 
 _VALUES_AT_ONCE = 500_000
 _SAMPLE = 12
@@ -84,6 +87,19 @@ class SeriesReference(Reference):
             return self.solve(self.question.found.present)
         return self.solver_with(self.steps[:0]).solve_before_outage()
 
+    def flows(self, state: frozenset[Id]) -> PowerFlow | None:
+        """In every step."""
+        graph, circuit = self.question.graph, self.solver.circuit
+        if not self.is_swept or graph.closed_loops(state):
+            steps = [self._on_step(step).flows(state) for step in range(len(self.series.hours))]
+            return PowerFlow(*map(np.vstack, zip(*steps))) if all(steps) else None
+        sweep, opened = SweepWithFunctions(self.question, circuit, self._swept), graph.open_edges(state)
+        voltages = np.full((len(self.series.hours), 1, len(self._swept.grid.nodes)), np.nan, complex)
+        powers = self._swept.powers(circuit.power(self.series.shapes)).transpose(2, 0, 1)
+        sweep.engine.solve_steps(opened, powers, NO_EXTRAS._replace(voltages=voltages))
+        fields = SweptFields(sweep, opened[None], voltages.swapaxes(0, 1))
+        return PowerFlow(*(fields(name, slice(None))[0] for name in PowerFlow._fields))
+
     def between(self, start: frozenset[Id], target: frozenset[Id]) -> PandapowerReference:
         return self.solver_with(np.union1d(*(self.worst_steps(state, self.steps) for state in (start, target))))
 
@@ -126,6 +142,7 @@ class SeriesReference(Reference):
         by_step = self.by_step(state)
         if solution is None or is_unsolved(by_step).any():
             return None
+        solution = replace(solution, flows=None)  # which hold only some of the steps
         if np.isnan(by_step).all() or not solution.loss_kw.sum():
             return solution
         mean_kw = self.series.shares @ by_step[:, LOSS_KW]
@@ -133,8 +150,10 @@ class SeriesReference(Reference):
 
     def _by_pandapower(self, state: frozenset[Id], steps: Array) -> Iterator[Array]:
         for step in steps:
-            solution = self.solver.on(self.series.some_of(step[None], np.ones(1))).solve_anew(state)
-            yield self.question.figures(solution)[None]
+            yield self.question.figures(self._on_step(step).solve_anew(state))[None]
+
+    def _on_step(self, step: int) -> PandapowerReference:
+        return self.solver.on(self.series.some_of(np.array([step]), np.ones(1)))
 
     def _by_sweep(self, state: frozenset[Id]) -> Iterator[Array]:
         graph, circuit = self.question.graph, self.solver.circuit

@@ -8,8 +8,10 @@ import numpy as np
 from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.common.errors import InputError, counted, raise_faults, some
 from dnr_pymoo.grid.switching.wiring import Wiring
-from dnr_pymoo.objectives import objectives_of
+from dnr_pymoo.objectives.reliability import INDICES
 from dnr_pymoo.settings import ProblemSettings, ReliabilitySettings
+
+_SUSPICIOUS_PER_YEAR = 20
 
 
 class Customers(NamedTuple):
@@ -48,7 +50,7 @@ class Failures:
 def failures_of(stated: Stated, wiring: Wiring, settings: ProblemSettings, notes: list[str]) -> Failures | None:
     """None if nothing fails. Bad values are refused only if the settings ask about reliability."""
     given = settings.reliability
-    objectives = [objective.name for objective in objectives_of(settings.objectives) if objective.needs_failures]
+    objectives = [index.name for index in INDICES if index.name in settings.objectives]
     is_line = wiring.table == "line"
     per_year, repair_h = stated.failures_per_year.copy(), stated.repair_h.copy()
     is_by_length = is_line & np.isnan(per_year) & (given.failures_per_km is not None)
@@ -81,6 +83,8 @@ def failures_of(stated: Stated, wiring: Wiring, settings: ProblemSettings, notes
     if (unknown := is_line & np.isnan(per_year)).any():
         lines = f"{counted(int(unknown.sum()), 'line')} without a failure rate"
         notes.append(f"The reliability indices leave out the faults of {lines}: {some(wiring.index[unknown], 5)}.")
+    if (frequent := per_year > _SUSPICIOUS_PER_YEAR).any():
+        notes.append(f"Check the units: {_named(wiring, frequent)} fails over {_SUSPICIOUS_PER_YEAR} times a year.")
     if is_by_length.sum() > 1 and (stated.length_km[is_by_length] == 1).all():
         notes.append("Every line of this network counts as 1 km long, so each fails reliability.failures_per_km times.")
     times = given.switching_h, given.remote_h

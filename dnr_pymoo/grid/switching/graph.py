@@ -146,6 +146,22 @@ class SwitchGraph:
         """All elements that are open in the configuration with these open edges."""
         return self.with_edges(self.closed_edges(opened))
 
+    def closed_elements(self, opened: Array) -> Array:
+        """By row of open edges, and by element."""
+        closed = np.tile(~self.wiring.among(self.with_edges(np.ones(len(self.edges), bool))), (len(opened), 1))
+        is_open = np.zeros((len(opened), len(self.edges)), bool)
+        np.put_along_axis(is_open, self.with_idle_spares(opened).astype(np.int64), True, axis=1)
+        edges, elements = self._operated
+        closed[:, elements] = ~is_open[:, edges]
+        return closed
+
+    @cached_property
+    def _operated(self) -> Array:
+        """Two rows: an edge, and the row of one of its elements."""
+        row = {element: at for at, element in enumerate(self.wiring.elements.tolist())}
+        pairs = [(number, row[element]) for number, edge in enumerate(self.edges) for element in edge.elements]
+        return np.array(pairs, np.int64).reshape(-1, 2).T
+
     def with_edges(self, closed: Array) -> frozenset[Id]:
         changed = (self.edges[edge].elements for edge in np.flatnonzero(closed != self.closed).tolist())
         return self.present.symmetric_difference(index for elements in changed for index in elements).union(self.forced)

@@ -116,7 +116,7 @@ def fit(algorithm: Algorithm, problem: DNRProblem, local_search: bool) -> None:
     _check_objectives(algorithm, [objective.name for objective in problem.question.objectives])
     if not local_search or isinstance(algorithm, Exhaustive):
         return
-    present = problem.codification.encode(problem.question.graph.start[None])
+    present = problem.present_keys()
     if isinstance(algorithm, BRKGA):
         algorithm.repair = _after_branch_exchange(algorithm.repair)
         algorithm.initial = present if algorithm.initial is None else algorithm.initial

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from dnr_pymoo.common.errors import InputError
+from dnr_pymoo.objectives import known_objectives, names_of
 from dnr_pymoo.settings import PROFILES, ProblemSettings, Settings, checked, merged
 from dnr_pymoo.studies.run.algorithm_choice import described, implied_settings, is_bundled, made, recorded
 from dnr_pymoo.studies.run.checkpoint import Checkpoint, read_checkpoint
@@ -37,6 +38,18 @@ def _stored(resumed: Checkpoint, given: Mapping[str, Any]) -> dict[str, Any]:
             f"resume: that run used the algorithm {stored.get('algorithm')}, which is not a bundled one. "
             "Give it again, because a checkpoint never decides what code is run."
         )
+    for key in ("objectives", "constraints"):
+        items = stored.get(key) or []
+        is_plain = (
+            key == "objectives"
+            and isinstance(items, list)
+            and all(map(known_objectives().__contains__, map(str, items)))
+        )
+        if items and not is_plain and key not in given:
+            raise InputError(
+                f"resume: that run had functions among its {key}, {items}. "
+                "Give them again, because a checkpoint never decides what code is run."
+            )
     if stored.get("scenarios") == "DataFrame object" and "scenarios" not in given:
         raise InputError("resume: that run had its scenarios in a DataFrame, which is not stored. Give them again.")
     if isinstance(algorithm, Mapping) and "name" in algorithm:
@@ -63,6 +76,9 @@ def as_recorded(settings: Settings, further: Mapping[str, Any]) -> dict[str, Any
     config = {**further, **_as_mapping(settings)}
     if isinstance(config["scenarios"], str | os.PathLike) and config["scenarios"] != PROFILES:
         config["scenarios"] = os.path.abspath(os.path.expanduser(config["scenarios"]))
+    for key in ("objectives", "constraints"):
+        given = zip(config[key], names_of(config[key]))
+        config[key] = [item if isinstance(item, str) else f"function {name}" for item, name in given]
     config["algorithm"] = recorded(config["algorithm"])
 
     def describe(value: Any) -> Any:

@@ -99,10 +99,13 @@ class Evolution:
         self.is_exhaustive = isinstance(self.algorithm, Exhaustive)
 
     def run(self, resumed: Checkpoint | None) -> Array:
-        """The open edges of the best configuration, or of the front."""
+        """The keys of the best individual, or of the front."""
         codification = self.problem.codification
         codification.decode(codification.encode(np.empty((0, codification.n_loops))))  # compiles, before the clock runs
-        self.problem.model.moves.warm_up(self.settings.local_search)
+        if self.problem.siting is None:
+            self.problem.model.moves.warm_up(self.settings.local_search)
+        elif self.settings.local_search:
+            self.problem.improved(self.problem.present_keys(), np.random.default_rng(0), 0.0)
         islands, stop = self._set_up()
         stop.started = time.perf_counter()
         try:
@@ -122,10 +125,12 @@ class Evolution:
         # Any algorithm may end of its own accord, but only this one has then tried everything.
         is_exhausted = self.is_exhaustive and stop.reason == "converged"
         self.record.stop_reason = "exhausted" if is_exhausted else str(stop.reason)
-        return codification.decode(islands.best.X)
+        return islands.best.X
 
     def _default_stall(self) -> int:
-        return self.problem.model.stall() if self.settings.local_search else 300 + 20 * self.problem.n_var
+        if not self.settings.local_search:
+            return 300 + 20 * self.problem.n_var
+        return (self.problem.siting or self.problem.model).stall()
 
     def _set_up(self) -> tuple[Islands, Stop]:
         settings, rules = self.settings, self.settings.stop
@@ -197,11 +202,11 @@ class Evolution:
             self.record.history.append((islands.generation, number, island.evaluations, seconds, *figures))
 
     def _least(self, best: Rows) -> Array:
-        """In each objective, where the loss is without what operations cost."""
+        """The best in each objective, where the loss is without what operations cost."""
         question = self.problem.question
         if not question.operation_cost_kw:
-            return best.F.min(axis=0)
-        operations = question.graph.operations(self.problem.codification.decode(best.X))[0]
+            return best.F.min(axis=0) * [objective.sign for objective in question.objectives]
+        operations = question.graph.operations(self.problem.open_edges(best.X))[0]
         return best.F[0] - question.operation_cost_kw * operations
 
     def _checkpoint(self, islands: Islands) -> Checkpoint:

@@ -45,12 +45,9 @@ class AlgorithmExplorer:
             self._told = model.fallback
         is_held = model.question.limits is not self.backend.question.limits
         enumeration = Enumeration(model, verdicts, Occasion.ASKED)
-        evolution = self._evolution(model, is_held)
+        evolution, resumed = self._evolution(model, is_held)
         if evolution.is_exhaustive:
             evolution.problem.observer = enumeration.add
-        resumed, self._resumed = self._resumed, None
-        if resumed is not None:
-            resumed = continued(resumed, self.backend, evolution.problem, self.config)
         _refuse_if_nothing_converges(model, verdicts)
         if model.question.graph.codification.count[0] == 1:
             self.record = self.record.followed_by(Record("exhausted", evaluations=1))
@@ -60,14 +57,23 @@ class AlgorithmExplorer:
             # The best so far keeps the held limits. A new population would have to find that narrow place again.
             found = verdicts.best.opened[None]
         else:
-            found = evolution.run(resumed)
-            self.record = self.record.followed_by(evolution.record)
+            found = evolution.problem.open_edges(self._run(evolution, resumed))
         if self.record.stop_reason == "exhausted":
             return enumeration.conclude()
         self._finish(model, verdicts, found)
         return self._try_all_in_passing(model, verdicts)
 
-    def _evolution(self, model: FastModel, is_held: bool) -> Evolution:
+    def best_keys(self, model: FastModel) -> tuple[DNRProblem, Array]:
+        """The algorithm's own outcome, for a study that checks it itself."""
+        evolution, resumed = self._evolution(model, is_held=False)
+        return evolution.problem, self._run(evolution, resumed)
+
+    def _run(self, evolution: Evolution, resumed: Checkpoint | None) -> Array:
+        keys = evolution.run(resumed)
+        self.record = self.record.followed_by(evolution.record)
+        return keys
+
+    def _evolution(self, model: FastModel, is_held: bool) -> tuple[Evolution, Checkpoint | None]:
         """Only a search under the user's limits can be resumed, and so writes checkpoints."""
         settings = self.settings
         if settings.stop.seconds is not None:
@@ -76,7 +82,9 @@ class AlgorithmExplorer:
         problem = DNRProblem.on(model, settings.cache_mb)
         hooks = replace(self.hooks, checkpoint=None) if is_held else self.hooks
         digests = {} if hooks.checkpoint is None else fingerprint(self.backend, problem)
-        return Evolution(problem, settings, self.config, hooks, digests)
+        evolution = Evolution(problem, settings, self.config, hooks, digests)
+        resumed, self._resumed = self._resumed, None
+        return evolution, None if resumed is None else continued(resumed, self.backend, problem, self.config)
 
     def _finish(self, model: FastModel, verdicts: Verdicts, found: Array) -> None:
         started = time.perf_counter()

@@ -16,6 +16,7 @@ from dnr_pymoo.studies.run.checkpoint import Checkpoint
 _SWITCHABLE, _LIMITS = "set of switchable elements", "set of limits"
 _ALSO = {"list of objectives": "list of objectives, or other weights or operation_cost_kw"}
 _CONTROLS = "choice of controls"
+_OPTIONAL = {"list of constraints", "placement"}
 _SETTINGS_OF = {_SWITCHABLE: ("switchable", "locked", "movable", "levels_kv", "isolation"), _LIMITS: ("limits",)}
 
 
@@ -43,6 +44,16 @@ def fingerprint(backend: Backend, problem: DNRProblem) -> dict[str, str]:
             *failures.waiting_h(),
             failures.customers.number,
         ]
+    if question.constraints:
+        parts["list of constraints"] = [list(",".join(constraint.name for constraint in question.constraints).encode())]
+    if (placement := question.placement) is not None:
+        sizes = (
+            placement.largest,
+            placement.step,
+            abs(placement.kva_per_unit),
+            [placement.n_generators, placement.total_kw],
+        )
+        parts["placement"] = [placement.buses, *sizes]
     return {"network": backend.digest} | {name: digest(arrays) for name, arrays in parts.items()}
 
 
@@ -62,7 +73,8 @@ def continued(
         del digests["outage"]
         if not backend.question.controls:
             del digests[_CONTROLS]
-    differing = [name for name in digests if checkpoint.fingerprint.get(name) != digests[name]]
+    names = dict.fromkeys([*digests, *(_OPTIONAL & checkpoint.fingerprint.keys())])
+    differing = [name for name in names if checkpoint.fingerprint.get(name) != digests.get(name)]
     # The rules of operation of an earlier release may have given the same settings other switches and limits.
     defaults = dataclasses.asdict(ProblemSettings())
     for name in differing:
@@ -84,6 +96,7 @@ def continued(
 
 def _scores_alike(checkpoint: Checkpoint, problem: DNRProblem) -> bool:
     rows = checkpoint.best
-    opened = problem.codification.decode(rows.X)
-    objectives, constraints = problem.question.fitness(opened, problem.model.evaluate(opened))
+    if rows.X.shape[1] != problem.n_var or rows.columns["G"].shape[1] != problem.n_ieq_constr:
+        return False
+    objectives, constraints = DNRProblem.on(problem.model, cache_mb=0).fitness(rows.X)
     return np.allclose(objectives, rows.F, 1e-3, 1e-6) and np.allclose(constraints, rows.columns["G"], 1e-3, 1e-5)

@@ -33,8 +33,17 @@ def read_gear(frame: pd.DataFrame, type_column: str) -> Array:
 
 
 def doubts_on_gear(net: pandapowerNet) -> Iterator[str]:
+    for table, column in (("switch", "type"), ("line", LINE_TYPE)):
+        types = net[table].get(column, pd.Series()).drop_duplicates().dropna().astype(str)
+        known = read_gear(types.to_frame(column), column)
+        if len(
+            odd := types[types.str.contains("fuse|breaker|reclos", case=False) & ~known["breaker"] & ~known["fuse"]]
+        ):
+            yield f"The type {some(map(repr, odd), 3)} counts as a plain switch. If it trips, write CB or fuse."
+    if "failures_per_year" in net.switch:
+        yield "The column failures_per_year of the switches is not read. Add their rates to those of their buses."
     for table in ("switch", "line"):
         cells = net[table].get("remote", pd.Series())
-        if odd := [(index, cell) for index, cell in cells.items() if as_flag(cell) is None and not is_blank(cell)]:
-            places = some((f"{table} {index} ({str(cell)[:30]!r})" for index, cell in odd), 5)
+        if unclear := [(index, cell) for index, cell in cells.items() if as_flag(cell) is None and not is_blank(cell)]:
+            places = some((f"{table} {index} ({str(cell)[:30]!r})" for index, cell in unclear), 5)
             yield f"The column remote is neither yes nor no at {places}. It counts as no."

@@ -77,6 +77,9 @@ def _build(path: Path, bus_sheet: Sheet, branch_sheet: Sheet) -> pp.pandapowerNe
         if column in buses.columns:
             stated = pd.Series(buses.numbers_or_text(column)[bus["p_kw"] >= 0], net.load.index)
             net.load[column] = stated.where(stated.notna(), net.load.get(column, np.nan))
+    has_customers = np.array([cell not in ("", "0", 0) for cell in buses.cells("customers")])
+    if len(exporting := bus["id"][(bus["p_kw"] < 0) & has_customers]):
+        remark(f"{bus_sheet.name}: bus {some(exporting, 5)} feeds power in, and so its customers are not counted.")
     places = zip(bus["x"].tolist(), bus["y"].tolist())
     net.bus["geo"] = [
         f'{{"coordinates": [{x}, {y}], "type": "Point"}}' if np.isfinite(x + y) else None for x, y in places

@@ -8,13 +8,10 @@ from dnr_pymoo.common.graphs import components
 from dnr_pymoo.grid.exchanges import swapped
 from dnr_pymoo.grid.switching.graph import SwitchGraph
 from dnr_pymoo.kernels.sweep.arrays import Grid
-from dnr_pymoo.kernels.sweep.batch import solve_batch
+from dnr_pymoo.kernels.sweep.batch import NO_EXTRAS, Extras, solve_batch
 from dnr_pymoo.kernels.sweep.best_case import bound_batch
 from dnr_pymoo.kernels.sweep.feeder import new_workspace
 from dnr_pymoo.kernels.sweep.slots import new_slots
-
-_NO_POWERS = np.empty((0, 0, 0))
-_ALL_FEEDERS = np.ones((0, 0), bool)
 
 
 class SweepEngine:
@@ -22,15 +19,29 @@ class SweepEngine:
         self.grid = grid
         self.graph = graph
 
-    def solve(self, opened: Array) -> Array:
-        return self._sweep(self.graph.with_idle_spares(opened), _NO_POWERS, _ALL_FEEDERS)
+    def solve(self, opened: Array, extras: Extras = NO_EXTRAS) -> Array:
+        engine = (
+            SweepEngine(self.grid._replace(power=self.grid.power.copy()), self.graph) if len(extras.sites) else self
+        )
+        return engine._sweep(self.graph.with_idle_spares(opened), extras)
 
-    def solve_steps(self, opened: Array, powers: Array) -> Array:
+    def solve_with_voltages(self, opened: Array, extras: Extras = NO_EXTRAS) -> tuple[Array, Array]:
+        """The figures, and the complex voltages by row, load case and node. Those of dead nodes are NaN."""
+        grid = self.grid
+        voltages = np.full((len(opened), len(grid.weights), len(grid.nodes)), np.nan, complex)
+        if not grid.one_by_one or len(grid.weights) == 1:
+            return self.solve(opened, extras._replace(voltages=voltages)), voltages
+        for case in range(len(grid.weights)):
+            alone = grid._replace(power=grid.power[:, :, [case]].copy(), weights=np.ones(1))
+            voltages[:, [case]] = SweepEngine(alone, self.graph).solve_with_voltages(opened, extras)[1]
+        return self.solve(opened, extras), voltages
+
+    def solve_steps(self, opened: Array, powers: Array, extras: Extras = NO_EXTRAS) -> Array:
         """The figures of one row of open edges at each step. `powers` are by step, real or reactive, and node."""
         one_case = {"power": np.empty((*powers.shape[1:], 1)), "weights": self.grid.weights.sum(keepdims=True)}
         engine = SweepEngine(self.grid._replace(**one_case), self.graph)
         rows = np.tile(self.graph.with_idle_spares(opened[None]), (len(powers), 1))
-        return engine._sweep(rows, np.ascontiguousarray(powers), _ALL_FEEDERS)
+        return engine._sweep(rows, extras._replace(powers=np.ascontiguousarray(powers)))
 
     def best_case(self, opened: Array) -> Array:
         """Figures that no solution can beat. They are flawless where the argument of `bound_batch` does not hold."""
@@ -54,11 +65,11 @@ class SweepEngine:
         closing = ends[grid.branch_of_edge[swaps[:, 0]]]
         is_near = (part[grid.heads["node"]] == part[closing][:, :, None]).any(axis=1)
         wanted = np.ascontiguousarray(np.logical_or.reduceat(is_near, grid.first_head[:-1], axis=1))
-        before = self._sweep(np.tile(opened, (len(swaps), 1)), _NO_POWERS, wanted)
-        return self._sweep(swapped(opened, swaps), _NO_POWERS, wanted) - before
+        extras = NO_EXTRAS._replace(wanted=wanted)
+        return self._sweep(swapped(opened, swaps), extras) - self._sweep(np.tile(opened, (len(swaps), 1)), extras)
 
-    def _sweep(self, opened: Array, powers: Array, wanted: Array) -> Array:
+    def _sweep(self, opened: Array, extras: Extras) -> Array:
         figures = np.empty((len(opened), N_FIGURES))
         closed = np.ones(len(self.grid.branches), bool)
-        solve_batch(self.grid, opened, powers, wanted, closed, new_workspace(self.grid), np.empty(N_FIGURES), figures)
+        solve_batch(self.grid, opened, extras, closed, new_workspace(self.grid), np.empty(N_FIGURES), figures)
         return figures

@@ -22,6 +22,9 @@ class BuiltGrid:
     grid: Grid
     unmodelled: list[str]  # if there is any, the grid is only good enough to guide the local search
     node: Array  # for each row of the circuit's powers; not above 0 where they count for nothing
+    radial: Radial
+    node_of_radial: Array  # -1 for one that is never live
+    branch_of: Array  # by two-port, or -1
 
     def powers(self, drawn: Array) -> Array:
         """The circuit's complex powers as the grid's."""
@@ -102,7 +105,7 @@ def build_grid(question: Question, circuit: Circuit) -> BuiltGrid:
         plain=plain,
         one_by_one=one_by_one,
     )
-    return BuiltGrid(grid, reasons, drawing)
+    return BuiltGrid(grid, reasons, drawing, radial, node, branch_of)
 
 
 def _powers(drawn: Array, node: Array, n_nodes: int) -> Array:

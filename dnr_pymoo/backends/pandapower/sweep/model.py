@@ -2,27 +2,31 @@
 
 import numpy as np
 
-from dnr_pymoo.backends.fast_model import Budget, FastModel, Occasion
+from dnr_pymoo.backends.fast_model import Budget, FastModel, Occasion, Siting
 from dnr_pymoo.backends.pandapower.private_api import RESONANT_PU
 from dnr_pymoo.backends.pandapower.reference import PandapowerReference
 from dnr_pymoo.backends.pandapower.sweep.capacity import lacks_capacity
 from dnr_pymoo.backends.pandapower.sweep.controls import approximated
 from dnr_pymoo.backends.pandapower.sweep.engine import SweepEngine
+from dnr_pymoo.backends.pandapower.sweep.flows import SweepWithFunctions
 from dnr_pymoo.backends.pandapower.sweep.grid import build_grid
 from dnr_pymoo.backends.pandapower.sweep.moves import SLACK, SweepMoves
+from dnr_pymoo.backends.pandapower.sweep.siting import SweepSiting
 from dnr_pymoo.backends.reference_model import ReferenceModel
 from dnr_pymoo.backends.verdicts import Verdicts
 from dnr_pymoo.common.arrays import Array
-from dnr_pymoo.common.errors import some
+from dnr_pymoo.common.errors import InputError, some
 from dnr_pymoo.common.figures import (
     LOADING_PERCENT,
     LOSS_KW,
+    N_FIGURES,
     UNDERVOLTAGE,
     VM_MAX_PU,
     VM_MIN_PU,
     is_unsolved,
     summed_violation,
 )
+from dnr_pymoo.grid.own_values import with_best_values
 from dnr_pymoo.grid.question import Question
 from dnr_pymoo.grid.scores import best_first, scores
 
@@ -73,19 +77,22 @@ class SweepModel(FastModel):
         built = build_grid(question, reference.circuit)
         self.unmodelled = reference.unmodelled + built.unmodelled
         self._sweep = SweepEngine(built.grid, question.graph)
+        self._with_functions = SweepWithFunctions(question, reference.circuit, built)
         self.moves = SweepMoves(question, reference, built, is_exact=is_trusted and not self.unmodelled)
         self.couples_feeders = self.moves.holds_upstream
         self.slack = SLACK if self.couples_feeders else 0.0
 
     def evaluate(self, opened: Array) -> Array:
-        return self._sweep.solve(opened)
+        return self._with_functions.evaluate(opened)
 
     def best_case(self, opened: Array, figures: Array) -> Array:
         hopes = figures.copy()
         unsettled = is_unsolved(figures) | (figures[:, VM_MAX_PU] > RESONANT_PU)
         if unsettled.any():
-            hopes[unsettled] = self._sweep.best_case(opened[unsettled])
-        hopes[summed_violation(hopes) < _BORDERLINE, UNDERVOLTAGE:] = 0.0
+            hopes[unsettled] = with_best_values(self.question, self._sweep.best_case(opened[unsettled]))
+        hopes[summed_violation(hopes) < _BORDERLINE, UNDERVOLTAGE:N_FIGURES] = 0.0
+        constraints = self.question.constraint_values(hopes)
+        constraints[(constraints > 0) & (constraints < _BORDERLINE)] = 0.0
         return hopes
 
     def lacks_capacity(self) -> bool:
@@ -109,12 +116,18 @@ class SweepModel(FastModel):
     def asking(self, question: Question) -> FastModel:
         return type(self)(question, self.reference, self.engine, self._is_trusted)
 
+    def siting(self) -> Siting:
+        return SweepSiting(self._with_functions)
+
 
 class RoughSweepModel(SweepModel):
     """For a net with controllers that the sweep follows only roughly."""
 
     best_case = FastModel.best_case
     lacks_capacity = FastModel.lacks_capacity
+
+    def siting(self) -> Siting:
+        raise InputError(f"place needs the sweep, which sees {some(approximated(self.reference.net))} only roughly.")
 
     def budget(self, occasion: Occasion) -> Budget:
         """Whoever wants every configuration checked can ask for engine=pandapower."""

@@ -8,13 +8,16 @@ from dnr_pymoo.backends.fast_model import LocalSearch
 from dnr_pymoo.backends.pandapower.reference import PandapowerReference
 from dnr_pymoo.backends.pandapower.sweep import jobs as effort
 from dnr_pymoo.backends.pandapower.sweep.engine import SweepEngine
+from dnr_pymoo.backends.pandapower.sweep.flows import SweepWithFunctions
 from dnr_pymoo.backends.pandapower.sweep.grid import BuiltGrid
 from dnr_pymoo.backends.pandapower.sweep.shedding import with_load_off
 from dnr_pymoo.backends.pandapower.sweep.upstream import with_upstream_held
 from dnr_pymoo.common.arrays import INDEX, Array
 from dnr_pymoo.common.figures import LOSS_KW, summed_violation
+from dnr_pymoo.grid.exchanges import descended
 from dnr_pymoo.grid.question import Question
 from dnr_pymoo.grid.reliability.sections import by_feeder
+from dnr_pymoo.grid.scores import best_first, scores
 from dnr_pymoo.grid.zones import Zones
 from dnr_pymoo.kernels.cache import compile_search_aside
 from dnr_pymoo.kernels.local_search.fewer_operations import undo_only
@@ -36,6 +39,7 @@ _REPAIRED_NODES = 600
 # A summed violation that no shift of the upstream voltages makes up for, and what a held value may grow by.
 _OUT_OF_REACH, SLACK = 0.005, 0.1
 
+_NEIGHBOURHOOD_WORK = 1_000_000  # edges times nodes times load cases
 _STALL_ON_RISK = 8  # each of its generations holds far more work
 _STARTS, _KICKS_PER_LOOP = 4, 15  # of a search for few operations
 
@@ -50,11 +54,16 @@ class SweepMoves(LocalSearch):
         self._guide = SweepEngine(with_upstream_held(question, reference, self.grid), question.graph)
         self.holds_upstream = self._guide.grid is not self.grid  # and so sees the feeders apart
         goals = {objective.goal for objective in question.objectives}
-        if question.minimises_risk:
-            goals.add(None)  # the local search leaves out the faults of the sources' own busbars
+        self._evaluate = SweepWithFunctions(question, reference.circuit, built).evaluate
+        # What no compiled goal sees is improved by whole neighbourhoods, where those take no time.
+        is_unseen = None in goals or bool(question.constraints)
+        work = len(question.graph.edges) * len(self.grid.nodes) * len(self.grid.weights)
+        self._exchanges_in_full = is_unseen and len(question.objectives) == 1 and work < _NEIGHBOURHOOD_WORK
+        if question.minimises_risk or question.constraints:
+            goals.add(None)  # the kernels see no constraint, and no fault on a source's own busbar
         self._sees_all = is_exact and len(goals) == 1 and None not in goals and not len(question.graph.spare_edges)
         # Least loss by any number of operations has fewer local optima than the other questions.
-        self._is_textbook = question.is_least_loss and question.most_operations is None
+        self._is_textbook = question.is_least_loss and question.most_operations is None and not question.constraints
 
     @cached_property
     def _searcher(self) -> Searcher:
@@ -86,6 +95,10 @@ class SweepMoves(LocalSearch):
         jobs["kicks"] = np.ceil(kicks * question.graph.n_loops)
         jobs["work"] = kicks * min(effort.kick_work(self.grid), ample / 4)
         opened[rows[chosen]] = self._searcher.run(jobs, opened[rows[chosen]])
+        if self._exchanges_in_full:
+            best = best_first(scores(question, opened, self._evaluate(opened)))[0]
+            for row in {best, random.integers(len(opened))}:
+                opened[row] = descended(question, self._evaluate, opened[row])
         return opened
 
     def _share_to_improve(self) -> float:
@@ -140,6 +153,8 @@ class SweepMoves(LocalSearch):
             found = self._after_last_moves(found[:1])
         elif may_improve and len(self.question.objectives) == 1 and self.question.minimises_risk:
             found = np.vstack([self._iterated(self._searcher, found[:1]), found])
+        elif may_improve and self._exchanges_in_full:
+            found = np.vstack([descended(self.question, self._evaluate, found[0]), found])
         leaner = self._without_needless_operations(found, may_improve)
         return leaner if self._sees_all else np.vstack([leaner, found])
 
