@@ -1,4 +1,4 @@
-# docs/settings.md explains each key; dnr_pymoo/settings.py holds their types and ranges.
+# docs/settings.md explains each key; dnr_pymoo/settings/keys.py holds their types and ranges.
 defaults:
   - _self_
   # Optional, so that a mistyped name fails its own job and not a whole sweep.
@@ -39,6 +39,10 @@ place:
   max_kvar: null
   step_kvar: null
   buses: null
+schedule:
+  operation_cost_kwh: null
+  operations: null
+  changes: null
 limits:
   vm_min_pu: null
   vm_max_pu: null

@@ -14,6 +14,7 @@ from dnr_pymoo.report.charts import (
     plot_voltages,
 )
 from dnr_pymoo.report.drawing import draw_network
+from dnr_pymoo.report.timeline import plot_schedule
 from dnr_pymoo.result import Result
 
 __all__ = [
@@ -23,6 +24,7 @@ __all__ = [
     "plot_gain",
     "plot_loadings",
     "plot_network",
+    "plot_schedule",
     "plot_voltages",
 ]
 

@@ -1,6 +1,6 @@
 """The answer, as plain data. Unknown figures are None."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Protocol
 
 import pandas as pd
@@ -79,6 +79,10 @@ class Placed:
     p_kw: float
     q_kvar: float
 
+    @property
+    def kind(self) -> str:
+        return "generator" if self.p_kw else "capacitor"
+
 
 def as_placed(question: Question, devices: Devices) -> list[Placed]:
     """Those of the first row that have any size, by bus."""
@@ -137,6 +141,35 @@ class Step:
     unsupplied_kw: float = 0.0
     joins_substations: bool = False
     adds_violation: bool = False  # and not only keeps one that was there
+
+
+@dataclass(frozen=True)
+class Period:
+    """Rows of the scenarios that have one configuration."""
+
+    first: int
+    name: str  # of that row
+    hours: float
+    open: list[Id]
+    operations: int
+    energy_kwh: float | None
+    within_limits: bool
+    steps: list[Step]  # that lead to it, at the load of its first row
+
+
+@dataclass(frozen=True)
+class Schedule:
+    energy_kwh: float | None
+    operations: int
+    within_limits: bool
+    vm_min_pu: float | None
+    vm_max_pu: float | None
+    loading_percent: float | None
+    violations: list[Violation]
+    fixed_energy_kwh: float | None  # of the best single configuration within limits
+    fixed_operations: int | None
+    gain_kwh: float | None  # with the price of operations, over the best one that the price and the caps allow
+    periods: list[Period]
 
 
 @dataclass(frozen=True)
@@ -214,9 +247,12 @@ class Result:
     _export: Export | None = field(default=None, repr=False, compare=False)
     switching_dss: str | None = field(default=None, repr=False, compare=False)  # of an OpenDSS model
     reliability: pd.DataFrame | None = field(default=None, repr=False, compare=False)  # as in reliability.csv
+    schedule: Schedule | None = None
 
-    def apply(self, net: Any, state: State | None = None) -> Any:
+    def apply(self, net: Any, state: State | Period | None = None) -> Any:
         """A copy of `net` in the best configuration, or in `state`, and without power-flow results."""
+        if isinstance(state, Period):
+            state = replace(self.best, open=state.open)
         if not isinstance(state, State | None):
             raise InputError(f"apply takes a State, such as result.front[0], not {state!r}.")
         return self.export.applied(net, self, state or self.best)
@@ -239,6 +275,16 @@ class Result:
     def before(self) -> State:
         """The network as it was given, before any outage."""
         return self._before or self.initial
+
+    @property
+    def violations(self) -> list[Violation]:
+        """Those that decide the status."""
+        return (self.schedule or self.best).violations
+
+    @property
+    def all_steps(self) -> list[Step]:
+        """Also those of the later changes of a schedule."""
+        return self.steps if self.schedule is None else [step for each in self.schedule.periods for step in each.steps]
 
     @property
     def adds_violation(self) -> bool:
@@ -272,6 +318,7 @@ class Result:
             "steps": [asdict(step) for step in self.steps],
             "search": asdict(self.search),
             "bound": None if self.bound is None else asdict(self.bound),
+            "schedule": None if self.schedule is None else asdict(self.schedule),
             "outage": self.outage,
             "outage_others": self.outage_others,
             "tripped": self.tripped,

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 from dnr_pymoo.backends.fast_model import FastModel
+from dnr_pymoo.backends.step_model import StepModel
 from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.common.errors import InputError
 from dnr_pymoo.grid.limits import Limits
@@ -72,6 +73,10 @@ class Backend(Protocol):
 
     def fast_model(self, question: Question, condensed: bool = True) -> FastModel:
         """With its reference solver. If `condensed`, it evaluates only a working set of a long series."""
+
+    def step_model(self) -> StepModel:
+        """For a schedule over the question's load cases."""
+        raise InputError("schedule is not available for this kind of network.")
 
     def prove(self, model: FastModel, best: Array, effort: Effort) -> Proof:
         """Raises `NoBound` where there is none."""

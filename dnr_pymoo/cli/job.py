@@ -4,7 +4,6 @@ import logging
 import math
 import sys
 import traceback
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -113,7 +112,8 @@ def _solve_and_write(request: Request, hydra: Any, in_sweep: bool) -> tuple[int,
         hooks = Hooks.of(folder, progress, interruption)
         result = solve_with(net, prepare, settings, hooks, recorded)
     lacks_plan = result.config["plan"] and not result.has_plan
-    is_cut_short = (result.config["prove"] is not None or result.faults is not None or lacks_plan) and interruption()
+    has_more = result.config["prove"] is not None or result.faults is not None or result.schedule is not None
+    is_cut_short = (has_more or lacks_plan) and interruption()
     state = source, result.element, result.best, result.question.outage, result.question.switched_off, result.export
     write_outputs(folder, result, shared.saved_nets(state, lambda: result.export.file_content(net, result)))
     if request.report:  # last, so that no fault in a picture can cost the result
@@ -121,7 +121,7 @@ def _solve_and_write(request: Request, hydra: Any, in_sweep: bool) -> tuple[int,
     console.show(console.one_line(result) if in_sweep else console.describe(result, title, folder))
     code, figure = INFEASIBLE, math.inf
     if result.status == "feasible":
-        code, figure = FEASIBLE, minimised(result.config, asdict(result.best))
+        code, figure = FEASIBLE, minimised(result.to_dict())
     return INTERRUPTED if result.search.stop_reason == "interrupted" or is_cut_short else code, figure
 
 

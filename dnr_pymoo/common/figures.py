@@ -9,6 +9,9 @@ from dnr_pymoo.common.arrays import Array
 LOSS_KW, VM_MIN_PU, VM_MAX_PU, LOADING_PERCENT, UNDERVOLTAGE, OVERVOLTAGE, OVERLOAD = range(7)
 N_FIGURES = 7  # Any of the user's own functions follow, with a column each.
 
+# Times these, the worst value of each figure is the largest.
+WORSE = np.where(np.arange(N_FIGURES) == VM_MIN_PU, -1, 1)
+
 # A relative excess below this is rounding, such as a source that is set exactly to its limit.
 TOLERANCE = 1e-9
 

@@ -7,6 +7,9 @@ import numpy as np
 
 from dnr_pymoo.common.arrays import Array
 
+MOST_CASES = 100  # that are all solved by the reference solver. More are a *long series*.
+SAMPLE = 12  # steps of a long series that it solves at random
+
 
 @dataclass(frozen=True)
 class LoadCases:
@@ -27,3 +30,18 @@ class LoadCases:
 
     def some_of(self, cases: Array, hours: Array) -> "LoadCases":
         return LoadCases([self.names[case] for case in cases], hours, self.shapes[cases], self.shape_of)
+
+    def only(self, case: int) -> "LoadCases":
+        return self.some_of(np.array([case]), np.ones(1))
+
+    def between(self, first: int, end: int) -> "LoadCases":
+        """If none of them has any hours, they count alike."""
+        hours = self.hours[first:end]
+        return self.some_of(np.arange(first, end), hours if hours.any() else np.ones(len(hours)))
+
+    @property
+    def is_long(self) -> bool:
+        return len(self.hours) > MOST_CASES
+
+    def sample(self) -> Array:
+        return np.random.default_rng(0).choice(len(self.hours), SAMPLE, replace=False)

@@ -12,8 +12,8 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from dnr_pymoo.common.errors import label, some
-from dnr_pymoo.report import fault_words, reliability_words, words
+from dnr_pymoo.common.errors import counted, label, some
+from dnr_pymoo.report import fault_words, placement_words, reliability_words, schedule_words, words
 from dnr_pymoo.report.headline import headline, verdict
 from dnr_pymoo.report.outage_words import ordered_by_hand, ordered_steps
 from dnr_pymoo.report.switching_order import PURPOSES, operation, purpose
@@ -77,10 +77,10 @@ def one_line(result: Result) -> str:
     search, lost_kw = result.search, result.best.unsupplied_kw
     gap = f", gap {words.figure(result.bound.gap_percent, 2)}%" if result.bound else ""
     lost = f" with {lost_kw:,.1f} kW of load UNSUPPLIED" if lost_kw else ""
-    return (
-        f"    {result.status}: {words.figure(result.best.loss_kw, 2)} kW{lost}, "
-        f"{search.generations} generations, {search.seconds:.2f} s{gap}"
-    )
+    loss = f"{words.figure(result.best.loss_kw, 2)} kW"
+    if result.schedule is not None:
+        loss = f"{words.figure(result.schedule.energy_kwh, 2)} kWh in {counted(len(result.schedule.periods), 'period')}"
+    return f"    {result.status}: {loss}{lost}, {search.generations} generations, {search.seconds:.2f} s{gap}"
 
 
 def describe(result: Result, title: str, folder: Path) -> str:
@@ -89,18 +89,31 @@ def describe(result: Result, title: str, folder: Path) -> str:
         parts += [*_fault_study(result), _paragraphs([f"The new configuration: {verdict(result)}"])]
     if result.question.outage:
         parts += _steps(result)
-    parts += [aligned(words.comparison(result)), _paragraphs([words.bound_sentence(result)]), _changes(result)]
+    if result.schedule is None:
+        parts += [aligned(words.comparison(result)), _paragraphs([words.bound_sentence(result)]), _changes(result)]
+    else:
+        parts += _schedule(result)
+    if result.best.placed:
+        parts.append(aligned(placement_words.device_rows(result), (0, 1)))
     if result.best.reliability is not None:
         worst = some((row[0] for row in reliability_words.causes(result)[1 : _MOST_ZONES + 1]), _MOST_ZONES)
         parts.append(_paragraphs([f"The faults that cost most hours without supply: {worst or 'none'}."]))
     if result.front:
         rows = words.front_rows(result, 12)
         parts.append(f"The front:\n{aligned(rows, text_columns=(len(rows[0]) - 1,))}")
-        parts.append("The plan is for the first of these. For another, add plan_for=[its open elements].")
-    parts.append(_paragraphs(words.violation_sentences(result.best.violations, 10)))
+        parts.append(words.on_the_front(result))
+    parts.append(_paragraphs(words.violation_sentences(result.violations, 10)))
     parts.append(_paragraphs([f"Note: {note}" for note in result.notes]))
     parts.append(f"{_paragraphs([words.search_sentence(result)])}\nFiles: {folder}")
     return "\n\n".join(part for part in parts if part)
+
+
+def _schedule(result: Result) -> list[str]:
+    periods = aligned(schedule_words.period_rows(result, _MOST_LISTED), (1, 4, 5, 6))
+    order = "The order of each change's steps matters: schedule.csv and the report have it."
+    is_order = bool(result.all_steps) and not result.adds_violation
+    more = schedule_words.rest(result, _MOST_LISTED) or (order if is_order else "")
+    return [aligned(schedule_words.comparison(result)), periods, more]
 
 
 def _changes(result: Result) -> str:

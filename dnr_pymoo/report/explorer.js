@@ -7,11 +7,13 @@ const [buses, branches, switches] = [data.buses, data.branches, data.switches].m
 const STATION = -1, RAMP = ["#2c7bb6", "#3fa7b8", "#7fbf8f", "#d9b82f", "#ee8a2b"], BEYOND = "#c62828";
 const lastStep = Math.max(data.steps.length, 1), whole = svg.getAttribute("viewBox").split(" ").map(Number);
 const lineWidth = parseFloat(svg.style.getPropertyValue("--line"));
-let step = lastStep, view = whole;
+// A place of the slider is a step of the plan, or a period of a schedule. `closed[1]` holds at this one.
+const best = data.isSchedule ? 1 : lastStep;
+let step = best, view = whole;
 
 for (const each of switches) each.points = along(branches[each.branch].points, each.share);
 const things = [...switches, ...buses, ...branches.filter((branch) => !branch.label.startsWith("switch "))];
-const isClosed = (branch) => (branch.changesAt.filter((at) => at > step).length + branch.closed[1]) % 2 === 1;
+const isClosed = (thing) => (thing.changesAt.filter((at) => at > step !== at > best).length + thing.closed[1]) % 2 === 1;
 
 function along(points, share) {
   const length = (at) => Math.hypot(points[at + 2] - points[at], points[at + 3] - points[at + 1]);
@@ -98,12 +100,16 @@ function addByState(add, mode) {
 function caption(mode) {
   const only = mode === $("colour").value ? "" : " Here, colours are by feeder.";
   if (mode === "verdict") return `Faults in the ${step ? "new configuration" : "present state"}, coloured by verdict.`;
+  if (step && data.isSchedule) {
+    const worst = mode === "feeder" ? "" : ` Colours show ${mode === "hours without supply" ? "the first period" : "the worst of the whole schedule"}.`;
+    return `Period ${step} of ${lastStep}: ${data.steps[step - 1].text}${worst}`;
+  }
   if (step === 0 || step === lastStep) return `${step ? "After the plan" : data.start}, coloured by ${mode}.`;
   return `Step ${step} of ${lastStep}: ${data.steps[step - 1].text}${only}`;
 }
 
 function draw() {
-  const hasFigures = step === lastStep || (step === 0 && data.first === "before");
+  const hasFigures = data.isSchedule || step === lastStep || (step === 0 && data.first === "before");
   const mode = hasFigures ? $("colour").value : "feeder", strokes = new Map();
   const add = (key, thing) => strokes.set(key, (strokes.get(key) ?? "") + outline(thing));
   const scale = mode === "verdict" ? addByVerdict(add) : addByState(add, mode);
@@ -132,17 +138,19 @@ function zoom(factor, [x, y] = [view[0] + view[2] / 2, view[1] + view[3] / 2]) {
 
 function describe(thing) {
   const lines = [`${thing.label}${thing.name && thing.name.toLowerCase() !== thing.label ? ` (${thing.name})` : ""}`];
-  const both = (text) => lines.push(`${data.first}: ${text(0)}`, `after: ${text(1)}`);
+  const both = (text) => lines.push(`${data.first}: ${text(0)}`, `${data.isSchedule ? "in the schedule" : "after"}: ${text(1)}`);
+  const position = (at) => (at && data.isSchedule ? `${isClosed(thing) ? "closed" : "open"} at this time` : thing.closed[at] ? "closed" : "open");
   if (thing.low) {
     const [low, high] = [thing.low, thing.high].map((pair) => pair.map((voltage) => voltage?.toFixed(4)));
     const off = (at) => (thing.hours ? `, ${thing.hours[at]} h a year without supply` : "");
     both((at) => (low[at] ? `${low[at]}${high[at] === low[at] ? "" : ` to ${high[at]}`} p.u.${off(at)}` : "no voltage"));
   } else if (thing.ends) {
     lines.push(thing.ends.map((bus) => buses[bus].label).join(" to "));
-    both((at) => (!thing.closed[at] ? "open" : thing.loading[at] === null ? "closed" : `closed, ${thing.loading[at]} % loaded`));
+    const hasLoading = (at) => thing.loading[at] !== null && (thing.closed[at] || (at && data.isSchedule));
+    both((at) => `${position(at)}${hasLoading(at) ? `, ${at && data.isSchedule ? "at most " : ""}${thing.loading[at]} % loaded` : ""}`);
   } else {
     if (branches[thing.branch].label !== thing.label) lines.push(`on ${branches[thing.branch].label}`);
-    both((at) => (thing.closed[at] ? "closed" : "open"));
+    both(position);
   }
   return lines;
 }
@@ -165,13 +173,13 @@ function distance({ points }, [x, y]) {
 
 function nearest(place) {
   const pixel = view[2] / svg.clientWidth;
-  let best = null, least = 14 * pixel;
+  let found = null, least = 14 * pixel;
   for (const thing of things) {
     // A bus or a switch lies on a line, and so needs a lead over it.
     const away = distance(thing, place) + (thing.ends ? 4 * pixel : thing.low ? 0 : pixel / 100);
-    if (away < least && (!thing.ends || data.showsTies || isClosed(thing))) [best, least] = [thing, away];
+    if (away < least && (!thing.ends || data.showsTies || isClosed(thing))) [found, least] = [thing, away];
   }
-  return best;
+  return found;
 }
 
 function centre(thing, width) {
@@ -193,9 +201,11 @@ function find() {
 
 function go(to) {
   $("step").value = step = Math.min(Math.max(to, 0), lastStep);
-  const thing = things.find(({ label }) => label === data.steps[step - 1]?.label);
-  if (thing && view[2] < whole[2] && step < lastStep) centre(thing, view[2]);
-  point(step < lastStep ? thing : null);
+  const operated = things.filter(({ label }) => data.steps[step - 1]?.labels.includes(label));
+  const thing = step < lastStep && !data.isSchedule ? operated[0] : null;
+  if (thing && view[2] < whole[2]) centre(thing, view[2]);
+  point(thing);
+  if (data.isSchedule) $("pointed").setAttribute("d", operated.map(outline).join(""));
   draw();
 }
 
@@ -226,4 +236,4 @@ const buttons = {
 for (const [id, act] of Object.entries(buttons)) $(id).onclick = act;
 $("step").max = lastStep;
 $("controls").hidden = false;
-go(data.verdicts ? 0 : lastStep);
+go(data.verdicts ? 0 : best);

@@ -7,14 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dnr_pymoo.common.errors import some
 from dnr_pymoo.grid.geography import Geography
-from dnr_pymoo.report import fault_words, marks
+from dnr_pymoo.grid.switching.wiring import Id, Wiring
+from dnr_pymoo.report import fault_words, marks, schedule_words
 from dnr_pymoo.report.layout import Layout, Spans, lay_out
 from dnr_pymoo.report.outage_words import ordered_steps
 from dnr_pymoo.report.replay import is_fault, states
 from dnr_pymoo.report.svg import BAR, fitted, legend, legend_items, svg
 from dnr_pymoo.report.switching_order import operation, state_afterwards
-from dnr_pymoo.result import Result, Step
+from dnr_pymoo.result import Result
 
 _CONTROLS = """<div id="controls" class="controls" hidden>
 <input id="find" type="search" placeholder="Find by name" aria-label="Find by name or number">
@@ -33,6 +35,8 @@ def explorer(result: Result, geography: Geography) -> str:
     data = json.dumps(_data(result, layout), separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
     controls = _CONTROLS.format(options="".join(f"<option>{mode}</option>" for mode in _colourings(result)))
     caption, scale = "After the plan, with one colour per feeder.", ""
+    if result.schedule is not None:
+        caption = "The first period, with one colour per feeder."
     if result.faults is not None:
         caption = "Faults in the present state, coloured by verdict."
         scale = legend_items((BAR, colour, text) for colour, text in _verdict_scale())
@@ -86,7 +90,8 @@ def _data(result: Result, layout: Layout) -> dict[str, Any]:
         "showsTies": bool(layout.shows_ties),
         "dottedBuses": marks.MOST_DOTTED_BUSES,
         "sources": layout.sources.tolist(),
-        "steps": [{"label": f"{result.element} {step.index}", "text": text} for step, text in _captions(result)],
+        "isSchedule": result.schedule is not None,
+        "steps": list(_steps(result) if result.schedule is None else _periods(result)),
         "start": "Just after the trip" if is_fault(result) else "Before the plan",
         # After an outage, the first figure of a pair is that of a later state than the start.
         "first": "isolated" if result.question.outage else "before",
@@ -115,25 +120,56 @@ def _data(result: Result, layout: Layout) -> dict[str, Any]:
             **named(["switch"] * len(switches), switches),
             "branch": on_branch.tolist(),
             "share": share.tolist(),
+            "changesAt": _switchings(result, switches),
             "closed": np.column_stack(closed).astype(int).tolist(),
         },
     }
 
 
-def _captions(result: Result) -> Iterator[tuple[Step, str]]:
+def _steps(result: Result) -> Iterator[dict[str, Any]]:
+    """For each place of the slider, what is operated and the caption."""
     count = ordered_steps(result)
     for number, step in enumerate(result.steps, 1):
         off = f", {step.unsupplied_kw:,.1f} kW off" if step.unsupplied_kw else ""
         loss = "" if step.loss_kw is None else f", {step.loss_kw:,.2f} kW of loss"
-        yield step, f"{operation(result, step, number <= count)}. Then {state_afterwards(step)}{loss}{off}."
+        text = f"{operation(result, step, number <= count)}. Then {state_afterwards(step)}{loss}{off}."
+        yield {"labels": [f"{result.element} {step.index}"], "text": text}
+
+
+def _periods(result: Result) -> Iterator[dict[str, Any]]:
+    for period, closing, opening in schedule_words.changes(result):
+        moved = [f"{some(indices)} {state}" for indices, state in ((closing, "closed"), (opening, "open")) if indices]
+        limits = "" if period.within_limits else " BEYOND LIMITS."
+        text = (
+            f"from {period.name}, for {period.hours:,.6g} h, with {' and '.join(moved) or 'nothing changed'}.{limits}"
+        )
+        yield {"labels": [f"{result.element} {index}" for index in closing + opening], "text": text}
+
+
+def _switchings(result: Result, switches: list[Id]) -> list[list[int]]:
+    """By switch, the periods of a schedule at which it is operated."""
+    periods: dict[Id, list[int]] = {index: [] for index in switches}
+    if result.schedule is not None and result.element == "switch":
+        for number, (_, closing, opening) in enumerate(schedule_words.changes(result), 1):
+            for index in closing + opening:
+                periods[index].append(number)
+    return list(periods.values())
+
+
+def _slider_states(result: Result) -> list[tuple[Wiring, frozenset[Id]]]:
+    """The last step leads to the answer, with or without a plan."""
+    if result.schedule is not None:
+        opened = [result.initial.open, *(period.open for period in result.schedule.periods)]
+        return [(result.wiring, frozenset(elements)) for elements in opened]
+    return [*list(states(result))[: max(len(result.steps), 1)], (result.wiring, frozenset(result.best.open))]
 
 
 def _changes(result: Result, spans: Spans) -> list[list[int]]:
-    """By branch, the steps at which it opens or closes. The last step leads to the answer, with or without a plan."""
-    on_the_way = list(states(result))[: max(len(result.steps), 1)]
+    """By branch, the places of the slider at which it opens or closes."""
+    start, *on_the_way = _slider_states(result)
     changes: list[list[int]] = [[] for _ in range(len(spans.first) + len(spans.couplers))]
-    closed = spans.closed(*on_the_way[0])
-    for number, (wiring, state) in enumerate([*on_the_way[1:], (result.wiring, frozenset(result.best.open))], 1):
+    closed = spans.closed(*start)
+    for number, (wiring, state) in enumerate(on_the_way, 1):
         before, closed = closed, spans.closed(wiring, state)
         for row in np.flatnonzero(before != closed).tolist():
             changes[row].append(number)

@@ -6,8 +6,8 @@ from html import escape
 from dnr_pymoo.report.words import Row
 
 
-def heading(text: str) -> str:
-    return f"<h2>{escape(text)}</h2>"
+def heading(text: str, level: int = 2) -> str:
+    return f"<h{level}>{escape(text)}</h{level}>"
 
 
 def paragraph(text: str, kind: str = "quiet") -> str:

@@ -11,6 +11,7 @@ from dnr_pymoo.common.errors import noun
 from dnr_pymoo.grid.switching.wiring import Element, Wiring
 from dnr_pymoo.report.layout import Layout
 from dnr_pymoo.report.replay import is_fault
+from dnr_pymoo.report.schedule_words import operated
 from dnr_pymoo.report.words import changes
 from dnr_pymoo.result import Result
 from dnr_pymoo.studies.fault_rows import VERDICTS
@@ -38,7 +39,7 @@ class Marks(NamedTuple):
 
 def marks(result: Result, layout: Layout) -> Iterator[Marks]:
     question, wiring = result.question, result.wiring
-    to_close, to_open = changes(result)
+    to_close, to_open = changes(result) if result.schedule is None else ([], [])
     isolating = question.graph.isolation
     tripped = [index for index in result.tripped if index not in isolating]
     steps = {step.index: f"step {number}" for number, step in enumerate(result.steps, 1)}
@@ -54,6 +55,7 @@ def marks(result: Result, layout: Layout) -> Iterator[Marks]:
     for indices, marker, colour, legend in (
         (isolating, "D", "#222222", "to isolate"),
         (tripped, "^", "#b26a00", "that trips"),
+        ([] if result.schedule is None else operated(result), "D", "#1f5fa8", "that the schedule operates"),
         (to_close, "o", "#1b7f3b", closing),
         (to_open, "X", "#c62828", opening),
     ):
@@ -61,6 +63,11 @@ def marks(result: Result, layout: Layout) -> Iterator[Marks]:
             labels = [str(index) if len(str(index)) <= _LONGEST_LABEL else steps.get(index, "") for index in indices]
             points = layout.points(wiring, result.element, indices)
             yield Marks(f"{result.element} {legend}", colour, marker, labels, points)
+    for kind, marker, colour in (("generator", "p", "#b0008f"), ("capacitor", "v", "#00707a")):
+        if devices := [device for device in result.best.placed if device.kind == kind]:
+            labels = [f"{device.p_kw:,.0f} kW" if device.p_kw else f"{device.q_kvar:,.0f} kvar" for device in devices]
+            points = np.vstack([_where(layout, wiring, Element("bus", device.bus)) for device in devices])
+            yield Marks(f"{kind} to place", colour, marker, labels, points)
 
 
 def _where(layout: Layout, wiring: Wiring, element: Element) -> Array:

@@ -12,11 +12,13 @@ import pandas as pd
 from dnr_pymoo.common.errors import InputError
 from dnr_pymoo.common.files import write_atomically
 from dnr_pymoo.grid.geography import Geography
+from dnr_pymoo.report import schedule_words
 from dnr_pymoo.report.tables import as_csv
 from dnr_pymoo.report.words import violation_sentences
 from dnr_pymoo.result import Result, Step
 
-_OPTIONAL = ("network.json", "switching.dss", "faults.csv", "faults_after.csv", "reliability.csv", "report.html")
+_TABLES = ("faults.csv", "faults_after.csv", "reliability.csv", "schedule.csv")
+_OPTIONAL = ("network.json", "switching.dss", *_TABLES, "report.html")
 _FILES = ("result.json", "history.csv", "switching.csv", *_OPTIONAL)
 
 
@@ -31,10 +33,10 @@ def write_outputs(folder: Path, result: Result, saved_net: bytes) -> None:
     name = result.export.file_name
     for earlier in set(_OPTIONAL) - {name}:
         (folder / earlier).unlink(missing_ok=True)  # another run's plan must not stay beside this one
-    tables = {"faults": result.faults, "faults_after": result.faults_after, "reliability": result.reliability}
-    for stem, table in tables.items():
+    periods = None if result.schedule is None else schedule_words.table(result)
+    for file_name, table in zip(_TABLES, (result.faults, result.faults_after, result.reliability, periods)):
         if table is not None:
-            write_atomically(folder / f"{stem}.csv", as_csv(table))
+            write_atomically(folder / file_name, as_csv(table))
     write_atomically(folder / name, saved_net)
     write_atomically(folder / "history.csv", as_csv(result.history))
     write_atomically(folder / "switching.csv", as_csv(_switching_table(result)))

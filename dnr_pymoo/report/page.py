@@ -15,13 +15,24 @@ from matplotlib.style import context
 
 from dnr_pymoo.common.errors import some
 from dnr_pymoo.grid.geography import Geography
-from dnr_pymoo.report import charts, fault_words, headline, html, outage_words, reliability_words, words
+from dnr_pymoo.report import (
+    charts,
+    fault_words,
+    headline,
+    html,
+    outage_words,
+    placement_words,
+    reliability_words,
+    schedule_words,
+    timeline,
+    words,
+)
 from dnr_pymoo.report.explorer import explorer
-from dnr_pymoo.report.switching_order import switching_order
+from dnr_pymoo.report.switching_order import orders_of_schedule, switching_order
 from dnr_pymoo.result import Result
 from dnr_pymoo.studies.fault_rows import BEYOND_LIMITS, LOAD_OFF
 
-_MOST_VIOLATIONS = 20
+_MOST_VIOLATIONS, _MOST_PERIODS = 20, 200
 _TONES = {BEYOND_LIMITS: "bad", LOAD_OFF: "caution"}
 _ASSUMPTIONS = [
     "This is no protection study. Fault levels, relay settings, breaking capacities and transients are not checked. "
@@ -57,12 +68,14 @@ def _sections(result: Result, geography: Geography, subject: str) -> Iterator[st
         yield from _figures(result)
     elif result.question.outage:
         yield html.bullets(words.violation_sentences(result.best.violations, _MOST_VIOLATIONS))
-        if timeline := outage_words.timeline(result):
-            yield html.heading("Who is off, and until when") + html.table(timeline, (0, 1, 3), "wide timeline")
+        if moments := outage_words.timeline(result):
+            yield html.heading("Who is off, and until when") + html.table(moments, (0, 1, 3), "wide timeline")
         yield drawing
+    elif result.schedule is not None:
+        yield from (*_remarks(result), *_schedule(result), drawing)
     else:
         yield from (*_remarks(result), *_figures(result), drawing)
-    yield from switching_order(result, subject)
+    yield from switching_order(result, subject) if result.schedule is None else orders_of_schedule(result, subject)
     if result.question.outage:
         yield html.heading("Notes") + html.bullets(result.notes) if result.notes else ""
         yield from _figures(result)
@@ -72,9 +85,7 @@ def _sections(result: Result, geography: Geography, subject: str) -> Iterator[st
     yield f'<div class="pair">{"".join(_charts(result))}</div>'
     if result.front:
         yield html.heading("Configurations on the front")
-        yield html.paragraph(
-            "The plan above is for the first. For another, run again with plan_for=[its open elements]."
-        )
+        yield html.paragraph(words.on_the_front(result))
         rows = words.front_rows(result, 10_000)
         yield html.table(rows, (len(rows[0]) - 1,), "wide")
     yield html.heading("Assumptions") + html.bullets([result.export.assumption, *_ASSUMPTIONS, *_conditions(result)])
@@ -84,17 +95,31 @@ def _sections(result: Result, geography: Geography, subject: str) -> Iterator[st
 
 
 def _remarks(result: Result) -> Iterator[str]:
-    yield html.bullets([*words.violation_sentences(result.best.violations, _MOST_VIOLATIONS), *result.notes])
+    yield html.bullets([*words.violation_sentences(result.violations, _MOST_VIOLATIONS), *result.notes])
 
 
 def _figures(result: Result) -> Iterator[str]:
-    yield html.heading("Before and after") + html.table(words.comparison(result), (0,))
+    rows = words.comparison(result) if result.schedule is None else schedule_words.comparison(result)
+    yield html.heading("Before and after") + html.table(rows, (0,))
     if result.bound:
         yield html.paragraph(words.bound_sentence(result))
     if before := words.violation_sentences(result.before.violations, 5):
         yield html.paragraph(f"Before: {' '.join(before)}")
     if result.series is not None:
         yield html.heading("The worst steps") + html.table(words.worst_steps(result.series), (0, 2, 4), "wide")
+    if result.best.placed:
+        yield html.heading("Devices") + html.table(placement_words.device_rows(result), (0, 1), name="devices")
+
+
+def _schedule(result: Result) -> Iterator[str]:
+    yield from _figures(result)
+    yield html.heading("Timeline")
+    if count := len(schedule_words.operated(result)):
+        size = 10.4, 1.2 + 0.22 * min(count, timeline.MOST_ELEMENTS)
+        yield _picture("When each operated element is open", partial(timeline.plot_schedule, result), size)
+    rows = schedule_words.period_rows(result, _MOST_PERIODS)
+    yield html.table(rows, (1, 4, 5, 6), "wide", ["" if row[-1] == "kept" else "bad" for row in rows[1:]], "periods")
+    yield html.paragraph(schedule_words.rest(result, _MOST_PERIODS))
 
 
 def _fault_study(result: Result, drawing: str) -> Iterator[str]:
@@ -115,12 +140,17 @@ def _fault_study(result: Result, drawing: str) -> Iterator[str]:
 
 
 def _charts(result: Result) -> Iterator[str]:
+    is_one_plan = result.schedule is None and not result.best.placed
     for title, plot, shown in (
-        ("Gain by operations", charts.plot_gain, len(charts.stopping_points(result)) > 2),
+        ("Gain by operations", charts.plot_gain, is_one_plan and len(charts.stopping_points(result)) > 2),
         ("Voltage profile", charts.plot_voltages, True),
         ("Loadings", charts.plot_loadings, result.best.loading_percent is not None),
         ("Duration curve of the loss", charts.plot_duration, result.series is not None),
-        ("Convergence by island", charts.plot_convergence, charts.has_converged_visibly(result)),
+        (
+            "Convergence by island",
+            charts.plot_convergence,
+            result.schedule is None and charts.has_converged_visibly(result),
+        ),
         ("Trade-off front", charts.plot_front, bool(result.front)),
     ):
         if shown:
@@ -157,14 +187,22 @@ def _conditions(result: Result) -> Iterator[str]:
         yield f"Only these may move: {result.element} {some(config['movable'], 100) or 'none'}."
     if result.question.outage:
         yield "In the charts, 'before' is the state with the outage isolated and nothing else switched."
-    if config["scenarios"] is not None:
+    if config["constraints"]:
+        yield f"Constraints: {', '.join(config['constraints'])}."
+    if result.best.placed:
+        yield "Each placed device feeds in a constant power, in every load case. Its fault current is not checked."
+    if result.schedule is not None:
+        terms = (f"{key}={value:g}" for key, value in config["schedule"].items() if value is not None)
+        yield f"The schedule has {', '.join(terms)}. It does not return to the present state at its end."
+        yield "In the charts and in the colours of the drawing, 'after' is the worst of the whole schedule."
+    elif config["scenarios"] is not None:
         yield "With several load cases, a loss is the mean over time; voltages and loadings are the worst of any case."
 
 
-def _picture(description: str, draw: Callable[[Axes], object]) -> str:
+def _picture(description: str, draw: Callable[[Axes], object], size: tuple[float, float] = (5.2, 3.3)) -> str:
     stream = io.BytesIO()
     with context(["default", {"font.size": 9}]), warnings.catch_warnings(action="ignore"):
-        figure = Figure((5.2, 3.3), dpi=170, layout="constrained")
+        figure = Figure(size, dpi=170, layout="constrained")
         draw(figure.subplots())
         figure.savefig(stream, format="png", metadata={"Software": None})
     return f'<img alt="{description}" src="data:image/png;base64,{base64.b64encode(stream.getvalue()).decode()}">'

@@ -19,6 +19,7 @@ HIT_KW = 0.005
 _HIT_SHARE = 1e-4  # of any other objective
 
 _OF_BEST = ("loss_kw", "vm_min_pu", "vm_max_pu", "loading_percent", "operations", "energy_kwh", "unsupplied_kw")
+_OF_SCHEDULE = ("vm_min_pu", "vm_max_pu", "loading_percent", "operations", "energy_kwh")
 _OF_SEARCH = ("generations", "evaluations", "power_flows", "seconds", "seconds_to_best", "stop_reason")
 _FIGURES = ("initial_loss_kw", *_OF_BEST, "open", "proven", *_OF_SEARCH)
 _HOW = ("engine", "cache_mb")
@@ -26,6 +27,7 @@ _PROBLEM = [
     "case",
     "network",
     "shed",
+    "schedule",
     *(key.name for key in dataclasses.fields(ProblemSettings) if key.name not in _HOW),
 ]
 
@@ -48,8 +50,12 @@ def write_summary(folder: Path, records: Iterable[Mapping[str, Any]]) -> str:
     return text
 
 
-def minimised(config: Mapping[str, Any], state: Mapping[str, Any]) -> float:
-    """The first objective with the price of operations, or the weighted sum. Both arguments are as in `result.json`."""
+def minimised(result: Mapping[str, Any]) -> float:
+    """The first objective with the price of operations, or the weighted sum. The result is as in `result.json`."""
+    config, state, schedule = result["config"], result["best"], result["schedule"]
+    if schedule is not None:
+        energy_kwh = math.nan if schedule["energy_kwh"] is None else schedule["energy_kwh"]
+        return energy_kwh + (config["schedule"]["operation_cost_kwh"] or 0) * schedule["operations"]
     signs = {name: objective.sign for name, objective in known_objectives().items()}
     values = [math.nan if value is None else signs.get(name, 1) * value for name, value in state["objectives"].items()]
     if config["weights"] is not None:
@@ -72,7 +78,10 @@ def _row(record: Mapping[str, Any]) -> dict[str, Any]:
     row |= {key: result["best"][key] for key in _OF_BEST} | {key: result["search"][key] for key in _OF_SEARCH}
     row |= {"status": result["status"], "proven": result["proven"], "initial_loss_kw": result["initial"]["loss_kw"]}
     row |= {"open": " ".join(map(str, result["best"]["open"])), "target": config["stop"]["target_kw"]}
-    row |= {"objective": minimised(config, result["best"]), "is_loss": config["objectives"] == ["loss"]}
+    row |= {"objective": minimised(result), "is_loss": config["objectives"] == ["loss"] and not result["schedule"]}
+    if schedule := result["schedule"]:  # all of it, and not its first period
+        hours, energy_kwh = sum(period["hours"] for period in schedule["periods"]), schedule["energy_kwh"]
+        row |= {key: schedule[key] for key in _OF_SCHEDULE} | {"loss_kw": energy_kwh and energy_kwh / hours}
     return row | {"problem": json.dumps([config.get(key) for key in _PROBLEM])}
 
 

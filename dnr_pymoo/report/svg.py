@@ -27,6 +27,8 @@ _SIGNS = {
     "D": "\N{BLACK DIAMOND}",
     "^": "\N{BLACK UP-POINTING TRIANGLE}",
     "*": "\N{BLACK STAR}",
+    "p": "\N{BLACK PENTAGON}",
+    "v": "\N{BLACK DOWN-POINTING TRIANGLE}",
 }
 # The number of corners, their turn, and their distances from the centre.
 _SHAPES: dict[str, tuple[int, float, list[float]]] = {
@@ -34,6 +36,8 @@ _SHAPES: dict[str, tuple[int, float, list[float]]] = {
     "X": (4, 0.5, [1.25]),
     "D": (4, 0, [1.15]),
     "^": (3, 0, [1.6]),
+    "p": (5, 0, [1.5]),
+    "v": (3, 0.5, [1.6]),
     "*": (10, 0, [1.8, 0.8]),
 }
 

@@ -8,7 +8,9 @@ from dnr_pymoo.report.outage_words import first_optional_step, ordered_by_hand, 
 from dnr_pymoo.report.replay import is_fault
 from dnr_pymoo.report.words import Row, figure, plural
 from dnr_pymoo.result import ByHand, Result, Step, in_words
+from dnr_pymoo.studies.placement import ON_DEVICES
 
+_MOST_ORDERS = 50
 _BOX = "\N{BALLOT BOX}"
 PURPOSES = {
     "isolate": "isolate",
@@ -57,11 +59,11 @@ def switching_order(result: Result, subject: str) -> Iterator[str]:
     if count or by_hand:
         yield html.heading("Switching order") + html.paragraph(subject, "printed")
         yield html.paragraph(" ".join(_introduction(result)))
-        yield _table(result, range(1, count + 1), by_hand, is_order=True) + _SIGNATURES
+        yield _table(result, steps, range(1, count + 1), by_hand, True, "plan") + _SIGNATURES
     if count < len(steps):
         yield html.heading("Not an order: these steps end beyond limits")
         yield html.paragraph("They show what was tried. Do not carry them out.", "verdict bad")
-        yield _table(result, range(count + 1, len(steps) + 1), [], is_order=False)
+        yield _table(result, steps, range(count + 1, len(steps) + 1), [], False, "tried")
     if not steps and not by_hand:
         yield html.heading("Switching order")
         yield html.paragraph("Nothing to operate." if result.has_plan else "No plan was made.")
@@ -69,18 +71,39 @@ def switching_order(result: Result, subject: str) -> Iterator[str]:
     yield "</section>"
 
 
+def orders_of_schedule(result: Result, subject: str) -> Iterator[str]:
+    assert result.schedule is not None
+    yield '<section class="order">' + html.heading("Switching orders")
+    planned = [(number, period) for number, period in enumerate(result.schedule.periods, 1) if period.steps]
+    if result.adds_violation:
+        yield html.paragraph("There are none, as this schedule ends beyond limits. Do not carry it out.", "verdict bad")
+    elif not planned:
+        yield html.paragraph("Nothing to operate." if result.has_plan else "No plan was made.")
+    else:
+        yield html.paragraph(subject, "printed")
+        yield html.paragraph(" ".join([*_introduction(result), "Each change is checked at the load of its first row."]))
+        for count, (number, period) in enumerate(planned[:_MOST_ORDERS]):
+            numbers, name = range(1, len(period.steps) + 1), f"plan{number}" if count else "plan"
+            yield html.heading(f"Period {number}, from {period.name}", level=3)
+            yield _table(result, period.steps, numbers, [], True, name)
+        if len(planned) > _MOST_ORDERS:
+            yield html.paragraph(f"schedule.csv and result.json have the steps of all {len(planned):,} changes.")
+        yield _SIGNATURES
+    yield "</section>"
+
+
 def _introduction(result: Result) -> Iterator[str]:
+    yield from (note for note in result.notes if note.startswith(ON_DEVICES))
     if is_fault(result):
         yield "It starts once protection has tripped."
     yield "Keep this order. Each row shows the state after its step."
-    if any(not step.within_limits and not step.adds_violation for step in result.steps):
+    if any(not step.within_limits and not step.adds_violation for step in result.all_steps):
         yield '"No new violation" means that a limit is broken as it was before, and no more.'
     if is_fault(result) and not result.adds_violation and (first := first_optional_step(result)):
         yield f"The steps from {first} on can wait."
 
 
-def _table(result: Result, numbers: range, by_hand: list[ByHand], is_order: bool) -> str:
-    steps = result.steps
+def _table(result: Result, steps: list[Step], numbers: range, by_hand: list[ByHand], is_order: bool, name: str) -> str:
     figures = {"loss (kW)": ("loss_kw", 2), "lowest p.u.": ("vm_min_pu", 4)}
     if any(step.loading_percent is not None for step in steps):
         figures["loading (%)"] = "loading_percent", 1
@@ -99,6 +122,6 @@ def _table(result: Result, numbers: range, by_hand: list[ByHand], is_order: bool
         blanks = [""] * (len(figures) + 1)
         rows.insert(action.after_step, ["-", action.operation, action.reason, PURPOSES[action.purpose], *blanks, box])
         tones.insert(action.after_step, "caution")
-    what_title, box_title, name = ("operation", "done", "plan") if is_order else ("state", "", "tried")
+    what_title, box_title = ("operation", "done") if is_order else ("state", "")
     titles = ["step", what_title, "place", "purpose", *figures, "afterwards", box_title]
     return html.table([titles, *rows], (1, 2, 3, len(titles) - 2), "wide steps", tones, name)

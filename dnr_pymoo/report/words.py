@@ -14,7 +14,7 @@ from dnr_pymoo.objectives.operations import OPERATIONS
 from dnr_pymoo.objectives.reliability import INDICES
 from dnr_pymoo.objectives.voltage import VOLTAGE
 from dnr_pymoo.report.replay import is_fault
-from dnr_pymoo.result import Result, State, Violation
+from dnr_pymoo.result import Placed, Result, State, Violation
 
 Row = list[str]
 
@@ -120,7 +120,8 @@ def worst_steps(series: pd.DataFrame) -> list[Row]:
 def front_rows(result: Result, most_open: int) -> list[Row]:
     heading = ["loss (kW)", "operations", "lowest p.u.", "highest p.u.", "loading (%)"]
     further = _further_objectives(result)
-    heading += [*map(title_of, further), "open"]
+    has_devices = result.question.placement is not None
+    heading += [*map(title_of, further), "open, and placed" if has_devices else "open"]
     return [heading] + [
         [
             figure(state.loss_kw, 2),
@@ -129,10 +130,20 @@ def front_rows(result: Result, most_open: int) -> list[Row]:
             figure(state.vm_max_pu, 4),
             figure(state.loading_percent, 1),
             *(_value(state, objective) for objective in further),
-            some(state.open, most_open),
+            "; ".join([some(state.open, most_open), *map(_device, state.placed)]),
         ]
         for state in result.front
     ]
+
+
+def _device(device: Placed) -> str:
+    return f"{device.p_kw:,.0f} kW at {device.bus}" if device.p_kw else f"{device.q_kvar:,.0f} kvar at {device.bus}"
+
+
+def on_the_front(result: Result) -> str:
+    if result.question.placement is not None:
+        return "The plan and network.json are for the first of these."
+    return "The plan is for the first of these. For another, add plan_for=[its open elements]."
 
 
 def bound_sentence(result: Result) -> str:
@@ -149,15 +160,12 @@ def search_sentence(result: Result) -> str:
     search = result.search
     count = large_count(search.configurations, search.configurations_log10)
     size = "1 radial configuration" if search.configurations == 1 else f"{count} radial configurations"
-    if search.stop_reason == "given" or search.configurations == 1:
+    if search.stop_reason == "given" or search.configurations == 1 and result.question.placement is None:
         return f"The network has {size}. No search was run."
     standing = "The result is proven optimal." if result.proven else "The result is the best found."
+    may_prove = result.export.has_bound and result.question.placement is None and result.schedule is None
     is_of_loss = LOSS in result.question.objectives
-    if (
-        is_of_loss
-        and result.export.has_bound
-        and not (result.proven or result.config["prove"] or result.config["shed"])
-    ):
+    if may_prove and is_of_loss and not (result.proven or result.config["prove"] or result.config["shed"]):
         standing += " prove=60 would say how far from optimal it can be."
     effort = f"{counted(search.generations, 'generation')} and {counted(search.evaluations, 'evaluation')}"
     return (
@@ -184,7 +192,7 @@ def _sentence(limit: str, violations: list[Violation], most: int) -> str:
         return f"Most of the load, {first.value:,.1f} kW, is cut off. Look for wrong or missing switches."
     if limit == "operations":
         operations = counted(round(first.value or 0), "operation")
-        return f"It takes {operations}, and limits.operations allows {first.allowed:.0f}."
+        return f"It takes {operations}, and the cap on operations is {first.allowed:.0f}."
     if limit not in _LIMITS:
         return f"The constraint {limit} is broken: its value is {first.value:.6g}, and must be at most 0."
     title, style, unit = _LIMITS[limit]

@@ -28,6 +28,8 @@ def conflicts(settings: ProblemSettings) -> Iterator[str]:
         yield f"operation_cost_kw is added to the loss, and so needs objectives=[loss], not {objectives}."
     if not isinstance(settings, Settings):
         return
+    if settings.schedule.is_asked:
+        yield from _conflicts_of_schedule(settings)
     has_front = len(objectives) > 1 and settings.weights is None
     if settings.operation_cost_kw and settings.stop.target_kw is not None:
         yield "stop.target_kw is a loss, but with operation_cost_kw the search minimises more. Give one of the two."
@@ -97,3 +99,23 @@ def _conflicts_of_placement(settings: ProblemSettings) -> Iterator[str]:
         ):
             if is_set:
                 yield f"place cannot go with {key}, {reason}."
+
+
+def _conflicts_of_schedule(settings: Settings) -> Iterator[str]:
+    if settings.scenarios is None:
+        yield "schedule needs scenarios: a table with a row for each step in time, or profiles."
+    if settings.objectives != ["loss"] or settings.weights is not None:
+        yield "schedule minimises the energy lost, so it cannot go with other objectives or with weights."
+    for key, is_set, reason in (
+        ("limits.operations", settings.limits.operations is not None, "which is for one plan. Use schedule.operations"),
+        ("operation_cost_kw", settings.operation_cost_kw, "which is for one plan. Use schedule.operation_cost_kwh"),
+        ("constraints", settings.constraints, "whose functions see one configuration in all load cases"),
+        ("place", settings.place.is_asked, "which sites devices for one configuration. Schedule its network.json"),
+        ("outage", settings.outage, "which takes one plan. Restore supply first, and schedule that network.json"),
+        ("faults", settings.faults, "which studies one configuration. Study each period's with plan_for"),
+        ("prove", settings.prove is not None, "whose bound holds for one configuration"),
+        ("plan_for", settings.plan_for is not None, "which gives one configuration"),
+        ("stop.target_kw", settings.stop.target_kw is not None, "which is the loss of one configuration"),
+    ):
+        if is_set:
+            yield f"schedule cannot go with {key}, {reason}."

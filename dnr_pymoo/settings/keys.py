@@ -117,6 +117,7 @@ class Settings(ProblemSettings):
     stop: StopSettings = field(default_factory=StopSettings)
     plan: bool = True
     plan_for: list[int | str] | None = None
+    schedule: ScheduleSettings = field(default_factory=ScheduleSettings)
     shed: bool = False
     planned: bool = False
     faults: Literal["all"] | list[int | str] = field(default_factory=list)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from dnr_pymoo.backends.backend import REFUTED
 from dnr_pymoo.grid.question import Question
-from dnr_pymoo.result import Bound, State
+from dnr_pymoo.result import Bound, Schedule, State
 from dnr_pymoo.studies.search import Finding
 
 _PROVEN_PERCENT = 0.01
@@ -32,7 +32,7 @@ def claims(question: Question, finding: Finding, best: State, bound: Bound | Non
     return Claims(status, is_exhausted or is_tight, Bound(bound.loss_kw, gap, bound.seconds, bound.nodes), [])
 
 
-def status_of(best: State) -> str:
+def status_of(best: State | Schedule) -> str:
     return "infeasible" if best.violations else "feasible"
 
 

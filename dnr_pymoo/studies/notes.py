@@ -42,7 +42,7 @@ def notes(
         yield f"Step {some(fuses)} switches a fuse under load. If its holder is not made for that, add it to locked."
     if settings.shed and question.outage and (who := who_stays_off(assessor, model, frozenset(best.open))):
         yield who
-    yield from (*model.reference.notes(), *backend.notes, *export.notes())
+    yield from (*backend.notes, *export.notes())
     if any(violation.limit == "radial" for violation in best.violations):
         yield "No radial configuration that was tried has a power-flow solution, so the network stays meshed as it is."
     if trouble := model.reference.trouble:

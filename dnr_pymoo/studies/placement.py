@@ -19,6 +19,7 @@ from dnr_pymoo.result import State, as_placed
 from dnr_pymoo.settings import Settings, StopSettings
 from dnr_pymoo.studies.claims import Claims, status_of
 from dnr_pymoo.studies.outcome import Outcome
+from dnr_pymoo.studies.plan.plan import make_plan
 from dnr_pymoo.studies.run.evolution import Evolution
 from dnr_pymoo.studies.run.explorer import AlgorithmExplorer, not_converging
 from dnr_pymoo.studies.run.hooks import Hooks
@@ -27,6 +28,7 @@ from dnr_pymoo.studies.states import Assessor
 # The sweep takes a size right up to a limit, where pandapower may find it a hair beyond.
 _MARGINS = (1 - 1e-4, 1 + 1e-4, 1 - 1e-3, 1 + 1e-3)
 _SHORT_STALL = 5
+ON_DEVICES = "The switching plan"  # so begins the note that says whether it assumes them
 _IDLE = "the hours without the placed generation"
 
 
@@ -56,12 +58,20 @@ def place(backend: Backend, model: FastModel, explorer: AlgorithmExplorer, setti
     best = leaders[0]
     if best.state.loss_kw is None:
         raise not_converging(model)
-    front = [each.state for each in leaders] if len(question.objectives) > 1 and is_feasible(best.score) else []
-    bare = Assessor(question, model.reference).state(frozenset(best.state.open))
-    needs_devices = bool(best.state.placed and bare.violations)
-    claimed = Claims(status_of(best.state), False, None, [])
-    notes = list(_notes(best.state, needs_devices, settings))
-    return Outcome(initial, best.state, front, claimed, best.model, best.model if needs_devices else model, notes)
+    chosen = frozenset(best.state.open)
+    needs_devices = bool(best.state.placed and Assessor(question, model.reference).state(chosen).violations)
+    has_front = len(question.objectives) > 1 and is_feasible(best.score)
+    return Outcome(
+        initial=initial,
+        best=best.state,
+        claims=Claims(status_of(best.state), False, None, []),
+        plan=make_plan(question, best.model if needs_devices else model, chosen, settings, hooks.interrupted),
+        notes=list(_notes(best.state, needs_devices, settings)),
+        as_found=model.reference,
+        model=best.model,
+        after=best.model.reference.solve(chosen),
+        front=[each.state for each in leaders] if has_front else [],
+    )
 
 
 class _Checker:
@@ -78,15 +88,13 @@ class _Checker:
             opened, devices = problem.open_edges(keys[[row]]), problem.devices(keys[[row]])
             if may_improve and len(question.objectives) == 1:
                 opened, devices = siting.polished(opened, devices, np.random.default_rng(seed))
-            yield (found := self.check(opened, devices))
+            found = self.check(opened, devices)
+            yield found
             is_promised = is_feasible(scores(question, opened, siting.evaluate(opened, devices)))[0]
             for margin in _MARGINS:
                 if is_promised and not is_feasible(found.score):
-                    yield (
-                        found := self.check(
-                            opened, devices._replace(size=self.placement.allowed(margin * devices.size))
-                        )
-                    )
+                    found = self.check(opened, devices._replace(size=self.placement.allowed(margin * devices.size)))
+                    yield found
 
     def check(self, opened: Array, devices: Devices) -> _Checked:
         """Both have one row."""
@@ -124,10 +132,8 @@ def _hosting_as_it_is(backend: Backend, settings: Settings, hooks: Hooks) -> tup
     question = backend.question.about(backend.question.found, replace(backend.question.permit, movable=[]))
     model = backend.fast_model(replace(question, objectives=(HOSTING,)))
     problem = DNRProblem.on(model, settings.cache_mb)
-    quietly = Hooks(interrupted=hooks.interrupted)
-    keys = Evolution(problem, Settings(seed=settings.seed, stop=StopSettings(stall=_SHORT_STALL)), {}, quietly, {}).run(
-        None
-    )
+    short = Settings(seed=settings.seed, stop=StopSettings(stall=_SHORT_STALL))
+    keys = Evolution(problem, short, {}, Hooks(interrupted=hooks.interrupted), {}).run(None)
     for found in _Checker(backend, model).finalists(problem, keys, True, settings.seed):
         if is_feasible(found.score):
             return found.state.objectives[HOSTING.name] or 0.0, found.devices
@@ -141,6 +147,6 @@ def _notes(best: State, needs_devices: bool, settings: Settings) -> Iterator[str
         yield "WITHOUT THE PLACED DEVICES, this configuration is beyond its limits."
     if best.placed and best.operations and settings.plan:
         if needs_devices:
-            yield "The switching plan assumes the placed devices: connect them first, at their full output."
+            yield f"{ON_DEVICES} assumes the placed devices: connect them first, at their full output."
         else:
-            yield "The switching plan does not assume the placed devices: switch first, and then connect them."
+            yield f"{ON_DEVICES} does not assume the placed devices: switch first, and then connect them."

@@ -15,6 +15,7 @@ from dnr_pymoo.studies.given_state import given
 from dnr_pymoo.studies.held_limits import hold_incurable
 from dnr_pymoo.studies.lower_bound import with_bound
 from dnr_pymoo.studies.outcome import Outcome
+from dnr_pymoo.studies.plan.plan import make_plan
 from dnr_pymoo.studies.run.explorer import AlgorithmExplorer, not_converging
 from dnr_pymoo.studies.run.hooks import Hooks
 from dnr_pymoo.studies.search import Finding, Searching
@@ -25,18 +26,28 @@ def reconfigure(
     backend: Backend, model: FastModel, explorer: AlgorithmExplorer, settings: Settings, hooks: Hooks
 ) -> Outcome:
     question = backend.question
-    finding = _find(backend, model, explorer, settings, hooks)
+    finding = find(backend, model, explorer, settings, hooks)
     model = _under_the_users_limits(backend, finding.model)
     finding, bound = with_bound(backend, model, finding, settings, hooks, explorer.record.generations)
-    assessor = Assessor(question, model.reference)
-    best = assessor.state(_chosen_state(finding))
-    front = [assessor.state(state) for state in _front(finding)]
-    claimed = claims(question, finding, best, bound)
-    # A step is judged as the search judged states: a violation that nothing cures only has to grow no worse.
-    return Outcome(assessor.state(question.graph.present), best, front, claimed, model, finding.model, [*finding.notes])
+    reference, chosen = model.reference, _chosen_state(finding)
+    assessor = Assessor(question, reference)
+    best = assessor.state(chosen)
+    return Outcome(
+        initial=assessor.state(question.graph.present),
+        best=best,
+        claims=claims(question, finding, best, bound),
+        # A step is judged as the search judged states: a violation that nothing cures only has to grow no worse.
+        plan=make_plan(question, finding.model, chosen, settings, hooks.interrupted),
+        notes=[*finding.notes, *reference.notes()],
+        as_found=reference,
+        model=model,
+        after=reference.solve(chosen),
+        front=[assessor.state(state) for state in _front(finding)],
+        series=assessor.series(reference.by_step(chosen)),
+    )
 
 
-def _find(backend: Backend, model: FastModel, explorer: AlgorithmExplorer, settings: Settings, hooks: Hooks) -> Finding:
+def find(backend: Backend, model: FastModel, explorer: AlgorithmExplorer, settings: Settings, hooks: Hooks) -> Finding:
     if settings.plan_for is not None:
         return given(model, backend.find(settings.plan_for, "plan_for"))
     hold = partial(hold_incurable, probe=not settings.local_search)

@@ -15,13 +15,14 @@ from dnr_pymoo.result import Progress, Result
 from dnr_pymoo.settings import ProblemSettings, Settings
 from dnr_pymoo.studies.faults import faulted_elements, study_faults
 from dnr_pymoo.studies.notes import notes
+from dnr_pymoo.studies.outcome import Outcome
 from dnr_pymoo.studies.placement import place
-from dnr_pymoo.studies.plan.plan import NO_PLAN, make_plan
 from dnr_pymoo.studies.reconfiguration import reconfigure
 from dnr_pymoo.studies.reliability import by_load
 from dnr_pymoo.studies.run.configuration import as_recorded, problem_settings, settle
 from dnr_pymoo.studies.run.explorer import AlgorithmExplorer
 from dnr_pymoo.studies.run.hooks import Hooks
+from dnr_pymoo.studies.schedule.schedule import schedule
 from dnr_pymoo.studies.states import Assessor
 
 Prepare = Callable[[Any, ProblemSettings], tuple[Backend, FastModel]]
@@ -67,25 +68,15 @@ def solve_with(
         faulted = faulted_elements(backend, settings)
 
         explorer = AlgorithmExplorer(backend, settings, config, hooks, resumed)
-        study = place if settings.place.is_asked else reconfigure
-        outcome = study(backend, bare, explorer, settings, hooks)
-        best, claimed, model = outcome.best, outcome.claims, outcome.model
+        outcome = _study(settings)(backend, bare, explorer, settings, hooks)
+        best, claimed, model, plan = outcome.best, outcome.claims, outcome.model, outcome.plan
 
-        question, present, chosen = backend.question, backend.question.graph.present, frozenset(best.open)
-        assessor = Assessor(model.question, model.reference)
-        plan = NO_PLAN
-        if settings.plan:
-            plan = make_plan(
-                Assessor(question, outcome.planning.reference),
-                outcome.planning,
-                chosen,
-                settings.planned,
-                hooks.interrupted,
-            )
+        question, chosen = backend.question, frozenset(best.open)
+        assessor, as_found = Assessor(model.question, model.reference), Assessor(question, outcome.as_found)
         faults, faults_after = study_faults(backend, model, faulted, settings, hooks, best)
         export = backend.export(model, chosen)
-        as_found = Assessor(question, bare.reference) if best.placed else assessor
-        buses, branches = assessor.profiles(as_found.reference.solve(present), model.reference.solve(chosen))
+        buses, branches = as_found.profiles(outcome.as_found.solve(question.graph.present), outcome.after)
+        violations = (outcome.schedule or best).violations
         said = [*outcome.notes, *claimed.notes, *notes(backend, settings, model, assessor, best, plan, export)]
         return Result(
             status=claimed.status,
@@ -110,19 +101,27 @@ def solve_with(
             versions=versions() | backend.versions(),
             buses=buses,
             branches=branches,
-            series=assessor.series(present, chosen),
+            series=outcome.series,
+            schedule=outcome.schedule,
             switching_dss=export.script,
             reliability=by_load(question, chosen),
             _before=as_found.before_outage() if question.outage else None,
             _by_hand=plan.by_hand,
             _isolated_after=plan.isolated_after,
-            _adds_violation=assessor.adds_violation(best, model.slack, as_found.reference),
+            _adds_violation=as_found.adds_violation(violations, outcome.after, model.slack),
             _question=question,
             _export=export,
         )
 
 
+def _study(settings: Settings) -> Callable[[Backend, FastModel, AlgorithmExplorer, Settings, Hooks], Outcome]:
+    if settings.schedule.is_asked:
+        return schedule
+    return place if settings.place.is_asked else reconfigure
+
+
 def _refuse_unavailable(backend: Backend, settings: Settings) -> None:
     asked = {"prove": settings.prove is not None, "shed": settings.shed, "faults": settings.faults}
+    asked["schedule"] = settings.schedule.is_asked
     refused = [f"{key} is not available: {reason}." for key, reason in backend.refusals.items() if asked[key]]
     raise_faults("The configuration", refused)

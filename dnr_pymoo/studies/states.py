@@ -53,14 +53,13 @@ class Assessor:
         intact = self.question.after_outage([], self.limits)
         return replace(state, reliability=reliability_of(intact, found.present))
 
-    def adds_violation(self, state: State, slack: float, as_found: Reference) -> bool:
-        """Whether it is further beyond any limit than the network before the outage and the plan."""
-        if any(violation.element is None for violation in state.violations):
+    def adds_violation(self, violations: list[Violation], solution: Solution | None, slack: float) -> bool:
+        """Whether an answer is further beyond any limit than the network before the outage and the plan."""
+        if any(violation.element is None for violation in violations):
             return True
-        if not state.violations:
+        if not violations:
             return False
-        no_worse = self.limits.widened_to(as_found.solve_before_outage(), slack)
-        return not no_worse.are_kept_by(self.reference.solve(frozenset(state.open)))
+        return not self.limits.widened_to(self.reference.solve_before_outage(), slack).are_kept_by(solution)
 
     def _described(
         self,
@@ -72,14 +71,14 @@ class Assessor:
     ) -> State:
         question = self.question
         cut_off, unsupplied_kw = question.unsupplied(opened, wiring)
-        violations = further + ([Violation("convergence")] if solution is None else self.violations(solution))
+        violations = further + self.violations(solution)
         objectives: dict[str, float | None] = dict.fromkeys(objective.name for objective in question.named_objectives)
         if solution is not None and wiring is self.wiring:
             figures = figures_of(question, self.reference, opened, solution)
             objectives = self._objectives(opened, operations, figures)
             values = zip(question.constraints, question.constraint_values(figures).tolist())
             violations += [Violation(each.name, value=value, allowed=0.0) for each, value in values if value > 0]
-        loss_kw, vm_min_pu, vm_max_pu, loading_percent = [None] * 4 if solution is None else self._figures(solution)
+        loss_kw, vm_min_pu, vm_max_pu, loading_percent = self.figures(solution)
         hours = None if question.load_cases is None else float(question.load_cases.hours.sum())
         listed = cut_off & (self.wiring.in_service[: len(self.buses)] | question.has_load)
         return State(
@@ -97,8 +96,10 @@ class Assessor:
             reliability=reliability_of(question, opened),
         )
 
-    def violations(self, solution: Solution) -> list[Violation]:
+    def violations(self, solution: Solution | None) -> list[Violation]:
         """Limit by limit, the worst first."""
+        if solution is None:
+            return [Violation("convergence")]
         found = []
         for limit, by_case in self.limits.excesses(solution).items():
             amount = by_case.max(axis=0)
@@ -132,21 +133,21 @@ class Assessor:
             branches[f"{when}_percent"] = np.nan if found is None else worst_case(found, "loading_percent")[rows]
         return buses, branches
 
-    def series(self, before: frozenset[Id], after: frozenset[Id]) -> pd.DataFrame | None:
-        """Each step's figures in two states, if the load cases are a long series."""
-        cases = self.question.load_cases
-        if cases is None:
+    def series(self, after: Array | None) -> pd.DataFrame | None:
+        """Each step's figures in the present state and in the answer, if the load cases are a long series."""
+        cases, before = self.question.load_cases, self.reference.by_step(self.question.graph.present)
+        if cases is None or before is None or after is None:
             return None
         table = pd.DataFrame({"name": cases.names, "hours": cases.hours})
-        for when, opened in (("initial", before), ("best", after)):
-            by_step = self.reference.by_step(opened)
-            if by_step is None:
-                return None
+        for when, by_step in (("initial", before), ("best", after)):
             for name, figure in _BY_STEP.items():
                 table[f"{when}_{name}"] = np.where(is_unsolved(by_step), np.nan, by_step[:, figure])
         return table
 
-    def _figures(self, solution: Solution) -> list[float | None]:
+    def figures(self, solution: Solution | None) -> list[float | None]:
+        """The loss, the lowest and highest voltage, and the highest loading."""
+        if solution is None:
+            return [None] * 4
         voltages = worst(np.fmin, solution.vm_pu), worst(np.fmax, solution.vm_pu)
         loading = worst(np.fmax, solution.loading_percent[:, : self.limits.n_branches])
         return [known(value) for value in (solution.loss_kw.sum(), *voltages, loading)]

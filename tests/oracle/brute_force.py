@@ -2,6 +2,7 @@
 
 import itertools
 from collections import defaultdict
+from types import SimpleNamespace
 
 import networkx as nx
 import numpy as np
@@ -39,6 +40,7 @@ class Situation:
 
     def _read_load_cases(self):
         cases = self.settings.get("scenarios", pd.DataFrame({"hours": [1.0]}))
+        self.hours = cases.hours.to_numpy()
         self.shares = cases.hours.to_numpy() / cases.hours.sum()
         self.load = np.zeros((len(cases), self.grid.n_buses), complex)
         for row, (bus, mva) in enumerate(self.grid.loads.items()):
@@ -46,6 +48,8 @@ class Situation:
         self.drawn = self.load.copy()
         for bus, mva in self.grid.generation.items():
             self.drawn[:, bus] -= np.asarray(mva * cases.get("sgen", 1.0))
+        for bus, mva in self.settings.get("placed", []):
+            self.drawn[:, bus] -= mva
 
     def _faulted_zone(self):
         """Its buses, its branches, and the elements that isolate it."""
@@ -231,7 +235,16 @@ class Figures:
         self.excesses = np.fmax(np.hstack(beyond), 0)  # and by limit
         self.beyond_cap = np.maximum(self.operations - limits.get("operations", np.inf), 0)
         self.keeps_ratings = ~self.excesses.any(axis=1) & np.isfinite(self.loss_kw)
-        self.is_feasible = self.keeps_ratings & (self.beyond_cap == 0)
+        seen = SimpleNamespace(
+            vm_pu=flows.vm_pu,
+            loading_percent=flows.loading_percent[..., : len(grid.lines)],
+            closed=~states,
+            loss_kw=self.loss_kw,
+            hours=situation.hours,
+        )
+        broken = [np.fmax(function(seen), 0) for function in situation.settings.get("constraints", [])]
+        self.broken = np.reshape(broken, (len(broken), len(states))).T  # by constraint
+        self.is_feasible = self.keeps_ratings & (self.beyond_cap == 0) & ~self.broken.any(axis=1)
 
         fee_kw = np.maximum(situation.settings.get("operation_cost_kw", 0), np.minimum(5e-4, 5e-6 * self.loss_kw))
         self.objectives = {
@@ -240,6 +253,7 @@ class Figures:
             "voltage": np.nan_to_num(np.fmax(1 - self.vm_min_pu, self.vm_max_pu - 1)),
             "balance": self.loading_percent,
         }
+        self.objectives |= {item: item(seen) for item in situation.settings.get("objectives", []) if callable(item)}
 
 
 class BruteForce(Figures):

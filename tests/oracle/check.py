@@ -2,19 +2,26 @@
 
 import numpy as np
 
-from .brute_force import BruteForce, Figures, Situation
+from .brute_force import BruteForce, Situation
 from .check_faults import check_faults
+from .check_placement import check_placement
 from .check_reliability import check_reliability
+from .check_schedule import check_schedule
 from .check_steps import check_steps
-from .comparing import as_state, is_close, is_less, was_within_limits
+from .comparing import as_state, check_figures, is_less, was_within_limits
 from .draws import draw
 
 
-def check_draw(seed, solve):
+def check_draw(seed, solve, kind=None):
     """Returns the result."""
-    grid, settings = draw(seed)
+    grid, settings = draw(seed, kind)
     result = solve(grid.net(), **settings)
-    check_result(grid, settings, result)
+    if "schedule" in settings:
+        check_schedule(grid, settings, result)
+    elif "place" in settings:
+        check_placement(grid, settings, result)
+    else:
+        check_result(grid, settings, result)
     return result
 
 
@@ -38,16 +45,6 @@ def check_result(grid, settings, result):
     check_faults(grid, settings, result)
 
 
-def check_figures(situation, state):
-    true = Figures(situation, as_state(situation.grid, state.open)[None])
-    for name in ("loss_kw", "vm_min_pu", "vm_max_pu", "loading_percent", "operations", "unsupplied_kw"):
-        value, expected = getattr(state, name), getattr(true, name)[0]
-        assert is_close(value, expected), f"{name} is {value}, not {expected}"
-    assert state.unsupplied_buses == np.flatnonzero(~true.live[0]).tolist()
-    named = [violation for violation in state.violations if violation.element]
-    assert len(named) == np.count_nonzero(true.excesses), f"the violations are {named}"
-
-
 def check_answer(truth, row, result):
     objectives = truth.asked
     if not truth.is_good.any():
@@ -65,13 +62,14 @@ def check_answer(truth, row, result):
 def check_least_bad(truth, row, objective, result):
     """Nothing is within limits. Then no state may be as near to each limit, and better."""
     rivals = truth.is_full & (truth.beyond_cap <= truth.beyond_cap[row])
-    is_no_worse = rivals & (truth.excesses <= truth.excesses[row] + 1e-9).all(axis=1)
+    excesses = np.hstack([truth.excesses, truth.broken])
+    is_no_worse = rivals & (excesses <= excesses[row] + 1e-9).all(axis=1)
     values = truth.objectives[objective]
     assert not (is_no_worse & is_less(values, values[row])).any(), "another state is no further beyond any limit"
     if truth.is_full[row]:
         assert truth.beyond_cap[row] == truth.beyond_cap[rivals].min(), "the cap is broken by more than it must be"
     if was_within_limits(truth.situation):
-        total = truth.excesses.sum(axis=1)
+        total = excesses.sum(axis=1)
         assert not is_less(total[rivals], total[row] - 1e-6).any(), "another state has less violation"
 
 

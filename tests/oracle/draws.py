@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 
 from .brute_force import BruteForce, Situation
+from .further_draws import draw_functions, draw_placement, draw_schedule
 from .grid import Grid, Line, Switch, Transformer
 
+KINDS = ("reliability", "functions", "place", "schedule")
 _MOST_SWITCHES = 11
 WEAK_SEARCH = {"local_search": False, "algorithm": {"pop_size": 7}, "stop": {"generations": 0}}
 
@@ -25,14 +27,24 @@ class Dice:
         return sorted(self.random.permutation(list(options))[:count].tolist())
 
 
-def draw(seed):
+def draw(seed, kind=None):
+    """`kind` is one of `KINDS`, if the draw must be of it."""
     dice = Dice(seed)
     grid = _draw_grid(dice)
     settings = _draw_problem(dice, grid)
     _draw_outage_details(dice, grid, settings)
-    if Dice([seed, 1]).chance(0.35):
+    if kind == "reliability" or Dice([seed, 1]).chance(0.35):
         draw_reliability(Dice([seed, 2]), grid, settings)
-    return grid, settings | _draw_search(dice, grid, settings)
+    further = Dice([seed, 3])
+    kind = kind or further.pick(*[None] * 14, "functions", "functions", "functions", "schedule", "schedule", "place")
+    if kind == "functions" or kind == "place" and further.chance(0.3):
+        draw_functions(further, settings)
+    settings |= _draw_search(dice, grid, settings)
+    if kind == "schedule":
+        draw_schedule(further, grid, settings)
+    if kind == "place":
+        draw_placement(further, settings)
+    return grid, settings
 
 
 def _draw_grid(dice):

@@ -34,7 +34,10 @@ from dnr_pymoo.grid.switching.wiring import Element, Id
 from dnr_pymoo.result import Export
 from dnr_pymoo.settings import PROFILES, ProblemSettings
 
-_REFUSALS = {"prove": "the bound holds for balanced networks. algorithm=exhaustive proves"}
+_REFUSALS = {
+    "prove": "the bound holds for balanced networks. algorithm=exhaustive proves",
+    "schedule": "it takes each step through the sweep, which is for balanced networks and not for an OpenDSS model",
+}
 
 
 class OpenDssBackend(Backend):

@@ -13,9 +13,8 @@ from dnr_pymoo.backends.opendss.survey import Survey
 from dnr_pymoo.backends.scenario_table import Factors, ScenarioSource, read_factors
 from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.common.errors import InputError, counted, some
-from dnr_pymoo.grid.load_cases import LoadCases
+from dnr_pymoo.grid.load_cases import MOST_CASES, LoadCases
 
-_MOST_CASES = 100
 _SHORTEST_STEP_H = 0.25
 
 # For each kind in a table, the classes that it scales.
@@ -72,9 +71,9 @@ def read_table(source: ScenarioSource, survey: Survey, notes: list[str]) -> Tabl
     with loaded(survey.model, survey.controls) as circuit:
         names = {kind: [name for group in groups for name in circuit.names(group)] for kind, groups in _CLASSES.items()}
         factors = read_factors(source, names)
-        if len(factors.hours) > _MOST_CASES:
+        if len(factors.hours) > MOST_CASES:
             raise InputError(
-                f"scenarios has {len(factors.hours):,} rows, but an OpenDSS model takes at most {_MOST_CASES}."
+                f"scenarios has {len(factors.hours):,} rows, but an OpenDSS model takes at most {MOST_CASES}."
             )
         on_all = factors.of_kind["load"]
         commands = [[f"set loadmult={circuit.api.Solution.LoadMult * factor:.12g}"] for factor in (*on_all, 1.0)]

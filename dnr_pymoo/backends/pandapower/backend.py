@@ -26,16 +26,17 @@ from dnr_pymoo.backends.pandapower.net.scenarios import read_scenarios
 from dnr_pymoo.backends.pandapower.net.states import reconfigured, working_copy
 from dnr_pymoo.backends.pandapower.net.validation import validate
 from dnr_pymoo.backends.pandapower.net.wiring import wire
-from dnr_pymoo.backends.pandapower.net.working_set import MOST_CASES
 from dnr_pymoo.backends.pandapower.reference import PandapowerReference
 from dnr_pymoo.backends.pandapower.series_model import series_model
+from dnr_pymoo.backends.pandapower.step_model import SweptSteps
 from dnr_pymoo.backends.pandapower.sweep.model import model_for
+from dnr_pymoo.backends.step_model import StepModel
 from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.common.capacity import MOST_SCENARIO_VALUES, check_size
 from dnr_pymoo.common.digests import digest
 from dnr_pymoo.common.errors import InputError, some
 from dnr_pymoo.grid.limits import Limits
-from dnr_pymoo.grid.load_cases import LoadCases
+from dnr_pymoo.grid.load_cases import MOST_CASES, LoadCases
 from dnr_pymoo.grid.posing import permit_of, posed
 from dnr_pymoo.grid.question import Question
 from dnr_pymoo.grid.reliability.failures import failures_of
@@ -136,6 +137,9 @@ class PandapowerBackend(Backend):
             return series_model(self.net, question, self.settings.engine)
         check_size("buses times load cases", len(question.case_weights) * len(self.net.bus), MOST_SCENARIO_VALUES)
         return model_for(question, PandapowerReference(self.net, question), self.settings.engine)
+
+    def step_model(self) -> StepModel:
+        return SweptSteps(self.question, PandapowerReference(self.net, self.question))
 
     def prove(self, model: FastModel, best: Array, effort: Effort) -> Proof:
         if model.fallback:

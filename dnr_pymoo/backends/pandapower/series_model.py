@@ -6,13 +6,14 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from dnr_pymoo.backends.fast_model import Budget, FastModel, Occasion, Siting
-from dnr_pymoo.backends.pandapower.net.working_set import MOST_CASES, working_set
+from dnr_pymoo.backends.pandapower.net.working_set import working_set
 from dnr_pymoo.backends.pandapower.reference import PandapowerReference
 from dnr_pymoo.backends.pandapower.series_reference import SeriesReference
 from dnr_pymoo.backends.pandapower.sweep.model import best_neighbours, fallen_back, is_swept_exactly, model_for
 from dnr_pymoo.backends.verdicts import Verdicts
 from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.common.errors import InputError
+from dnr_pymoo.grid.load_cases import MOST_CASES
 from dnr_pymoo.grid.question import Question
 from dnr_pymoo.grid.scores import SHED, scores
 
@@ -23,7 +24,7 @@ def series_model(net: pandapowerNet, question: Question, engine: str) -> FastMod
     assert question.load_cases is not None
     steps, hours = working_set(question.load_cases, net)
     solver = PandapowerReference(net, question)
-    first_step = replace(question, load_cases=question.load_cases.some_of(steps[:1], np.ones(1)))
+    first_step = replace(question, load_cases=question.load_cases.only(steps[0]))
     is_swept = engine != solver.name and is_swept_exactly(first_step, solver)
     return SeriesModel(question, SeriesReference(question, solver, steps, hours, is_swept), steps[:0], engine)
 

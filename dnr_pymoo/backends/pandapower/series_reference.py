@@ -6,25 +6,20 @@ from dataclasses import replace
 import numpy as np
 
 from dnr_pymoo.backends.pandapower.reference import PandapowerReference
-from dnr_pymoo.backends.pandapower.sweep.engine import SweepEngine
 from dnr_pymoo.backends.pandapower.sweep.flows import SweepWithFunctions, SweptFields
 from dnr_pymoo.backends.pandapower.sweep.grid import build_grid
 from dnr_pymoo.backends.pandapower.sweep.model import disagreement
+from dnr_pymoo.backends.pandapower.sweep.steps import swept_steps
 from dnr_pymoo.backends.reference import Reference
 from dnr_pymoo.common.arrays import Array
-from dnr_pymoo.common.figures import LOSS_KW, N_FIGURES, UNDERVOLTAGE, VM_MIN_PU, is_unsolved
+from dnr_pymoo.common.figures import LOSS_KW, N_FIGURES, UNDERVOLTAGE, WORSE, is_unsolved
 from dnr_pymoo.common.progress import progress_bar
-from dnr_pymoo.grid.load_cases import LoadCases
+from dnr_pymoo.grid.load_cases import SAMPLE, LoadCases
 from dnr_pymoo.grid.question import Question
 from dnr_pymoo.grid.solution import Solution
 from dnr_pymoo.grid.switching.wiring import Id, Wiring
 from dnr_pymoo.kernels.sweep.batch import NO_EXTRAS
 from dnr_pymoo.objectives.flows import PowerFlow
-
-_VALUES_AT_ONCE = 500_000
-_SAMPLE = 12
-# Times these, the worst value of each figure is the largest.
-_WORSE = np.where(np.arange(N_FIGURES) == VM_MIN_PU, -1, 1)
 
 
 class SeriesReference(Reference):
@@ -66,7 +61,7 @@ class SeriesReference(Reference):
         by_step = self.by_step(state)
         if np.isnan(by_step).all():
             return known[:0]
-        values = (_WORSE * by_step)[:, UNDERVOLTAGE if of_limits_only else LOSS_KW + 1 :]
+        values = (WORSE * by_step)[:, UNDERVOLTAGE if of_limits_only else LOSS_KW + 1 :]
         seen = values[known].max(axis=0)
         return np.unique(values.argmax(axis=0)[values.max(axis=0) > seen + 1e-12 * abs(seen)])
 
@@ -121,7 +116,7 @@ class SeriesReference(Reference):
         """How pandapower differs from the sweep on a seeded sample of the steps, if it does. Once is enough."""
         if self._is_sampled:
             return None
-        sample = np.random.default_rng(0).choice(len(self.series.hours), _SAMPLE, replace=False)
+        sample = self.series.sample()
         pairs = zip(self.by_step(state)[sample], self._by_pandapower(state, sample))
         found = (disagreement(ours, theirs[0], self.solver.tolerance_kw) for ours, theirs in pairs)
         reason = next(filter(None, found), None)
@@ -131,7 +126,7 @@ class SeriesReference(Reference):
     def notes(self) -> list[str]:
         source = "pandapower"
         if self.is_swept:
-            source = f"the sweep, and pandapower has confirmed the extreme ones and {_SAMPLE} at random"
+            source = f"the sweep, and pandapower has confirmed the extreme ones and {SAMPLE} at random"
         return [
             f"The energy and the worst of all {len(self.series.hours):,} steps come from {source}. The lists of "
             f"violations, any meshed state and the plan rest on {len(self.steps)} steps that stand for the energy, "
@@ -153,12 +148,9 @@ class SeriesReference(Reference):
             yield self.question.figures(self._on_step(step).solve_anew(state))[None]
 
     def _on_step(self, step: int) -> PandapowerReference:
-        return self.solver.on(self.series.some_of(np.array([step]), np.ones(1)))
+        return self.solver.on(self.series.only(step))
 
     def _by_sweep(self, state: frozenset[Id]) -> Iterator[Array]:
-        graph, circuit = self.question.graph, self.solver.circuit
-        engine = SweepEngine(self._swept.grid, graph)
-        n_parts = 1 + len(self.series.hours) * len(circuit.base_power) // _VALUES_AT_ONCE
-        for shapes in np.array_split(self.series.shapes, n_parts):
-            powers = self._swept.powers(circuit.power(shapes))
-            yield engine.solve_steps(graph.open_edges(state), powers.transpose(2, 0, 1))
+        graph = self.question.graph
+        parts = swept_steps(self._swept, self.solver.circuit, graph, graph.open_edges(state)[None], self.series.shapes)
+        return (part[0] for part in parts)

@@ -149,11 +149,15 @@ class SwitchGraph:
     def closed_elements(self, opened: Array) -> Array:
         """By row of open edges, and by element."""
         closed = np.tile(~self.wiring.among(self.with_edges(np.ones(len(self.edges), bool))), (len(opened), 1))
+        edges, elements = self._operated
+        closed[:, elements] = ~self.really_open(opened)[:, edges]
+        return closed
+
+    def really_open(self, opened: Array) -> Array:
+        """By row of open edges, and by edge."""
         is_open = np.zeros((len(opened), len(self.edges)), bool)
         np.put_along_axis(is_open, self.with_idle_spares(opened).astype(np.int64), True, axis=1)
-        edges, elements = self._operated
-        closed[:, elements] = ~is_open[:, edges]
-        return closed
+        return is_open
 
     @cached_property
     def _operated(self) -> Array:

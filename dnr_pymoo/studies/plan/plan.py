@@ -4,8 +4,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from dnr_pymoo.backends.fast_model import FastModel
+from dnr_pymoo.grid.question import Question
 from dnr_pymoo.grid.switching.wiring import Id
 from dnr_pymoo.result import ByHand, Step
+from dnr_pymoo.settings import Settings
 from dnr_pymoo.studies.plan import by_hand
 from dnr_pymoo.studies.plan.after_fault import isolating_steps
 from dnr_pymoo.studies.plan.interruptible import Interrupted, Interruptible
@@ -30,13 +32,16 @@ _CUT_OFF = (
 
 
 def make_plan(
-    assessor: Assessor, model: FastModel, target: frozenset[Id], is_planned: bool, interrupted: Callable[[], bool]
+    question: Question, model: FastModel, target: frozenset[Id], settings: Settings, interrupted: Callable[[], bool]
 ) -> Plan:
-    reference = assessor.reference.between(assessor.question.graph.present, target)
+    """The model's reference solver checks the steps. They keep the model's limits, which may be held."""
+    if not settings.plan:
+        return NO_PLAN
+    reference = model.reference.between(question.graph.present, target)
     if reference.is_slow:
         reference = Interruptible(reference, interrupted)
     try:
-        return _plan(Assessor(assessor.question, reference), model, target, is_planned)
+        return _plan(Assessor(question, reference), model, target, settings.planned)
     except Interrupted:
         return NO_PLAN._replace(notes=[_CUT_OFF])
 

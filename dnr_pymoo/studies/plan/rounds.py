@@ -69,9 +69,7 @@ class Round:
 
     def check(self, moves: list[Move]) -> list[Checked]:
         """Where a run diverges, fewer moves are checked."""
-        operations = [
-            [(edge, index) for edge in move.edges for index in self.graph.edges[edge].elements] for move in moves
-        ]
+        operations = [[(edge, index) for edge in move.edges for index in self._elements(edge)] for move in moves]
         sections = [np.isin(self.feeder, list(self.feeders_of(move))) for move in moves]
         wanted = np.any(sections, axis=0)[self.sections.of_vertex]
         summaries = []
@@ -90,3 +88,8 @@ class Round:
             Checked(move, touched, of_move, summaries[: len(of_move)])
             for move, touched, of_move in zip(moves, sections, operations)
         ]
+
+    def _elements(self, number: int) -> tuple[int, ...]:
+        """An edge that goes back to the state in which it was found is operated in reverse: its disconnectors last."""
+        edge = self.graph.edges[number]
+        return edge.elements if self.position.closed[number] == edge.closed else edge.elements[::-1]

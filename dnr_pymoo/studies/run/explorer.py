@@ -68,6 +68,24 @@ class AlgorithmExplorer:
         evolution, resumed = self._evolution(model, is_held=False)
         return evolution.problem, self._run(evolution, resumed)
 
+    def propose(self, model: FastModel) -> Array:
+        """The best configuration of a further run on part of the question. It leaves no history and no checkpoint."""
+        problem = DNRProblem.on(model, self.settings.cache_mb)
+        evolution = Evolution(
+            problem, self._with_time_left(), self.config, Hooks(interrupted=self.hooks.interrupted), {}
+        )
+        found = problem.open_edges(evolution.run(None))[:1]
+        self.record.evaluations += evolution.record.evaluations
+        self.record.power_flows += evolution.record.power_flows
+        self.record.seconds += evolution.record.seconds
+        return model.moves.finished(found, self.settings.local_search)
+
+    def _with_time_left(self) -> Settings:
+        stop = self.settings.stop
+        if stop.seconds is None:
+            return self.settings
+        return replace(self.settings, stop=replace(stop, seconds=max(stop.seconds - self.record.seconds, 0.0)))
+
     def _run(self, evolution: Evolution, resumed: Checkpoint | None) -> Array:
         keys = evolution.run(resumed)
         self.record = self.record.followed_by(evolution.record)
@@ -75,10 +93,7 @@ class AlgorithmExplorer:
 
     def _evolution(self, model: FastModel, is_held: bool) -> tuple[Evolution, Checkpoint | None]:
         """Only a search under the user's limits can be resumed, and so writes checkpoints."""
-        settings = self.settings
-        if settings.stop.seconds is not None:
-            left = max(settings.stop.seconds - self.record.seconds, 0.0)
-            settings = replace(settings, stop=replace(settings.stop, seconds=left))
+        settings = self._with_time_left()
         problem = DNRProblem.on(model, settings.cache_mb)
         hooks = replace(self.hooks, checkpoint=None) if is_held else self.hooks
         digests = {} if hooks.checkpoint is None else fingerprint(self.backend, problem)

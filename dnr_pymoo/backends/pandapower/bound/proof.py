@@ -16,12 +16,13 @@ from dnr_pymoo.backends.pandapower.bound.lossless import lossless_bound
 from dnr_pymoo.backends.pandapower.bound.program import Solved
 from dnr_pymoo.backends.pandapower.bound.relaxation import Cap, Relaxation, TimeIsUp, relax
 from dnr_pymoo.backends.pandapower.bound.skeleton import Part, descending, ends_of, split
-from dnr_pymoo.backends.pandapower.net.working_set import MOST_CASES, working_set
+from dnr_pymoo.backends.pandapower.net.working_set import working_set
 from dnr_pymoo.backends.pandapower.sweep.circuit import build_circuit, unmodelled
 from dnr_pymoo.backends.pandapower.sweep.engine import SweepEngine
 from dnr_pymoo.backends.pandapower.sweep.grid import build_grid
 from dnr_pymoo.common.arrays import INDEX, Array
 from dnr_pymoo.common.figures import LOSS_KW, is_unsolved, summed_violation
+from dnr_pymoo.grid.load_cases import MOST_CASES
 from dnr_pymoo.grid.question import Question
 from dnr_pymoo.kernels.sweep.arrays import Grid
 

@@ -12,8 +12,7 @@ from dnr_pymoo.result import Placed
 
 def add_devices(net: pp.pandapowerNet, placed: Sequence[Placed]) -> None:
     for device in placed:
-        kind = "generator" if device.p_kw else "capacitor"
-        pp.create_sgen(net, device.bus, device.p_kw / 1e3, device.q_kvar / 1e3, name=f"placed {kind}")
+        pp.create_sgen(net, device.bus, device.p_kw / 1e3, device.q_kvar / 1e3, name=f"placed {device.kind}")
 
 
 def with_constant_devices(cases: LoadCases | None, count: int) -> LoadCases | None:

@@ -8,7 +8,6 @@ from dnr_pymoo.backends.pandapower.net.powers import constant_power
 from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.grid.load_cases import LoadCases
 
-MOST_CASES = 100  # that are all solved by the reference solver
 _MOST_COMPONENTS = 4
 _CANDIDATES = 1500
 

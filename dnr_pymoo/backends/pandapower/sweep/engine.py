@@ -19,6 +19,11 @@ class SweepEngine:
         self.grid = grid
         self.graph = graph
 
+    def at(self, power: Array, shares: Array) -> "SweepEngine":
+        """For other load cases. `power` is by real or reactive, node and case."""
+        weights = self.grid.weights.sum() * shares
+        return SweepEngine(self.grid._replace(power=np.ascontiguousarray(power), weights=weights), self.graph)
+
     def solve(self, opened: Array, extras: Extras = NO_EXTRAS) -> Array:
         engine = (
             SweepEngine(self.grid._replace(power=self.grid.power.copy()), self.graph) if len(extras.sites) else self
@@ -32,14 +37,13 @@ class SweepEngine:
         if not grid.one_by_one or len(grid.weights) == 1:
             return self.solve(opened, extras._replace(voltages=voltages)), voltages
         for case in range(len(grid.weights)):
-            alone = grid._replace(power=grid.power[:, :, [case]].copy(), weights=np.ones(1))
-            voltages[:, [case]] = SweepEngine(alone, self.graph).solve_with_voltages(opened, extras)[1]
+            alone = self.at(grid.power[:, :, [case]], np.ones(1))
+            voltages[:, [case]] = alone.solve_with_voltages(opened, extras)[1]
         return self.solve(opened, extras), voltages
 
     def solve_steps(self, opened: Array, powers: Array, extras: Extras = NO_EXTRAS) -> Array:
         """The figures of one row of open edges at each step. `powers` are by step, real or reactive, and node."""
-        one_case = {"power": np.empty((*powers.shape[1:], 1)), "weights": self.grid.weights.sum(keepdims=True)}
-        engine = SweepEngine(self.grid._replace(**one_case), self.graph)
+        engine = self.at(np.empty((*powers.shape[1:], 1)), np.ones(1))
         rows = np.tile(self.graph.with_idle_spares(opened[None]), (len(powers), 1))
         return engine._sweep(rows, extras._replace(powers=np.ascontiguousarray(powers)))
 

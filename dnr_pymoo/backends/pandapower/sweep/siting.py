@@ -102,9 +102,8 @@ class SweepSiting(Siting):
         for size in (more * devices.size[0], placement.without_generation(devices).size[0]):
             feeds = size * placement.kva_per_unit / self._kva_per_pu
             powers.append(grid.power.copy())
-            np.subtract.at(
-                powers[-1], (slice(None), self._node[devices.site[0]]), np.array([feeds.real, feeds.imag])[..., None]
-            )
+            for power, fed in zip(powers[-1], (feeds.real, feeds.imag)):
+                np.subtract.at(power, self._node[devices.site[0]], fed[:, None])
         grid = grid._replace(power=np.concatenate(powers, axis=2), weights=np.tile(grid.weights / 2, 2))
         searcher = Searcher(grid, self.question.graph.toll)
         jobs = jobs_for(self.question, grid, opened, random)
