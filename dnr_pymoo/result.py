@@ -168,7 +168,7 @@ class Schedule:
     violations: list[Violation]
     fixed_energy_kwh: float | None  # of the best single configuration within limits
     fixed_operations: int | None
-    gain_kwh: float | None  # with the price of operations, over the best one that the price and the caps allow
+    gain_kwh: float | None  # with the price of operations, over the best one on the same terms
     periods: list[Period]
 
 

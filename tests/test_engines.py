@@ -79,8 +79,8 @@ def test_the_cache_is_bounded_and_changes_no_fitness(ieee69, cache_mb):
 def test_screening_notices_a_wrong_sweep_and_goes_on_with_pandapower(ieee33, monkeypatch, caplog, wrong_kw):
     honest = SweepEngine.solve
 
-    def wrong(self, opened):
-        figures = honest(self, opened)
+    def wrong(self, opened, *extras):
+        figures = honest(self, opened, *extras)
         figures[(wrong_kw[0] < figures[:, 0]) & (figures[:, 0] < wrong_kw[1]), 0] *= 0.9
         return figures
 

@@ -1,5 +1,7 @@
 """The rules of operation on OpenDSS models, and scripts as people write them."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from feeders import VILLAGE, check, load_voltages, run
@@ -8,6 +10,8 @@ from sketch import notes
 
 from dnr_pymoo import DNRProblem, InputError, read_network, solve
 from dnr_pymoo.backends.opendss import switching_file
+from dnr_pymoo.backends.opendss.reference import OpenDssReference
+from dnr_pymoo.kernels.linear_estimate import new_scratch
 
 BASES = "Set VoltageBases"
 
@@ -126,3 +130,16 @@ def test_a_generator_that_is_cut_off_stops(model, kind):
         result = solve(model(text), outage=[line])
         assert result.status == "feasible" and all(step.loss_kw is not None for step in result.steps)
     assert min(load_voltages(run(text, result.switching_dss))) < 1
+
+
+def test_the_estimate_has_room_for_a_group_that_only_a_regulator_touches():
+    links, one_way = (np.array([pair], [("start", int), ("end", int)]) for pair in ((0, 1), (7, 1)))
+    cuts = SimpleNamespace(links=links, one_way=one_way, needed=np.array([1]), first=np.zeros(2))
+    assert len(new_scratch(cuts, 3).leader) == 8
+
+
+def test_an_interruption_cuts_off_the_plan_of_a_large_feeder(model, monkeypatch):
+    monkeypatch.setattr(OpenDssReference, "is_slow", True)
+    result = solve(model(VILLAGE), plan_for=solve(model(VILLAGE)).best.open, interrupted=lambda: True)
+    assert result.best.operations and not result.steps and "NO SWITCHING ORDER" in " ".join(result.notes)
+    check(VILLAGE, result)

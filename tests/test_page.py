@@ -156,3 +156,21 @@ def test_a_study_leads_with_its_worst_zone_and_is_not_green(browser, cli, tmp_pa
     *verdicts, total, _ = (cell.text for cell in browser.find_elements("css selector", "#counts td:nth-child(2)"))
     assert sum(map(int, verdicts)) == int(total) == 5
     assert strokes(browser, "studied")["#c62828"] and not browser.get_log("browser")
+
+
+def test_the_slider_of_a_schedule_steps_through_its_periods(browser, cli, tmp_path):
+    pp.to_json(sketch("0s-1 1s-2 2s-3 3-S0", {1: 1.0, 2: 1.0, 3: 1.0}), tmp_path / "ring.json")
+    (tmp_path / "day.csv").write_text(
+        f"name,hours,load.0,load.2\neast,2,0.1,2\n{NAME},2,2,0.1\neast,2,0.1,2\n", "utf-8"
+    )
+    assert cli("network=ring.json", "scenarios=day.csv", "schedule.changes=2", "hydra.run.dir=out")[0] == 0
+    browser.get((tmp_path / "out/report.html").as_uri())
+    caption = browser.find_element("id", "caption")
+    ties, captions = [], []
+    for button in ("before", "next", "next", "next"):
+        browser.find_element("id", button).click()
+        ties.append(strokes(browser, "tie"))
+        captions.append(caption.text)
+    assert ties[0] != ties[1] != ties[2] and ties[1] == ties[3]
+    assert captions[2].startswith(f"Period 2 of 3: from {NAME}") and not browser.get_log("browser")
+    assert len(browser.find_elements("css selector", "table.steps")) == 3

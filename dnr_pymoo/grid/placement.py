@@ -79,7 +79,7 @@ def placement_of(given: PlaceSettings, buses: list[Id] | None, graph: SwitchGrap
     counts = given.generators, given.capacitors
     if sum(counts) > len(sites):
         raise InputError(
-            f"place: {counted(sum(counts), 'device')} need a bus each, but only {len(sites):,} may take one."
+            f"place asks for {counted(sum(counts), 'device')}, one to a bus, but {len(sites):,} buses may take one."
         )
     total_kw = np.inf if given.total_kw is None else given.total_kw
     largest = np.array([min(given.max_kw or np.inf, total_kw) if given.generators else 1.0, given.max_kvar or 1.0])

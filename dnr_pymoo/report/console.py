@@ -109,7 +109,7 @@ def describe(result: Result, title: str, folder: Path) -> str:
 
 
 def _schedule(result: Result) -> list[str]:
-    periods = aligned(schedule_words.period_rows(result, _MOST_LISTED), (1, 4, 5, 6))
+    periods = aligned(schedule_words.period_rows(result, _MOST_LISTED, with_names=False), (1, 4, 5, 6))
     order = "The order of each change's steps matters: schedule.csv and the report have it."
     is_order = bool(result.all_steps) and not result.adds_violation
     more = schedule_words.rest(result, _MOST_LISTED) or (order if is_order else "")

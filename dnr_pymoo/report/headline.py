@@ -98,5 +98,7 @@ def _on_violations(result: Result) -> str:
         answer = "configuration" if result.schedule is None else "schedule"
         text = f"No {answer} within limits {'exists' if result.proven else 'was found'}."
     if not result.adds_violation:
-        return f"{text} This one makes no violation worse than it is now."
+        text += " This one makes no violation worse than it is now."
+        has_rival = result.schedule is not None and result.schedule.gain_kwh is not None
+        return f"{text} {schedule_words.worth(result)}" if has_rival else text
     return f"{text} The one shown is only for comparison. DO NOT SWITCH to it."

@@ -117,7 +117,7 @@ def _schedule(result: Result) -> Iterator[str]:
     if count := len(schedule_words.operated(result)):
         size = 10.4, 1.2 + 0.22 * min(count, timeline.MOST_ELEMENTS)
         yield _picture("When each operated element is open", partial(timeline.plot_schedule, result), size)
-    rows = schedule_words.period_rows(result, _MOST_PERIODS)
+    rows = schedule_words.period_rows(result, _MOST_PERIODS, with_names=True)
     yield html.table(rows, (1, 4, 5, 6), "wide", ["" if row[-1] == "kept" else "bad" for row in rows[1:]], "periods")
     yield html.paragraph(schedule_words.rest(result, _MOST_PERIODS))
 

@@ -25,10 +25,10 @@ def summary(result: Result) -> str:
     """Of one within limits."""
     schedule = _schedule(result)
     effort = f"{counted(len(schedule.periods), 'period')} and {counted(schedule.operations, 'operation')}"
-    return f"Within limits with {effort}, at a loss of {figure(schedule.energy_kwh, 2)} kWh. {_worth(result)}"
+    return f"Within limits with {effort}, at a loss of {figure(schedule.energy_kwh, 2)} kWh. {worth(result)}"
 
 
-def _worth(result: Result) -> str:
+def worth(result: Result) -> str:
     schedule, price_kwh = _schedule(result), _price_kwh(result)
     if len(schedule.periods) == 1:
         advice = "One configuration serves all the time" if schedule.operations else "Keep the present configuration"
@@ -37,7 +37,7 @@ def _worth(result: Result) -> str:
         allowed = "" if schedule.fixed_energy_kwh is None else " within the cap on operations"
         return f"No single configuration{allowed} was found that keeps the limits all the time, so it takes a schedule."
     share = schedule.gain_kwh / (schedule.energy_kwh + price_kwh * schedule.operations + schedule.gain_kwh or 1)
-    text = f"That is {schedule.gain_kwh:,.2f} kWh ({share:.1%}) better than the best single configuration"
+    text = f"It is {schedule.gain_kwh:,.2f} kWh ({share:.1%}) better than the best single configuration"
     if result.config["schedule"]["operations"] is not None:
         text += " within the cap"
     if price_kwh:
@@ -84,8 +84,8 @@ def operated(result: Result) -> list[Id]:
     return sorted({index for _, closing, opening in changes(result) for index in closing + opening})
 
 
-def period_rows(result: Result, most: int) -> list[Row]:
-    names = result.wiring.names[result.element]
+def period_rows(result: Result, most: int, with_names: bool) -> list[Row]:
+    names = result.wiring.names[result.element] if with_names else {}
     verbs = ("then closed", "then open") if result.adds_violation else ("close", "open")
     rows = [["period", "from", "hours", "energy (kWh)", *verbs, "limits"]]
     for number, (period, *moved) in zip(range(1, most + 1), changes(result)):

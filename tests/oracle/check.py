@@ -1,5 +1,7 @@
 """Holds a result against brute force. Each function raises an AssertionError that says what differs."""
 
+import json
+
 import numpy as np
 
 from .brute_force import BruteForce, Situation
@@ -16,6 +18,7 @@ def check_draw(seed, solve, kind=None):
     """Returns the result."""
     grid, settings = draw(seed, kind)
     result = solve(grid.net(), **settings)
+    json.dumps(result.to_dict(), allow_nan=False)
     if "schedule" in settings:
         check_schedule(grid, settings, result)
     elif "place" in settings:

@@ -44,7 +44,7 @@ def check_schedule(grid, settings, result):
         single = least_cost(allowed, truth.states, grid.present, terms | {"changes": 0})
         if is_feasible and np.isfinite(single):
             assert not is_less(single, cost) and is_close(cost + schedule.gain_kwh, single)
-        else:
+        elif is_feasible:
             assert schedule.gain_kwh is None
 
 

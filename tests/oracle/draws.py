@@ -43,6 +43,8 @@ def draw(seed, kind=None):
     if kind == "schedule":
         draw_schedule(further, grid, settings)
     if kind == "place":
+        if BruteForce(Situation(grid, settings)).live.sum(axis=1).max() <= len(grid.sources):
+            del settings["outage"]  # which leaves no bus to take a device
         draw_placement(further, settings)
     return grid, settings
 

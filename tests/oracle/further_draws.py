@@ -33,7 +33,8 @@ def draw_functions(dice, settings):
 
 
 def draw_placement(dice, settings):
-    _drop(settings, "prove", "shed", "faults", "plan_for", "engine", "weights", "local_search", "algorithm", "stop")
+    _drop(settings, "prove", "shed", "faults", "plan_for", "engine", "weights", "local_search", "algorithm")
+    settings["stop"] = {"generations": 2}
     settings["objectives"] = settings.get("objectives", ["loss"])[-1:]
     if settings["objectives"][0] in ("saifi", "saidi", "ens"):
         settings["objectives"] = ["loss"]

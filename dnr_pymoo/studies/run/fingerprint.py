@@ -51,7 +51,7 @@ def fingerprint(backend: Backend, problem: DNRProblem) -> dict[str, str]:
             placement.largest,
             placement.step,
             abs(placement.kva_per_unit),
-            [placement.n_generators, placement.total_kw],
+            [placement.n_generators, min(placement.total_kw, placement.largest.sum())],
         )
         parts["placement"] = [placement.buses, *sizes]
     return {"network": backend.digest} | {name: digest(arrays) for name, arrays in parts.items()}

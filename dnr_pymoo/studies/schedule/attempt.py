@@ -31,13 +31,13 @@ class Attempt:
         self.search = PathSearch(self.candidates, terms, seed, interrupted)
         self.checker = Checker(model, self.series, interrupted)
         self._interrupted = interrupted
-        self._singles = np.zeros(1, np.int64)
+        self._singles = self._others = np.zeros(1, np.int64)
         self._has_all = False
 
     def start_with(self, singles: Array, others: Array, may_improve: bool, most_visits: int) -> None:
         """The `singles` are for all steps, and are finalists in any case. All configurations join, if they are few."""
         self._singles = np.append(0, self.candidates.add(singles))
-        self.candidates.add(others)
+        self._others = self.candidates.add(others)
         if self.candidates.typical.n_means and self.checker.is_swept:
             for number, figures in zip(self._singles, self.checker.by_step(self.candidates.opened[self._singles])):
                 self._learn(np.full(len(figures), number), figures)
@@ -79,8 +79,8 @@ class Attempt:
         paths = Paths(self.candidates.graph, opened, Costs.of(hopes, self.series.hours))
         least = paths.total(paths.cheapest(self.terms), self.terms)
         if least.violation and checked.total.violation:  # the two solvers round differently
-            least = least._replace(violation=least.violation * (1 + _SOLVERS_AGREE) + len(checked.path))
-            return paths.is_exact and least.violation >= checked.total.violation
+            least_violation = least.violation * (1 + _SOLVERS_AGREE) + len(checked.path)
+            return paths.is_exact and bool(least_violation >= checked.total.violation)
         return paths.is_exact and not least.beats(checked.total, _SOLVERS_AGREE)
 
     def _cheapest_single(self, terms: Terms) -> int:
@@ -95,8 +95,10 @@ class Attempt:
         most = self.checker.most_finalists
         on_path = self.candidates.most_useful(np.unique(self.search.path), most)
         earlier = np.setdiff1d(self.search.used, on_path)[::-1][: min(most - len(on_path), len(on_path))]
-        ordered = [*self._singles.tolist(), self._cheapest_single(self.terms), *on_path.tolist(), *earlier.tolist()]
-        return np.array(list(dict.fromkeys(ordered)))
+        # The algorithm has searched on the reference solver, and so has seen what a rough model misses.
+        others = self._others[: 0 if self.checker.is_swept else most]
+        ordered = np.concatenate([self._singles, [self._cheapest_single(self.terms)], on_path, others, earlier])
+        return np.array(list(dict.fromkeys(ordered.tolist())))
 
     def _learn_from_search(self) -> bool:
         """Has the path of the search broken a limit where the typical steps showed none?"""

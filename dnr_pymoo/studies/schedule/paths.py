@@ -44,8 +44,8 @@ class Total(NamedTuple):
 
     def beats(self, rival: "Total", share: float = _EQUAL) -> bool:
         if self.violation != rival.violation:
-            return self.violation < rival.violation
-        return self.cost_kwh < rival.cost_kwh - share * abs(rival.cost_kwh)
+            return bool(self.violation < rival.violation)
+        return bool(self.cost_kwh < rival.cost_kwh - share * abs(rival.cost_kwh))
 
     def is_within(self, terms: Terms) -> bool:
         pairs = (self.operations, terms.operations), (self.changes, terms.changes)

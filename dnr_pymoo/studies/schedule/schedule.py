@@ -80,7 +80,7 @@ class _Study:
         periods = periods_of(self.question, checked)
         plan, periods = with_plans(self.question, periods, last.model, self.settings, self.interrupted)
         model, best = self._first_period(periods)
-        found = self._summed_up(own, checked, periods, best)
+        found = self._summed_up(own, last, checked, periods, best)
         notes = [*(self.fixed.notes if last is not own else ()), *self.fixed.model.notes(), *self._notes(own)]
         return Outcome(
             initial=self.assessor.state(self.question.graph.present),
@@ -148,7 +148,7 @@ class _Study:
         state = Assessor(model.question, model.reference).state(frozenset(periods[0].open))
         return model, replace(state, energy_kwh=periods[0].energy_kwh)
 
-    def _summed_up(self, attempt: Attempt, checked: Checked, periods: list[Period], best: State) -> Schedule:
+    def _summed_up(self, own: Attempt, last: Attempt, checked: Checked, periods: list[Period], best: State) -> Schedule:
         hours, cap = self.series.hours, self.settings.schedule.operations
         operations = sum(period.operations for period in periods)
         violations = [violation for violation in best.violations if violation.limit == "supply"]
@@ -157,10 +157,11 @@ class _Study:
         violations += self.assessor.violations(checked.solution)
         energy_kwh = energy_of(checked.figures, hours)
 
-        fixed_energy_kwh, fixed_operations = self._single(attempt, Terms(self.least_gain_kw * hours.sum()))
-        rival_kwh, rival_operations = self._single(attempt, self.terms)
+        fixed_energy_kwh, fixed_operations = self._single(own, Terms(self.least_gain_kw * hours.sum()))
+        rival_kwh, rival_operations = self._single(last, self.terms)
         gain_kwh = None
-        if not violations and energy_kwh is not None and rival_kwh is not None and rival_operations is not None:
+        is_comparable = all(violation.element for violation in violations)
+        if is_comparable and energy_kwh is not None and rival_kwh is not None and rival_operations is not None:
             gain_kwh = max(rival_kwh - energy_kwh + self.price_kwh * (rival_operations - operations), 0.0)
         _, vm_min_pu, vm_max_pu, loading_percent = self.assessor.figures(checked.solution)
         return Schedule(
@@ -178,7 +179,7 @@ class _Study:
         )
 
     def _single(self, attempt: Attempt, terms: Terms) -> tuple[float | None, int | None]:
-        """The energy and the operations of the best single configuration, if it is within limits."""
+        """The energy and the operations of the best single configuration, if it keeps the attempt's limits."""
         if attempt.is_hopeless:
             return None, None
         single = attempt.best_single(terms)
