@@ -10,7 +10,6 @@ from sketch import notes
 
 from dnr_pymoo import DNRProblem, InputError, read_network, solve
 from dnr_pymoo.backends.opendss import switching_file
-from dnr_pymoo.backends.opendss.reference import OpenDssReference
 from dnr_pymoo.kernels.linear_estimate import new_scratch
 
 BASES = "Set VoltageBases"
@@ -139,7 +138,7 @@ def test_the_estimate_has_room_for_a_group_that_only_a_regulator_touches():
 
 
 def test_an_interruption_cuts_off_the_plan_of_a_large_feeder(model, monkeypatch):
-    monkeypatch.setattr(OpenDssReference, "is_slow", True)
+    monkeypatch.setattr("dnr_pymoo.backends.opendss.reference._SLOW", 0)
     result = solve(model(VILLAGE), plan_for=solve(model(VILLAGE)).best.open, interrupted=lambda: True)
     assert result.best.operations and not result.steps and "NO SWITCHING ORDER" in " ".join(result.notes)
     check(VILLAGE, result)

@@ -12,6 +12,8 @@ from selenium.webdriver.common.actions.wheel_input import ScrollOrigin
 from selenium.webdriver.support.ui import Select
 from sketch import sketch
 
+from dnr_pymoo.report.marks import DEAD_COLOUR
+
 NAME = "</script><img src=x onerror=alert(1)> Süd"
 
 
@@ -174,3 +176,12 @@ def test_the_slider_of_a_schedule_steps_through_its_periods(browser, cli, tmp_pa
     assert ties[0] != ties[1] != ties[2] and ties[1] == ties[3]
     assert captions[2].startswith(f"Period 2 of 3: from {NAME}") and not browser.get_log("browser")
     assert len(browser.find_elements("css selector", "table.steps")) == 3
+
+
+def test_a_tie_line_that_closes_is_drawn_closed(browser, cli, tmp_path):
+    assert cli("case=ieee33", "stop.generations=1", "hydra.run.dir=out")[0] == 0
+    browser.get((tmp_path / "out/report.html").as_uri())
+    for button, n_open in (("after", 5), ("before", 5), ("next", 4)):
+        browser.find_element("id", button).click()
+        assert "".join(strokes(browser, "tie").values()).count("M") == n_open
+        assert DEAD_COLOUR not in strokes(browser, "line")

@@ -90,7 +90,8 @@ class Spans:
         self.couplers = wiring.switches[wiring.is_coupler[wiring.switches["joint"]]]
 
     def closed(self, wiring: Wiring, open_elements: Iterable[Id]) -> Array:
-        closed = wiring.closed_joints(open_elements) & wiring.in_service[wiring.joints].all(axis=1)
+        is_usable = wiring.in_service | (wiring.table != "bus")  # a line that is out of service now may close
+        closed = wiring.closed_joints(open_elements) & is_usable[wiring.joints].all(axis=1)
         return np.append(closed[self.first] & closed[self.later], closed[self.couplers["joint"]])
 
 

@@ -37,7 +37,7 @@ def plot_schedule(result: Result, ax: Axes | None = None) -> Axes:
         if start - ends[ticks[-1]] >= ends[-1] * min(longest, _LONGEST_NAME) / 10 / _MOST_TICKS / 1.1:
             ticks.append(number)
     ax.set_xticks(ends[ticks], [periods[number].name[:_LONGEST_NAME] for number in ticks], parse_math=False)
-    labels = [result.wiring.label(result.element, index)[:_LONGEST_NAME] for index in shown]
+    labels = [f"{result.element} {index}" for index in shown]
     ax.set_yticks(range(len(shown)), labels, parse_math=False)
     more = f", for {len(shown)} of {len(operations):,} operated elements" if len(shown) < len(operations) else ""
     red = "; red is a period beyond limits" if broken else ""
