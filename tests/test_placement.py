@@ -44,6 +44,27 @@ def test_the_plan_assumes_the_devices_only_if_the_answer_needs_them(ieee33):
     assert all(device.q_kvar % 300 == 0 and device.p_kw == 0 for device in result.best.placed)
 
 
+def test_a_generator_that_the_present_state_cannot_take_is_connected_last(cli, tmp_path):
+    place = "place.generators=1", "place.max_kw=4000", "place.power_factor=0.85"
+    assert cli("case=ieee33", *place, "limits.vm_min_pu=0.95", "limits.vm_max_pu=1.02", "hydra.run.dir=out")[0] == 0
+    steps = pd.read_csv(tmp_path / "out/switching.csv")
+    assert steps.by_hand_before.isna().all() and steps.by_hand_after.iloc[-1].startswith("connect the generator")
+    assert not steps.within_limits.iloc[-1]
+
+
+def test_a_size_that_is_meant_as_no_cap_costs_no_precision(ieee33):
+    settings = {"objectives": ["hosting"], "limits": {"vm_max_pu": 1.05}, "movable": [], "stop": {"generations": 1}}
+    result = solve(ieee33, place=HOSTING | {"max_kw": 1e9}, **settings)
+    assert 1.05 - 1e-4 < solved(result.apply(ieee33))[2] <= 1.05 + 1e-9 and "is reached" not in notes(result)
+    assert "is reached" in notes(solve(ieee33, place=HOSTING | {"max_kw": 100}, **settings))
+
+
+def test_a_continuous_front_stalls(ieee33):
+    settings = {"objectives": ["hosting", "loss"], "algorithm": "nsga2", "movable": [], "plan": False}
+    result = solve(ieee33, place=HOSTING, stop={"generations": 100, "stall": 8}, **settings)
+    assert result.search.stop_reason == "stall"
+
+
 def test_a_total_holds_and_devices_follow_no_factor(ieee33):
     cases = pd.DataFrame({"hours": [1, 3], "load": [1.0, 0.5], "sgen": [0.0, 0.0]})
     place = {"generators": 3, "total_kw": 900, "power_factor": 0.8}

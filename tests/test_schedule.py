@@ -28,6 +28,7 @@ def ring(lines=RING):
 def at_row(net, opened, row):
     state = configured(net, "switch", opened)
     state.load["scaling"] = [row.get(f"load.{index}", 1.0) for index in state.load.index]
+    state.sgen["scaling"] = row.get("sgen", 1.0)
     return solved(state)
 
 
@@ -57,14 +58,22 @@ def test_it_says_when_it_is_worth_little(cli, tmp_path):
     assert "WORTH LITTLE" in cli("network=ring.json", "scenarios=day.csv", "schedule.changes=5", "report=false")[1]
 
 
-def test_a_cable_that_was_open_at_both_ends_opens_again_with_its_disconnector_last():
-    cases = pd.DataFrame({"hours": 1.0, "load.0": [1.0, 0.0], "load.1": [1.0, 0.0], "load.2": [3.0, 0.0]})
+@pytest.mark.parametrize("repeats", [1, 40])
+def test_a_tie_that_was_dead_opens_again_at_one_end_and_not_at_its_disconnector(repeats):
     net = ring("0s-1 1-2 2s-3 3S-D0")
-    net.line.loc[3, "c_nf_per_km"] = 30_000  # at no load, it is better off
-    first, second = solve(net, scenarios=cases, schedule={"changes": 1}).schedule.periods
-    assert [(step.action, step.index) for step in first.steps] == [("close", 3), ("close", 2), ("open", 1)]
-    assert [(step.action, step.index) for step in second.steps] == [("close", 1), ("open", 2), ("open", 3)]
-    assert [step.meshed for step in second.steps] == [True, False, False]
+    table = pd.DataFrame({"hours": 1.0, "load.2": [3, 0, 3], "sgen": [0, 1, 0]}).iloc[np.repeat([0, 1, 2], repeats)]
+    net.line.loc[3, "c_nf_per_km"] = 3000
+    pp.create_sgen(net, 3, 2.0)
+    result = solve(net, scenarios=table, schedule={"changes": 2}, limits={"loading_percent": 500})
+    orders = [[(step.action, step.index) for step in period.steps] for period in result.schedule.periods]
+    assert orders == [
+        [("close", 3), ("close", 2), ("open", 1)],
+        [("close", 1), ("open", 2)],
+        [("close", 2), ("open", 1)],
+    ]
+    for period in result.schedule.periods:
+        assert period.energy_kwh == pytest.approx(period.hours * at_row(net, period.open, table.iloc[period.first])[0])
+    assert result.schedule.operations == 7 and not result.proven and "only roughly" not in notes(result)
 
 
 def long_table(size):
@@ -153,6 +162,12 @@ def test_an_interruption_gives_the_best_so_far(ieee33):
 def test_what_makes_no_sense_is_refused(settings, message):
     with pytest.raises(InputError, match=message):
         solve(ring(), **{"scenarios": TO_AND_FRO, "schedule.changes": 1} | settings)
+
+
+def test_a_resumed_run_may_have_other_terms(tmp_path):
+    TO_AND_FRO.to_csv(tmp_path / "day.csv", index=False)
+    solve(ring(), scenarios=tmp_path / "day.csv", schedule={"changes": 1}, checkpoint=tmp_path)
+    assert len(solve(ring(), resume=tmp_path, schedule={"changes": 2}).schedule.periods) == 3
 
 
 def test_an_opendss_model_is_refused(model):

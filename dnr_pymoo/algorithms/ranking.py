@@ -89,5 +89,8 @@ def has_advanced(old: Rows, new: Rows, least_gain: float = 0.0) -> bool:
     before, after = old.violation[0], new.violation[0]
     if before > 0:
         return bool(after < before * (1 - _RELIEF))
-    step = np.maximum(max(10 * _SAME, least_gain) * abs(new.F), _FRONT_STEP * np.ptp(new.F, axis=0))
+    share = _FRONT_STEP
+    if least_gain and len(old) == MOST_ON_A_FRONT:  # the gaps that thinning leaves can be filled for ever
+        share = 2 * MOST_ON_A_FRONT ** (-1 / (old.F.shape[1] - 1))
+    step = np.maximum(max(10 * _SAME, least_gain) * abs(new.F), share * np.ptp(new.F, axis=0))
     return not (old.F[None] <= (new.F + step)[:, None]).all(axis=2).any(axis=1).all()

@@ -29,6 +29,9 @@ class StepModel(Protocol):
     def evaluate(self, opened: Array, shapes: Array) -> Array:
         """The figures by configuration and row of `shapes`."""
 
+    def of_state(self, state: frozenset[Id]) -> Array:
+        """The figures by step of any radial state, also of one that is no configuration of the switch graph."""
+
     def improved(self, opened: Array, shapes: Array, shares: Array, tolls: Tolls, random: np.random.Generator) -> Array:
         """Each configuration after the local search, over these load cases together."""
 

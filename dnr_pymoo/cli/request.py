@@ -47,7 +47,7 @@ def read_request(config: DictConfig, hydra: Any) -> Request:
             if not values[key]:
                 raise InputError(f"{key} is empty, but must be a path.")
             values[key] = os.path.abspath(os.path.join(hydra.runtime.cwd, os.path.expanduser(values[key])))
-    schema = checked(Schema, values)
+    schema = checked(Schema, values, is_whole=values.get("resume") is None)
     if schema.case is not None and schema.network is not None:
         raise InputError(f"Give either case ({schema.case}) or network ({schema.network}), not both.")
     if schema.resume is not None:

@@ -71,8 +71,8 @@ class Placement:
         return self.decode(np.zeros((1, 2 * self.n_devices)))
 
 
-def placement_of(given: PlaceSettings, buses: list[Id] | None, graph: SwitchGraph) -> Placement | None:
-    """`buses` are those that the settings name."""
+def placement_of(given: PlaceSettings, buses: list[Id] | None, graph: SwitchGraph, load_kw: float) -> Placement | None:
+    """`buses` are those that the settings name. The load keeps the steps fine where a size is meant as no cap."""
     if not given.is_asked:
         return None
     sites = _sites(graph, buses)
@@ -83,7 +83,7 @@ def placement_of(given: PlaceSettings, buses: list[Id] | None, graph: SwitchGrap
         )
     total_kw = np.inf if given.total_kw is None else given.total_kw
     largest = np.array([min(given.max_kw or np.inf, total_kw) if given.generators else 1.0, given.max_kvar or 1.0])
-    step = 10 ** np.floor(np.log10(largest / _LEAST_STEPS))
+    step = 10 ** np.floor(np.log10(np.minimum(largest, 10 * load_kw or np.inf) / _LEAST_STEPS))
     if given.step_kvar is not None:
         step[1] = given.step_kvar
         largest[1] = np.floor(largest[1] / step[1] + 1e-9) * step[1]

@@ -71,5 +71,5 @@ def posed(
         constraints=tuple(
             own_function(item, "constraint", name) for item, name in zip(constraints, names_of(constraints))
         ),
-        placement=placement_of(settings.place, sites, graph),
+        placement=placement_of(settings.place, sites, graph, float(abs(demand.load_kw).sum())),
     )

@@ -80,6 +80,8 @@ def one_line(result: Result) -> str:
     loss = f"{words.figure(result.best.loss_kw, 2)} kW"
     if result.schedule is not None:
         loss = f"{words.figure(result.schedule.energy_kwh, 2)} kWh in {counted(len(result.schedule.periods), 'period')}"
+    others = ((name, value) for name, value in result.best.objectives.items() if name != "loss" and value is not None)
+    loss += "".join(f", {name} {value:.6g}" for name, value in others)
     return f"    {result.status}: {loss}{lost}, {search.generations} generations, {search.seconds:.2f} s{gap}"
 
 

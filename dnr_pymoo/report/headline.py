@@ -45,6 +45,8 @@ def verdict(result: Result) -> str:
         text += " But some steps of the plan BREAK LIMITS on the way."
     elif result.status == "feasible" and not all(step.within_limits for step in result.all_steps):
         text += " Some steps are beyond limits, but no further than the network is before them."
+    if result.search.stop_reason == "interrupted":
+        text += " The run was interrupted, so this is only the best so far."
     text = " ".join(filter(None, [text, reliability_words.warning(result)]))
     if result.best.unsupplied_kw > 0:
         load = f"{counted(len(result.best.unsupplied_buses), 'bus')} with {result.best.unsupplied_kw:,.1f} kW of load"

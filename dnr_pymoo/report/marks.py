@@ -65,7 +65,7 @@ def marks(result: Result, layout: Layout) -> Iterator[Marks]:
             yield Marks(f"{result.element} {legend}", colour, marker, labels, points)
     for kind, marker, colour in (("generator", "p", "#b0008f"), ("capacitor", "v", "#00707a")):
         if devices := [device for device in result.best.placed if device.kind == kind]:
-            labels = [f"{device.p_kw:,.0f} kW" if device.p_kw else f"{device.q_kvar:,.0f} kvar" for device in devices]
+            labels = [device.size for device in devices]
             points = np.vstack([_where(layout, wiring, Element("bus", device.bus)) for device in devices])
             yield Marks(f"{kind} to place", colour, marker, labels, points)
 

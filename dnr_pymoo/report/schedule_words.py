@@ -30,6 +30,8 @@ def summary(result: Result) -> str:
 
 def worth(result: Result) -> str:
     schedule, price_kwh = _schedule(result), _price_kwh(result)
+    if len(schedule.periods) == 1 and result.search.stop_reason == "interrupted":
+        return "It has no change yet."
     if len(schedule.periods) == 1:
         advice = "One configuration serves all the time" if schedule.operations else "Keep the present configuration"
         return f"{advice}: on these terms, no better schedule {'exists' if result.proven else 'was found'}."

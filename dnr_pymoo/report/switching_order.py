@@ -8,7 +8,7 @@ from dnr_pymoo.report.outage_words import first_optional_step, ordered_by_hand, 
 from dnr_pymoo.report.replay import is_fault
 from dnr_pymoo.report.words import Row, figure, plural
 from dnr_pymoo.result import ByHand, Result, Step, in_words
-from dnr_pymoo.studies.placement import ON_DEVICES
+from dnr_pymoo.studies.plan.with_devices import CONNECT, ON_DEVICES
 
 _MOST_ORDERS = 50
 _BOX = "\N{BALLOT BOX}"
@@ -19,6 +19,7 @@ PURPOSES = {
     "open_loop": "open a loop",
     "transfer": "move load",
     "shed": "switch load off",
+    CONNECT: "connect a device",
 }
 _SIGNATURES = '<p class="signatures"><span>Date</span><span>Checked by</span><span>Carried out by</span></p>'
 
@@ -76,7 +77,9 @@ def orders_of_schedule(result: Result, subject: str) -> Iterator[str]:
     yield '<section class="order">' + html.heading("Switching orders")
     planned = [(number, period) for number, period in enumerate(result.schedule.periods, 1) if period.steps]
     if result.adds_violation:
-        yield html.paragraph("There are none, as this schedule ends beyond limits. Do not carry it out.", "verdict bad")
+        yield html.paragraph(
+            "There are none, as this schedule breaks a limit or its cap. Do not carry it out.", "verdict bad"
+        )
     elif not planned:
         yield html.paragraph("Nothing to operate." if result.has_plan else "No plan was made.")
     else:

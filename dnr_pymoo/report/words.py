@@ -14,7 +14,7 @@ from dnr_pymoo.objectives.operations import OPERATIONS
 from dnr_pymoo.objectives.reliability import INDICES
 from dnr_pymoo.objectives.voltage import VOLTAGE
 from dnr_pymoo.report.replay import is_fault
-from dnr_pymoo.result import Placed, Result, State, Violation
+from dnr_pymoo.result import Result, State, Violation
 
 Row = list[str]
 
@@ -130,14 +130,10 @@ def front_rows(result: Result, most_open: int) -> list[Row]:
             figure(state.vm_max_pu, 4),
             figure(state.loading_percent, 1),
             *(_value(state, objective) for objective in further),
-            "; ".join([some(state.open, most_open), *map(_device, state.placed)]),
+            "; ".join([some(state.open, most_open), *(f"{device.size} at {device.bus}" for device in state.placed)]),
         ]
         for state in result.front
     ]
-
-
-def _device(device: Placed) -> str:
-    return f"{device.p_kw:,.0f} kW at {device.bus}" if device.p_kw else f"{device.q_kvar:,.0f} kvar at {device.bus}"
 
 
 def on_the_front(result: Result) -> str:
@@ -163,6 +159,8 @@ def search_sentence(result: Result) -> str:
     if search.stop_reason == "given" or search.configurations == 1 and result.question.placement is None:
         return f"The network has {size}. No search was run."
     standing = "The result is proven optimal." if result.proven else "The result is the best found."
+    if result.proven and result.status != "feasible":
+        standing = "That nothing keeps the limits is proven."
     may_prove = result.export.has_bound and result.question.placement is None and result.schedule is None
     is_of_loss = LOSS in result.question.objectives
     if may_prove and is_of_loss and not (result.proven or result.config["prove"] or result.config["shed"]):

@@ -68,6 +68,10 @@ class Placed:
     def kind(self) -> str:
         return "generator" if self.p_kw else "capacitor"
 
+    @property
+    def size(self) -> str:
+        return f"{self.p_kw:,.1f} kW" if self.p_kw else f"{self.q_kvar:,.1f} kvar"
+
 
 def as_placed(question: Question, devices: Devices) -> list[Placed]:
     """Those of the first row that have any size, by bus."""

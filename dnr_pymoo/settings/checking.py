@@ -20,11 +20,11 @@ class _Unfit(Exception):
     pass
 
 
-def checked(schema: type[Schema], values: Mapping[str, Any]) -> Schema:
-    """Fill a settings class from nested mappings, or raise one error that lists each bad key and value."""
+def checked(schema: type[Schema], values: Mapping[str, Any], is_whole: bool = True) -> Schema:
+    """Fill a settings class from nested mappings. Only if they are all that is set can they conflict."""
     faults: list[str] = []
     settings = _fill(schema, values, "", faults)
-    if not faults and isinstance(settings, ProblemSettings):
+    if not faults and is_whole and isinstance(settings, ProblemSettings):
         faults += conflicts(settings)
     raise_faults("The configuration", faults)
     return settings

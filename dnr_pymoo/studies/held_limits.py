@@ -67,7 +67,7 @@ def _note(incurable: list[Violation], model: FastModel) -> str:
     if model.couples_feeders:
         sentences.append("The search first made the violations as small as it could.")
     else:
-        sentences.append("The search only keeps them from getting worse.")
+        sentences.append("The search counts them only where they get worse.")
     if model.slack:
         voltage, loading = (model.slack * NOTICEABLE[limit] for limit in ("vm_max_pu", "loading_percent"))
         sentences.append(f"Any transfer moves them, so each may grow by {voltage:g} p.u. or {loading:g} points.")

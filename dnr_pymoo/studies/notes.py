@@ -10,6 +10,7 @@ from dnr_pymoo.result import Export, State, Step
 from dnr_pymoo.settings import PlaceSettings, Settings
 from dnr_pymoo.studies.plan.by_hand import as_notes, to_isolate
 from dnr_pymoo.studies.plan.plan import Plan
+from dnr_pymoo.studies.plan.with_devices import CONNECT
 from dnr_pymoo.studies.reliability import reliability_notes
 from dnr_pymoo.studies.shedding import who_stays_off
 from dnr_pymoo.studies.states import Assessor
@@ -32,11 +33,11 @@ def notes(
     if settings.place != PlaceSettings() and not settings.place.is_asked:
         yield "Nothing is placed, as place.generators and place.capacitors are both 0."
     if question.constraints and plan.steps:
-        yield "Your constraints hold for the answer. The steps on the way are checked only against the limits."
+        yield "The steps of the plan are checked against the limits, but not against your constraints."
     if question.outage and not settings.planned:
         yield from question.trip.notes
     by_hand = plan.by_hand if plan.restored_after is not None else to_isolate(question.isolation, after_step=0)
-    yield from as_notes(action for action in by_hand if action.purpose != "reclose")
+    yield from as_notes(action for action in by_hand if action.purpose not in ("reclose", CONNECT))
     yield from plan.notes
     if fuses := [number for number, step in enumerate(plan.steps, 1) if _is_live_fuse(question, step, settings)]:
         yield f"Step {some(fuses)} switches a fuse under load. If its holder is not made for that, add it to locked."

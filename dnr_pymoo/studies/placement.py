@@ -1,6 +1,6 @@
 """Siting and sizing devices along with the switches. Each finalist is checked on a network that holds its devices."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,11 +15,11 @@ from dnr_pymoo.grid.placement import Devices
 from dnr_pymoo.grid.scores import VIOLATION, is_feasible, leading_rows, scores
 from dnr_pymoo.objectives.hosting import HOSTING
 from dnr_pymoo.problem import DNRProblem
-from dnr_pymoo.result import State, as_placed
+from dnr_pymoo.result import Placed, State, as_placed
 from dnr_pymoo.settings import Settings, StopSettings
 from dnr_pymoo.studies.claims import Claims, status_of
 from dnr_pymoo.studies.outcome import Outcome
-from dnr_pymoo.studies.plan.plan import make_plan
+from dnr_pymoo.studies.plan.with_devices import plan_with_devices
 from dnr_pymoo.studies.run.evolution import Evolution
 from dnr_pymoo.studies.run.explorer import AlgorithmExplorer, not_converging
 from dnr_pymoo.studies.run.hooks import Hooks
@@ -28,7 +28,7 @@ from dnr_pymoo.studies.states import Assessor
 # The sweep takes a size right up to a limit, where pandapower may find it a hair beyond.
 _MARGINS = (1 - 1e-4, 1 + 1e-4, 1 - 1e-3, 1 + 1e-3)
 _SHORT_STALL = 5
-ON_DEVICES = "The switching plan"  # so begins the note that says whether it assumes them
+_AT_ITS_CAP = 0.9998
 _IDLE = "the hours without the placed generation"
 
 
@@ -49,7 +49,7 @@ def place(backend: Backend, model: FastModel, explorer: AlgorithmExplorer, setti
 
     initial = Assessor(question, model.reference).state(graph.present)
     if HOSTING in question.named_objectives:
-        now = None if hooks.interrupted() else _hosting_as_it_is(backend, settings, hooks)
+        now = None if hooks.interrupted() or question.outage else _hosting_as_it_is(backend, settings, hooks)
         initial = replace(initial, objectives=initial.objectives | {HOSTING.name: None if now is None else now[0]})
         if now is not None and graph.open_elements(graph.start) == graph.present:
             checked.append(checker.check(graph.start[None], now[1]))
@@ -59,14 +59,13 @@ def place(backend: Backend, model: FastModel, explorer: AlgorithmExplorer, setti
     if best.state.loss_kw is None:
         raise not_converging(model)
     chosen = frozenset(best.state.open)
-    needs_devices = bool(best.state.placed and Assessor(question, model.reference).state(chosen).violations)
     has_front = len(question.objectives) > 1 and is_feasible(best.score)
     return Outcome(
         initial=initial,
         best=best.state,
         claims=Claims(status_of(best.state), False, None, []),
-        plan=make_plan(question, best.model if needs_devices else model, chosen, settings, hooks.interrupted),
-        notes=list(_notes(best.state, needs_devices, settings)),
+        plan=plan_with_devices(question, checker.model_with, best.state.placed, chosen, settings, hooks.interrupted),
+        notes=list(_notes(best, model, settings)),
         as_found=model.reference,
         model=best.model,
         after=best.model.reference.solve(chosen),
@@ -80,6 +79,12 @@ class _Checker:
         self.backend = backend
         self.model = model
         self.placement = model.question.placement
+
+    def model_with(self, placed: Sequence[Placed]) -> FastModel:
+        if not placed:
+            return self.model
+        backend = self.backend.with_devices(placed)
+        return backend.fast_model(replace(self.model.question, load_cases=backend.question.load_cases))
 
     def finalists(self, problem: DNRProblem, keys: Array, may_improve: bool, seed: int) -> Iterator[_Checked]:
         siting, question = problem.siting, problem.question
@@ -116,10 +121,7 @@ class _Checker:
 
     def _solved(self, opened: Array, devices: Devices) -> _Checked:
         placed = as_placed(self.model.question, devices)
-        model = self.model
-        if placed:
-            backend = self.backend.with_devices(placed)
-            model = backend.fast_model(replace(model.question, load_cases=backend.question.load_cases))
+        model = self.model_with(placed)
         question, reference = model.question, model.reference
         state = question.graph.open_elements(opened[0])
         figures = figures_of(question, reference, state, reference.solve(state))
@@ -130,7 +132,12 @@ class _Checker:
 def _hosting_as_it_is(backend: Backend, settings: Settings, hooks: Hooks) -> tuple[float, Devices] | None:
     """The same search with every switch held, by the default algorithm. None if nothing keeps the limits."""
     question = backend.question.about(backend.question.found, replace(backend.question.permit, movable=[]))
-    model = backend.fast_model(replace(question, objectives=(HOSTING,)))
+    assert question.placement is not None
+    sites = question.placement.buses
+    placement = replace(question.placement, buses=sites[question.within_reach[sites]])
+    if len(placement.buses) < placement.n_devices:
+        return None
+    model = backend.fast_model(replace(question, objectives=(HOSTING,), placement=placement))
     problem = DNRProblem.on(model, settings.cache_mb)
     short = Settings(seed=settings.seed, stop=StopSettings(stall=_SHORT_STALL))
     keys = Evolution(problem, short, {}, Hooks(interrupted=hooks.interrupted), {}).run(None)
@@ -140,13 +147,18 @@ def _hosting_as_it_is(backend: Backend, settings: Settings, hooks: Hooks) -> tup
     return None
 
 
-def _notes(best: State, needs_devices: bool, settings: Settings) -> Iterator[str]:
-    if not best.placed:
+def _notes(best: _Checked, bare: FastModel, settings: Settings) -> Iterator[str]:
+    state, question = frozenset(best.state.open), bare.question
+    if not best.state.placed:
         yield "No device was placed, as none that was tried makes the answer better."
-    elif needs_devices:
+        return
+    without = Assessor(question, bare.reference).state(state)
+    no_worse = question.limits.widened_to(best.model.reference.solve(state))
+    if without.violations and not (best.state.violations and no_worse.are_kept_by(bare.reference.solve(state))):
         yield "WITHOUT THE PLACED DEVICES, this configuration is beyond its limits."
-    if best.placed and best.operations and settings.plan:
-        if needs_devices:
-            yield f"{ON_DEVICES} assumes the placed devices: connect them first, at their full output."
-        else:
-            yield f"{ON_DEVICES} does not assume the placed devices: switch first, and then connect them."
+    if HOSTING in question.named_objectives:
+        sizes, most = [device.p_kw for device in best.state.placed], settings.place
+        if max(sizes) >= _AT_ITS_CAP * (most.max_kw or np.inf) or sum(sizes) >= _AT_ITS_CAP * (most.total_kw or np.inf):
+            yield "place.max_kw or place.total_kw is reached, so the network itself may host more."
+        if np.count_nonzero(sizes) > 1:
+            yield "The limits are checked with all placed generators on and with all off, but not with some of them."

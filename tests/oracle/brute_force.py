@@ -175,7 +175,8 @@ class Situation:
         keeps = np.ones(len(states), bool)
         if self.grid.switches:
             keeps &= (joined[:, before > 0] > 0).all(axis=1)  # none is newly open at both ends
-            keeps &= (joined[:, before == 0] != 1).all(axis=1)  # and a spare is energised only to carry load
+            if "schedule" not in self.settings:
+                keeps &= (joined[:, before == 0] != 1).all(axis=1)  # and a spare is energised only to carry load
         for lines in self.double_cables():
             keeps &= (joined[:, lines] == joined[:, lines[:1]]).all(axis=1)
         return keeps

@@ -26,8 +26,12 @@ def check_placement(grid, settings, result):
     assert (result.status == "feasible") == is_feasible[row], f"the status is {result.status}"
     if is_feasible[row] or objective != "hosting":
         check_figures(Situation(grid, settings | {"placed": placed}), result.best)
-    is_assumed = "plan assumes" in " ".join(result.notes) or not result.best.operations and not bare.is_feasible[row]
-    assert not placed or is_assumed == (not bare.is_feasible[row])
+    notes = " ".join(result.notes)
+    is_assumed = "plan assumes" in notes
+    assert not (placed and is_feasible[row]) or ("WITHOUT THE PLACED" in notes) == (not bare.is_feasible[row])
+    if is_assumed:
+        now, then = (Figures(Situation(grid, settings | {"placed": some}), grid.present[None]) for some in ([], placed))
+        assert (then.excesses <= now.excesses + 1e-5).all(), "connecting the device first breaks a limit"
     check_steps(Situation(grid, settings | {"placed": placed if is_assumed else []}), result)
 
     if "generators" in place:

@@ -34,16 +34,27 @@ def check_schedule(grid, settings, result):
     assert schedule.within_limits == is_feasible == (result.status == "feasible")
 
     allowed = np.where(keeps & truth.is_full, energy, np.inf)
-    if result.proven or settings.get("local_search", True):
-        least = least_cost(allowed, truth.states, grid.present, terms)
+    # A tie that is dead now is energised only to carry load, and then stays live.
+    ends = truth.situation.joined(np.vstack([grid.present, truth.states])).sum(axis=2)
+    ends = ends[:, ends[0] == 0] * bool(grid.switches)
+    is_barred = ((ends[:, None] == 0) & (ends == 1) | (ends[:, None] > 0) & (ends == 0)).any(axis=2)
+    assert not is_barred[np.append(0, np.add(path, 1))[:-1], np.add(path, 1)].any(), "a dead tie is misused"
+    is_whole = ~is_barred[0, 1:]
+    single = least_cost(np.where(is_whole, allowed, np.inf), truth.states, grid.present, terms | {"changes": 0})
+    cost = (schedule.energy_kwh or 0) + terms.get("operation_cost_kwh", 0) * operations
+    if result.proven or settings.get("local_search", True) and not ends.any():
+        least = (
+            single
+            if ends.any() and terms.get("changes") == 0
+            else least_cost(allowed, truth.states, grid.present, terms)
+        )
         assert is_feasible == np.isfinite(least), f"the best schedule costs {least}"
-        cost = (schedule.energy_kwh or 0) + terms.get("operation_cost_kwh", 0) * operations
         assert not is_feasible or is_close(cost, least), f"the schedule costs {cost}, and the best {least}"
-        fixed = allowed.sum(axis=0).min()
+    if result.proven or settings.get("local_search", True):
+        fixed = allowed.sum(axis=0)[is_whole].min()
         assert is_close(schedule.fixed_energy_kwh, fixed if np.isfinite(fixed) else 0), f"a single one loses {fixed}"
-        single = least_cost(allowed, truth.states, grid.present, terms | {"changes": 0})
-        if is_feasible and np.isfinite(single):
-            assert not is_less(single, cost) and is_close(cost + schedule.gain_kwh, single)
+        if np.isfinite(single):
+            assert is_feasible and not is_less(single, cost) and is_close(cost + schedule.gain_kwh, single)
         elif is_feasible:
             assert schedule.gain_kwh is None
 

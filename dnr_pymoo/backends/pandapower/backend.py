@@ -139,7 +139,7 @@ class PandapowerBackend(Backend):
         return model_for(question, PandapowerReference(self.net, question), self.settings.engine)
 
     def step_model(self) -> StepModel:
-        return SweptSteps(self.question, PandapowerReference(self.net, self.question))
+        return SweptSteps(self.question, PandapowerReference(self.net, self.question), self.in_state)
 
     def prove(self, model: FastModel, best: Array, effort: Effort) -> Proof:
         if model.fallback:

@@ -1,9 +1,11 @@
 """The sweep and pandapower, step by step."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
+from dnr_pymoo.backends.backend import Backend
 from dnr_pymoo.backends.fast_model import FastModel
 from dnr_pymoo.backends.pandapower.reference import PandapowerReference
 from dnr_pymoo.backends.pandapower.sweep.engine import SweepEngine
@@ -26,11 +28,18 @@ _MOST_KICK_WORK = 3_000_000
 
 
 class SweptSteps(StepModel):
-    def __init__(self, question: Question, solver: PandapowerReference, memory: SolutionMemory | None = None) -> None:
+    def __init__(
+        self,
+        question: Question,
+        solver: PandapowerReference,
+        in_state: Callable[[frozenset[Id]], Backend],
+        memory: SolutionMemory | None = None,
+    ) -> None:
         assert question.load_cases is not None
         self.question = question
         self._series = question.load_cases
         self._solver = solver
+        self._in_state = in_state
         self._memory = memory or SolutionMemory(question.found.n_vertices)
         first_step = replace(question, load_cases=self._series.only(0))
         self._built = build_grid(first_step, solver.circuit)
@@ -40,6 +49,15 @@ class SweptSteps(StepModel):
 
     def evaluate(self, opened: Array, shapes: Array) -> Array:
         return np.hstack(list(swept_steps(self._built, self._solver.circuit, self.question.graph, opened, shapes)))
+
+    def of_state(self, state: frozenset[Id]) -> Array:
+        graph = self.question.graph
+        opened = graph.nearest_tree(graph.edges_in(state))
+        if graph.open_elements(opened) == state:
+            return self.evaluate(opened[None], self._series.shapes)[0]
+        backend = self._in_state(state)
+        model = backend.step_model().asking(replace(backend.question, limits=self.question.limits))
+        return model.evaluate(backend.question.graph.start[None], self._series.shapes)[0]
 
     def improved(self, opened: Array, shapes: Array, shares: Array, tolls: Tolls, random: np.random.Generator) -> Array:
         power = self._built.powers(self._solver.circuit.power(shapes))
@@ -65,4 +83,4 @@ class SweptSteps(StepModel):
         return model_for(replace(self.question, load_cases=cases), self._solver.on(cases), "sweep")
 
     def asking(self, question: Question) -> StepModel:
-        return SweptSteps(question, self._solver, self._memory)
+        return SweptSteps(question, self._solver, self._in_state, self._memory)

@@ -89,7 +89,8 @@ class Round:
             for move, touched, of_move in zip(moves, sections, operations)
         ]
 
-    def _elements(self, number: int) -> tuple[int, ...]:
-        """An edge that goes back to the state in which it was found is operated in reverse: its disconnectors last."""
+    def _elements(self, number: int) -> list[int]:
+        """In a schedule, an edge may go back to the state in which it was found. It is then operated in reverse."""
         edge = self.graph.edges[number]
-        return edge.elements if self.position.closed[number] == edge.closed else edge.elements[::-1]
+        elements = edge.elements if self.position.closed[number] == edge.closed else edge.elements[::-1]
+        return [index for index in elements if index in self.sections.operated]

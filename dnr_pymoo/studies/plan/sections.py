@@ -45,6 +45,7 @@ class Sections:
     def __init__(self, assessor: Assessor, start: frozenset[Id], target: frozenset[Id], held: Limits) -> None:
         self.assessor = assessor
         self.held = held
+        self.operated = start ^ target
         wiring = assessor.wiring
         is_source, joints = assessor.question.at_source, wiring.joints
         stays = wiring.closed_joints(start | target) & ~is_source[joints].any(axis=1)

@@ -20,7 +20,7 @@ _NOT_RESUMED = ("backend", "n_jobs", "scheduler")
 
 def settle(given: Mapping[str, Any]) -> tuple[Settings, Checkpoint | None]:
     """Checked settings. A resumed run takes those that are not given from its checkpoint."""
-    settings = checked(Settings, merged({}, given))
+    settings = checked(Settings, merged({}, given), is_whole=given.get("resume") is None)
     resumed = None
     if settings.resume is not None:
         resumed = read_checkpoint(settings.resume)

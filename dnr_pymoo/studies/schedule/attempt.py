@@ -11,8 +11,9 @@ from dnr_pymoo.grid.listing import all_trees
 from dnr_pymoo.grid.load_cases import LoadCases
 from dnr_pymoo.studies.schedule.candidates import Candidates
 from dnr_pymoo.studies.schedule.checking import Checked, Checker
-from dnr_pymoo.studies.schedule.paths import Costs, Paths, Terms
+from dnr_pymoo.studies.schedule.paths import Costs, Paths, Terms, Total
 from dnr_pymoo.studies.schedule.search import MOST_CANDIDATES, PathSearch
+from dnr_pymoo.studies.schedule.transitions import are_counted_exactly
 from dnr_pymoo.studies.schedule.typical import TypicalSteps
 
 _MOST_LESSONS, _STEPS_IN_A_LESSON = 8, 12
@@ -61,7 +62,11 @@ class Attempt:
             checked = self.checker.cheapest(self.candidates.opened[self._finalists()], self.terms)
             if self._interrupted() or not self._learn_from_search():
                 break
-        return checked
+        single = self.best_single(self.terms)
+        return single if self._total(single).beats(self._total(checked)) else checked
+
+    def _total(self, checked: Checked) -> Total:
+        return checked.total(self.series.hours, self.terms)
 
     def best_single(self, terms: Terms) -> Checked:
         terms = terms._replace(changes=0)
@@ -72,16 +77,18 @@ class Attempt:
         """Every configuration was tried at every step, and no path can be better even by its best case."""
         if not self._has_all or not self.checker.is_swept or self.series.is_long or self._interrupted():
             return False
-        opened = self.candidates.opened
+        if self.terms.changes != 0 and not are_counted_exactly(self.candidates.graph):
+            return False
+        opened, found = self.candidates.opened, self._total(checked)
         hopes = self.model.evaluate(opened, self.series.shapes)
         for step in range(hopes.shape[1]):
             hopes[:, step] = self.model.on(self.series.only(step)).best_case(opened, hopes[:, step])
         paths = Paths(self.candidates.graph, opened, Costs.of(hopes, self.series.hours))
         least = paths.total(paths.cheapest(self.terms), self.terms)
-        if least.violation and checked.total.violation:  # the two solvers round differently
-            least_violation = least.violation * (1 + _SOLVERS_AGREE) + len(checked.path)
-            return paths.is_exact and bool(least_violation >= checked.total.violation)
-        return paths.is_exact and not least.beats(checked.total, _SOLVERS_AGREE)
+        if least.violation and found.violation:  # the two solvers round differently
+            least_violation = least.violation * (1 + _SOLVERS_AGREE) + len(checked.figures)
+            return paths.is_exact and bool(least_violation >= found.violation)
+        return paths.is_exact and not least.beats(found, _SOLVERS_AGREE)
 
     def _cheapest_single(self, terms: Terms) -> int:
         costs = self.candidates.costs(np.arange(len(self.candidates)), np.zeros(1, np.int64))

@@ -12,18 +12,25 @@ from dnr_pymoo.common.progress import progress_bar
 from dnr_pymoo.grid.load_cases import LoadCases
 from dnr_pymoo.grid.solution import Solution
 from dnr_pymoo.grid.switching.wiring import Id
-from dnr_pymoo.studies.schedule.paths import Costs, Paths, Terms, Total
+from dnr_pymoo.studies.schedule.paths import Costs, Paths, Terms, Total, starts
+from dnr_pymoo.studies.schedule.transitions import states_in_turn
 
 _MOST_VISITS, _MOST_RUNS = 100_000_000, 400  # of a node by the sweep, and of the reference solver
 _FEWEST_FINALISTS, _MOST_FINALISTS = 4, 100
+_MOST_CORRECTIONS = 20
 
 
 class Checked(NamedTuple):
-    opened: Array  # the finalists
-    path: Array
-    total: Total
+    firsts: Array  # by period, as are the states
+    states: list[frozenset[Id]]
+    operations: list[int]
     figures: Array  # by step
     solution: Solution | None  # at the steps that the reference solver has confirmed
+
+    def total(self, hours: Array, terms: Terms) -> Total:
+        costs, operations = Costs.of(self.figures, hours), sum(self.operations)
+        cost_kwh = costs.energy_kwh.sum() + terms.price_kwh * operations
+        return Total(costs.violation.sum(), cost_kwh, operations, len(self.states) - 1)
 
 
 class Checker:
@@ -43,22 +50,19 @@ class Checker:
         return int(np.clip(for_each_step // len(self.series.hours), _FEWEST_FINALISTS, _MOST_FINALISTS))
 
     def cheapest(self, opened: Array, terms: Terms) -> Checked:
-        """Until the reference solver has nothing to correct. The first finalist must keep the terms."""
-        while True:
-            figures = self.by_step(opened)
-            paths = Paths(self._graph, opened[: len(figures)], Costs.of(figures, self.series.hours))
-            path = paths.cheapest(terms)
-            checked, is_as_it_seemed = self._confirmed(opened, path, paths.total(path, terms))
-            if is_as_it_seemed:
-                return checked
-
-    def again(self, other: Checked) -> Checked:
-        """A path that was found under other limits."""
-        used, path = np.unique(other.path, return_inverse=True)
-        while True:
-            checked, is_as_it_seemed = self._confirmed(other.opened[used], path, other.total)
-            if is_as_it_seemed:
-                return checked
+        """Until the limits are kept and broken where it seemed. The first finalist must keep the terms."""
+        figures, was_swept = self.by_step(opened), self.is_swept
+        for _ in range(_MOST_CORRECTIONS):
+            path = Paths(self._graph, opened[: len(figures)], Costs.of(figures, self.series.hours)).cheapest(terms)
+            firsts = starts(path)
+            checked = self.confirmed(firsts, states_in_turn(self._graph, opened, path[firsts]))
+            if self.is_swept != was_swept:
+                return self.cheapest(opened, terms)
+            on_path = path, np.arange(len(path))
+            if np.array_equal(summed_violation(figures[on_path]) > 0, summed_violation(checked.figures) > 0):
+                break
+            figures[on_path] = checked.figures
+        return checked
 
     def by_step(self, opened: Array) -> Array:
         """The figures by finalist and step. After an interruption, the reference solver starts on no further one."""
@@ -70,48 +74,50 @@ class Checker:
         for state in states:
             if state not in self._figures and found and self._interrupted():
                 break
-            found.append(self._known(state))
+            found.append(self._of(state))
         return np.array(found)
 
-    def _known(self, state: frozenset[Id]) -> Array:
-        if state not in self._figures:
-            with progress_bar("all steps", "step", len(self.series.hours)) as bar:
-                rows = []
-                for step in range(len(self.series.hours)):
-                    rows.append(self.model.question.figures(self.model.solve(state, step)))
-                    bar.update()
-            self._figures[state] = np.array(rows)
-        return self._figures[state]
-
-    def _confirmed(self, opened: Array, path: Array, total: Total) -> tuple[Checked, bool]:
-        """The reference solver's figures take the place of the model's. Were the limits kept or broken as it seemed?"""
-        used = np.unique(path)
-        self.by_step(opened[used])
-        states = {row: self._graph.open_elements(opened[row]) for row in used.tolist()}
+    def confirmed(self, firsts: Array, states: list[frozenset[Id]]) -> Checked:
+        """The reference solver's figures take the place of the model's."""
+        numbers = {state: number for number, state in enumerate(dict.fromkeys(states))}
+        distinct = list(numbers)
+        path = np.repeat([numbers[state] for state in states], np.diff(firsts, append=len(self.series.hours)))
         figures = np.empty((len(path), len(WORSE)))
-        for row, state in states.items():
-            figures[path == row] = self._known(state)[path == row]
+        for state, number in numbers.items():
+            figures[path == number] = self._of(state)[path == number]
         steps = self._to_confirm(path, figures).tolist()
-        solutions = [self.model.solve(states[path[step]], step) for step in steps]
-        is_as_it_seemed = True
+        solutions = [self.model.solve(distinct[path[step]], step) for step in steps]
         for step, solution in zip(steps, solutions):
             theirs = self.model.question.figures(solution)
             if self.is_swept and self.model.disagreement(figures[step], theirs):
-                self.is_swept = is_as_it_seemed = False
+                self.is_swept = False
                 self._figures = {}
-                break
-            is_as_it_seemed &= bool(summed_violation(theirs)) == bool(summed_violation(figures[step]))
-            figures[step] = self._figures[states[path[step]]][step] = theirs
+                return self.confirmed(firsts, states)
+            figures[step] = theirs
+        operations = [len(before ^ state) for before, state in zip([self._graph.present, *states], states)]
         names = [self.series.names[step] for step in steps]
-        return Checked(opened, path, total, figures, _joined(solutions, names)), is_as_it_seemed
+        return Checked(firsts, states, operations, figures, _joined(solutions, names))
+
+    def _of(self, state: frozenset[Id]) -> Array:
+        if state not in self._figures:
+            self._figures[state] = self.model.of_state(state) if self.is_swept else self._by_reference(state)
+        return self._figures[state]
+
+    def _by_reference(self, state: frozenset[Id]) -> Array:
+        rows = []
+        with progress_bar("all steps", "step", len(self.series.hours)) as bar:
+            for step in range(len(self.series.hours)):
+                rows.append(self.model.question.figures(self.model.solve(state, step)))
+                bar.update()
+        return np.array(rows)
 
     def _to_confirm(self, path: Array, figures: Array) -> Array:
-        """All steps, or of a long series a sample and each finalist's worst in each figure."""
+        """All steps, or of a long series a sample and each state's worst in each figure."""
         if not self.series.is_long:
             return np.arange(len(path))
         steps = [self.series.sample()]
-        for row in np.unique(path):
-            in_use = np.flatnonzero(path == row)
+        for number in np.unique(path):
+            in_use = np.flatnonzero(path == number)
             values = (WORSE * figures[in_use])[:, LOSS_KW + 1 :]
             steps.append(in_use[values.argmax(axis=0)[values.any(axis=0)]])
         return np.unique(np.concatenate(steps))

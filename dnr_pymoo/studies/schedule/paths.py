@@ -7,7 +7,8 @@ import numpy as np
 from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.common.figures import LOSS_KW, is_unsolved, summed_violation
 from dnr_pymoo.grid.switching.graph import SwitchGraph
-from dnr_pymoo.kernels.schedule import BARRED, STAYED, Labels, Transitions, extend_labels, trace_back
+from dnr_pymoo.kernels.schedule import STAYED, Labels, Transitions, extend_labels, trace_back
+from dnr_pymoo.studies.schedule.transitions import operations_between
 
 _MOST_LABELS = 100_000_000
 _BISECTIONS = 16
@@ -58,7 +59,7 @@ class Paths:
     def __init__(self, graph: SwitchGraph, opened: Array, costs: Costs) -> None:
         self.costs = Costs(*map(np.ascontiguousarray, costs))
         self.first = graph.operations(opened)
-        self.between = _operations_between(graph, opened)
+        self.between = operations_between(graph, opened)
         self.is_exact = True  # every path so far was the cheapest that there is
 
     def total(self, path: Array, terms: Terms) -> Total:
@@ -114,28 +115,6 @@ class Paths:
         path = np.empty(len(came), np.int64)
         trace_back(came, moves, int(np.lexsort((self.first, old.cost[-1, -1], old.violation[-1, -1]))[0]), path)
         return path
-
-
-def _operations_between(graph: SwitchGraph, opened: Array) -> Array:
-    """From each configuration to each, or BARRED where no plan leads there.
-
-    An edge with only disconnectors moves only while it is dead, which is before the first period. And what was dead
-    and empty stays live once it has carried load.
-    """
-    is_open = graph.really_open(opened)
-    varies = np.flatnonzero(is_open.any(axis=0) & ~is_open.all(axis=0))
-    is_open, is_closed = is_open[:, varies].astype(np.float32), (~is_open[:, varies]).astype(np.float32)
-
-    def openings(weight: Array) -> Array:
-        counted = weight[varies] != 0
-        return (is_closed[:, counted] * weight[varies][counted].astype(np.float32)) @ is_open[:, counted].T
-
-    to_open = openings(abs(graph.toll))
-    between = (to_open + to_open.T).astype(np.int32)
-    if not graph.breaks.all() or len(graph.spare_edges):
-        weak = openings(~graph.breaks)
-        between[weak + weak.T + openings(graph.spare.max(axis=1) >= 0) > 0] = BARRED
-    return between
 
 
 def starts(path: Array) -> Array:

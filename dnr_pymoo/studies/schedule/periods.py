@@ -3,20 +3,18 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-import numpy as np
-
 from dnr_pymoo.backends.step_model import StepModel
 from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.common.errors import some
 from dnr_pymoo.common.figures import LOSS_KW, is_unsolved, summed_violation
 from dnr_pymoo.common.progress import progress_bar
+from dnr_pymoo.grid.load_cases import LoadCases
 from dnr_pymoo.grid.question import Question
 from dnr_pymoo.result import Period
 from dnr_pymoo.settings import Settings
 from dnr_pymoo.studies.plan.order import switching_steps
 from dnr_pymoo.studies.plan.plan import Plan, make_plan
 from dnr_pymoo.studies.schedule.checking import Checked
-from dnr_pymoo.studies.schedule.paths import starts
 from dnr_pymoo.studies.states import Assessor
 
 _PLANS_IN_ANY_CASE = 25  # later ones are not made once the run is interrupted
@@ -26,29 +24,22 @@ def energy_of(figures: Array, hours: Array) -> float | None:
     return None if is_unsolved(figures).any() else float(figures[:, LOSS_KW] @ hours)
 
 
-def periods_of(question: Question, checked: Checked) -> list[Period]:
+def periods_of(series: LoadCases, checked: Checked) -> list[Period]:
     """As yet without their steps."""
-    series, graph = question.load_cases, question.graph
-    assert series is not None
-    cuts = np.append(starts(checked.path), len(checked.path)).tolist()
-    states = [graph.open_elements(opened) for opened in checked.opened]
-    periods = []
-    before = graph.present
-    for first, end in zip(cuts, cuts[1:]):
-        state, figures, hours = states[checked.path[first]], checked.figures[first:end], series.hours[first:end]
-        period = Period(
+    cuts = [*checked.firsts.tolist(), len(series.hours)]
+    return [
+        Period(
             first=first,
             name=series.names[first],
-            hours=float(hours.sum()),
+            hours=float(series.hours[first:end].sum()),
             open=sorted(state),
-            operations=len(state ^ before),
-            energy_kwh=energy_of(figures, hours),
-            within_limits=not summed_violation(figures).any(),
+            operations=operations,
+            energy_kwh=energy_of(checked.figures[first:end], series.hours[first:end]),
+            within_limits=not summed_violation(checked.figures[first:end]).any(),
             steps=[],
         )
-        periods.append(period)
-        before = state
-    return periods
+        for first, end, state, operations in zip(cuts, cuts[1:], checked.states, checked.operations)
+    ]
 
 
 def with_plans(

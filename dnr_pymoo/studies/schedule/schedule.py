@@ -77,7 +77,7 @@ class _Study:
         if is_unsolved(checked.figures).all():
             raise not_converging(self.fixed.model)
 
-        periods = periods_of(self.question, checked)
+        periods = periods_of(self.series, checked)
         plan, periods = with_plans(self.question, periods, last.model, self.settings, self.interrupted)
         model, best = self._first_period(periods)
         found = self._summed_up(own, last, checked, periods, best)
@@ -138,7 +138,8 @@ class _Study:
             if not (has_held_limits and summed_violation(checked.figures).any()):
                 return own, own, checked, own.is_optimal(checked)
         held = started(model.asking(self.fixed.model.question))
-        return own, held, own.checker.again(held.best(may_improve, is_late)), False
+        checked = held.best(may_improve, is_late)
+        return own, held, own.checker.confirmed(checked.firsts, checked.states), False
 
     def _first_period(self, periods: list[Period]) -> tuple[FastModel, State]:
         if len(periods) == 1:
@@ -185,7 +186,7 @@ class _Study:
         single = attempt.best_single(terms)
         if summed_violation(single.figures).any():
             return None, None
-        return energy_of(single.figures, self.series.hours), single.total.operations
+        return energy_of(single.figures, self.series.hours), single.operations[0]
 
     def _notes(self, attempt: Attempt) -> Iterator[str]:
         count = self.question.graph.codification.count[0]
