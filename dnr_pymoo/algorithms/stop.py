@@ -20,11 +20,13 @@ class Stop(Termination):
         stall: int | None,
         target: float | None,
         outside: Callable[[], str | None],
+        stall_beyond_limits: int | None = None,
     ) -> None:
         super().__init__()
         self.generations = generations
         self.seconds = seconds
         self.stall = stall
+        self.stall_beyond_limits = stall_beyond_limits or stall
         self.target = target
         self.n_max_gen = math.inf if generations is None else generations + 1  # pymoo counts the initial population
         self.n_max_evals = evaluations
@@ -39,12 +41,13 @@ class Stop(Termination):
     def update(self, algorithm: Islands) -> float:
         best = algorithm.best
         reached = self.target is not None and best.violation[0] == 0 and best.F[0, 0] <= self.target
+        stall = self.stall if best.violation[0] == 0 else self.stall_beyond_limits
         progress = {
             "converged": float(self.force_termination),
             "target": float(reached),
             "generations": _share(algorithm.generation, self.generations),
             "evaluations": _share(algorithm.evaluator.n_eval, self.n_max_evals),
-            "stall": _share(algorithm.generation - algorithm.improved_at, self.stall),
+            "stall": _share(algorithm.generation - algorithm.improved_at, stall),
             "seconds": _share(self.elapsed, self.seconds),
         }
         self.reason = self.outside() or next((rule for rule, share in progress.items() if share >= 1), None)

@@ -26,6 +26,7 @@ from dnr_pymoo.studies.run.checkpoint import Checkpoint, write_checkpoint
 from dnr_pymoo.studies.run.hooks import Hooks
 
 _CHECKPOINT_SECONDS = 2.0
+_STALL_BEFORE_A_SCHEDULE = 4
 
 
 @dataclass
@@ -153,7 +154,10 @@ class Evolution:
                 settings.exchange.size,
                 **places | self._watching,
             )
-        stop = Stop(rules.generations, rules.evaluations, rules.seconds, stall, rules.target_kw, self._outside_reason)
+        # A schedule has a local search of its own, and is often asked for because no configuration keeps the limits.
+        gives_up = settings.schedule.is_asked and settings.local_search and rules.stall == "auto" and stall is not None
+        ends = rules.generations, rules.evaluations, rules.seconds, stall, rules.target_kw
+        stop = Stop(*ends, self._outside_reason, _STALL_BEFORE_A_SCHEDULE if gives_up else None)
         try:
             islands.setup(self.problem, termination=stop, seed=settings.seed)
         except InputError:

@@ -22,6 +22,7 @@ from dnr_pymoo.studies.run.evolution import Evolution, Record
 from dnr_pymoo.studies.run.fingerprint import continued, fingerprint
 from dnr_pymoo.studies.run.hooks import Hooks
 
+_BRIEF_STALL = 2
 _CUT_SHORT = ("interrupted", "seconds", "target")
 
 
@@ -68,12 +69,13 @@ class AlgorithmExplorer:
         evolution, resumed = self._evolution(model, is_held=False)
         return evolution.problem, self._run(evolution, resumed)
 
-    def propose(self, model: FastModel) -> Array:
+    def propose(self, model: FastModel, briefly: bool = False) -> Array:
         """The best configuration of a further run on part of the question. It leaves no history and no checkpoint."""
-        problem = DNRProblem.on(model, self.settings.cache_mb)
-        evolution = Evolution(
-            problem, self._with_time_left(), self.config, Hooks(interrupted=self.hooks.interrupted), {}
-        )
+        settings = self._with_time_left()
+        if briefly and settings.local_search and settings.stop.stall == "auto":
+            settings = replace(settings, stop=replace(settings.stop, stall=_BRIEF_STALL))
+        problem = DNRProblem.on(model, settings.cache_mb)
+        evolution = Evolution(problem, settings, self.config, Hooks(interrupted=self.hooks.interrupted), {})
         found = problem.open_edges(evolution.run(None))[:1]
         self.record.evaluations += evolution.record.evaluations
         self.record.power_flows += evolution.record.power_flows

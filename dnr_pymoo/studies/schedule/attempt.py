@@ -62,16 +62,20 @@ class Attempt:
             checked = self.checker.cheapest(self.candidates.opened[self._finalists()], self.terms)
             if self._interrupted() or not self._learn_from_search():
                 break
-        single = self.best_single(self.terms)
-        return single if self._total(single).beats(self._total(checked)) else checked
+        single = None if are_counted_exactly(self.candidates.graph) else self.best_single(self.terms)
+        return single if single is not None and self._total(single).beats(self._total(checked)) else checked
 
     def _total(self, checked: Checked) -> Total:
         return checked.total(self.series.hours, self.terms)
 
-    def best_single(self, terms: Terms) -> Checked:
+    def best_single(self, terms: Terms) -> Checked | None:
+        """One configuration for all steps, if any keeps the limits."""
         terms = terms._replace(changes=0)
-        numbers = np.union1d(self._singles, self._cheapest_single(terms))
-        return self.checker.cheapest(self.candidates.opened[numbers], terms)
+        opened = self.candidates.opened[np.union1d(self._singles, self._cheapest_single(terms))]
+        if summed_violation(self.checker.by_step(opened)).max(axis=1).min() > _SOLVERS_AGREE:
+            return None
+        single = self.checker.cheapest(opened, terms)
+        return None if summed_violation(single.figures).any() else single
 
     def is_optimal(self, checked: Checked) -> bool:
         """Every configuration was tried at every step, and no path can be better even by its best case."""

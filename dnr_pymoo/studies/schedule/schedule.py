@@ -101,7 +101,8 @@ class _Study:
         singles, others = [self.fixed.best.opened[None]], [self.fixed.best.opened[None]]
         if self.question.graph.codification.count[0] == 1:
             return singles[0], others[0]
-        if (self.price_kwh or self.terms.operations is not None) and not self.interrupted():
+        has_terms = self.price_kwh or self.terms.operations is not None
+        if has_terms and self.fixed.best.is_feasible and not self.interrupted():
             fee_kw = self.price_kwh / self.series.hours.sum()
             priced = replace(model.question, operation_cost_kw=fee_kw, most_operations=self.terms.operations)
             singles.append(self.explorer.propose(model.asking(priced)))
@@ -109,7 +110,7 @@ class _Study:
         for first, end in zip(cuts, cuts[1:]):
             if self.terms.changes != 0 and not self.interrupted():
                 part = replace(self.question, load_cases=self.series.between(first, end))
-                others.append(self.explorer.propose(self.backend.fast_model(part)))
+                others.append(self.explorer.propose(self.backend.fast_model(part), briefly=True))
         return np.vstack(singles), np.vstack(others)
 
     def _attempts(self, singles: Array, others: Array) -> tuple[Attempt, Attempt, Checked, bool]:
@@ -181,10 +182,8 @@ class _Study:
 
     def _single(self, attempt: Attempt, terms: Terms) -> tuple[float | None, int | None]:
         """The energy and the operations of the best single configuration, if it keeps the attempt's limits."""
-        if attempt.is_hopeless:
-            return None, None
-        single = attempt.best_single(terms)
-        if summed_violation(single.figures).any():
+        single = None if attempt.is_hopeless else attempt.best_single(terms)
+        if single is None:
             return None, None
         return energy_of(single.figures, self.series.hours), single.operations[0]
 

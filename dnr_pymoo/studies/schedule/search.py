@@ -36,11 +36,11 @@ class PathSearch:
         self._grid = even_cuts(self.n_steps, _BLOCKS)
 
     def add_free_optima(self, start: Array) -> None:
-        """The best of each typical step, and of the halves, quarters and eighths of the time, at no price."""
+        """The best of each typical step, and of the whole time and its halves, quarters and eighths, at no price."""
         typical = self.candidates.typical
         groups = [np.flatnonzero(typical.of_step == number) for number in np.unique(typical.of_step)]
         groups += [
-            part for count in (2, 4, 8) for part in np.array_split(np.arange(self.n_steps), count) if len(part) > 1
+            part for count in (1, 2, 4, 8) for part in np.array_split(np.arange(self.n_steps), count) if len(part) > 1
         ]
         free = Tolls(self._graph.toll, 0.0, None)
         found = [self._improved(start, steps, free) for steps in groups if not self.interrupted()]
