@@ -81,7 +81,7 @@ class Circuit:
                 "lengths and loads, the loads' kV, and the bands of the regulators."
             )
         self.found = self.devices.positions()
-        self._reversal = Reversal(self.dss, self.devices.regulators)
+        self._reversal = Reversal(self.dss, self.devices)
         self._tolerances = [solution.Tolerance]
         self._iterations = min(max(4 * solution.MostIterationsDone, _LEAST_ITERATIONS), ITERATIONS)
         self.bases = {name: self.api.Buses(number).kVBase for number, name in enumerate(self.api.AllBusNames)}

@@ -66,13 +66,13 @@ class Controls:
         windings = sorted({(regulator.transformer, regulator.tap_winding) for regulator in self.regulators})
         taps = {}
         for name, winding in windings:
-            taps[name, winding] = float(self._ask(name, "taps").strip("[] ,").split(",")[winding - 1])
+            taps[name, winding] = float(self.ask(name, "taps").strip("[] ,").split(",")[winding - 1])
         capacitors = {
             f"Capacitor.{capacitor.Name}": (tuple(capacitor.States.tolist()), api.ActiveCktElement.IsOpen(1, 0))
             for capacitor in (api.Capacitors if self._capacitors else ())
             if capacitor.Name in self._capacitors
         }
-        storage = {name: " ".join(f"{key}={self._ask(name, key)}" for key in _OF_STORAGE) for name in self._storage}
+        storage = {name: " ".join(f"{key}={self.ask(name, key)}" for key in _OF_STORAGE) for name in self._storage}
         return Positions(taps, capacitors, storage)
 
     def restore(self, wanted: Positions) -> None:
@@ -85,6 +85,6 @@ class Controls:
             for control in controls:
                 control.Reset()
 
-    def _ask(self, element: str, key: str) -> str:
+    def ask(self, element: str, key: str) -> str:
         self._api.SetActiveElement(element)
         return self._api.ActiveCktElement.Properties(key).Val

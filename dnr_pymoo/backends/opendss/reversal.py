@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from dnr_pymoo.backends.opendss.library import run
-from dnr_pymoo.backends.opendss.positions import Regulator, named
+from dnr_pymoo.backends.opendss.positions import Controls, Regulator, named
 
 _IDLE_KW = 1e-3
 
@@ -13,10 +13,12 @@ _IDLE_KW = 1e-3
 class Reversal:
     """Made while the circuit holds its solution as found."""
 
-    def __init__(self, dss: Any, regulators: list[Regulator]) -> None:
+    def __init__(self, dss: Any, controls: Controls) -> None:
         self._dss = dss
         self._threshold_kw = {
-            regulator: self._threshold(regulator) for regulator in regulators if regulator.is_reversible
+            regulator: float(controls.ask(regulator.name, "revThreshold"))
+            for regulator in controls.regulators
+            if regulator.is_reversible
         }
         self._found_kw = {regulator: self._backward_kw(regulator) for regulator in self._threshold_kw}
         self.turned: set[Regulator] = set()  # may differ from how they were found
@@ -54,10 +56,6 @@ class Reversal:
     def _shows_its_direction(self, regulator: Regulator) -> bool:
         """As found. With a little power backwards, or none, it still regulates forwards."""
         return not -_IDLE_KW <= self._found_kw[regulator] <= self._threshold_kw[regulator]
-
-    def _threshold(self, regulator: Regulator) -> float:
-        self._dss.ActiveCircuit.SetActiveElement(regulator.name)
-        return float(self._dss.ActiveCircuit.ActiveCktElement.Properties("revThreshold").Val)
 
     def _backward_kw(self, regulator: Regulator) -> float:
         self._dss.ActiveCircuit.SetActiveElement(regulator.transformer)

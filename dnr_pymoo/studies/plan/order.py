@@ -39,6 +39,8 @@ def switching_steps(assessor: Assessor, model: FastModel, start: frozenset[Id], 
     n_cases = 1 if now is None else len(now.loading_percent)
     with progress_bar("ordering the steps", " moves") as bar:
         planner = _Planner(sections, model, graph.edges_in(target), n_cases, bar.update)
+        if model.reference.is_slow and not sections.held.are_kept_by(assessor.reference.solve_quickly(target)):
+            planner.effort = 0  # no order can keep the limits, so none is worth a further solution
         made = planner.stage(position, loop_openings)
         if is_returning and (planner.target & ~position.closed & ~graph.breaks).any():
             made += planner.stage(_after(position, made), preparations)
@@ -77,8 +79,8 @@ class _Planner:
         self.dead_ends: set[frozenset[Id]] = set()
         wiring = sections.assessor.wiring
         n_nodes = wiring.n_buses if wiring.conductors is None else len(wiring.conductors.bus)
-        self._effort = _EFFORT / (n_cases * (n_nodes + _NODES_PER_RUN)) + 2
-        self.patience = self._effort
+        self.effort = _EFFORT / (n_cases * (n_nodes + _NODES_PER_RUN)) + 2
+        self.patience = self.effort
 
     def endings(self, position: Position, is_returning: bool) -> Iterator[list[Checked]]:
         """From a radial state. Each further order brings customers back later, and may be safer for that."""
@@ -90,7 +92,7 @@ class _Planner:
     def stage(self, position: Position, propose: Proposer) -> list[Checked]:
         """All the moves that are proposed, until there are no more."""
         self.dead_ends = set()
-        self.patience = self._effort
+        self.patience = self.effort
         best, dead_end = self._order(position, propose)
         # Backtrack: keep out of the state from which every move broke a limit, and order again.
         while dead_end not in (None, position.open_elements, *self.dead_ends) and self.patience > 0:
