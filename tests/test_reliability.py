@@ -190,3 +190,10 @@ def test_an_opendss_model_states_its_own_rates_and_a_tie_needs_all_phases(model,
     assert result.reliability["hours_before"].tolist() == pytest.approx(by_load)
     assert result.initial.reliability.saidi_h == pytest.approx(np.dot(by_load, [10, 30, 60]) / 100)
     assert result.best.reliability.saidi_h <= result.initial.reliability.saidi_h and "no pctperm" in notes(result)
+
+
+def test_customers_with_a_point_among_decimal_commas_are_not_read_as_a_fraction(tmp_path):
+    (tmp_path / "buses.csv").write_text("bus;vn_kv;p_kw;q_kvar;source;customers\n1;11;0;0;1;\n2;11;100,5;30;0;1.240\n")
+    (tmp_path / "branches.csv").write_text("branch;from_bus;to_bus;r_ohm;x_ohm;closed\n1;1;2;0,5;0,4;1\n")
+    with pytest.raises(InputError, match="customers.*1.240.*ambiguous"):
+        solve(read_network(tmp_path), reliability={"failures_per_km": 0.1})

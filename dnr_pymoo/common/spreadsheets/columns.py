@@ -10,7 +10,7 @@ import numpy as np
 from dnr_pymoo.common.arrays import Array
 from dnr_pymoo.common.errors import some
 from dnr_pymoo.common.remarks import remark
-from dnr_pymoo.common.spreadsheets.decimals import Notation
+from dnr_pymoo.common.spreadsheets.decimals import Notation, is_ambiguous
 from dnr_pymoo.common.spreadsheets.sheets import Cell, Sheet, column_name, find_header
 
 _YES = {"1", "true", "yes", "y", "t", "on", "ja", "wahr", "oui", "vrai", "si", "sí", "sim", "verdadero", "verdadeiro"}
@@ -156,7 +156,9 @@ class Table:
         self.faults = faults
         cells = self.cells(column)
         is_text = np.isnan(values) & ~np.array([is_blank(cell) for cell in cells])
-        return np.where(is_text, np.array(cells, object), values) if is_text.any() else values
+        # Whoever reads the net later must not take 1.240 for a fraction where the point may group thousands.
+        texts = [f"{cell} (ambiguous)" if is_ambiguous(str(cell)) else cell for cell in cells]
+        return np.where(is_text, np.array(texts, object), values) if is_text.any() else values
 
     def flags(self, column: str, yes: Sequence[str] = (), no: Sequence[str] = ()) -> list[bool | None]:
         """None stands for an empty cell. A faulty one counts as yes."""

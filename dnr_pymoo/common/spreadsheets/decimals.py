@@ -10,6 +10,11 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '’\u00a0\u202f])\d{3}(?:\1\d{3})
 _OTHER = {".": ",", ",": "."}
 
 
+def is_ambiguous(text: str) -> bool:
+    """On its own, as 1,234 is."""
+    return bool(_EITHER.fullmatch(text))
+
+
 @dataclass(frozen=True)
 class Notation:
     """Which marks a table provably uses for decimals and for thousands."""

@@ -9,7 +9,7 @@ from dnr_pymoo.kernels.local_search.descent import descend, further_operations, 
 from dnr_pymoo.kernels.local_search.fewer_operations import undo_all
 from dnr_pymoo.kernels.local_search.jobs import DESCEND, ITERATE
 from dnr_pymoo.kernels.local_search.queue import dequeue, enqueue, enqueue_all, wake
-from dnr_pymoo.kernels.local_search.risk import measure, start_afresh
+from dnr_pymoo.kernels.local_search.risk import counts, kept_risk, measure, start_afresh
 from dnr_pymoo.kernels.local_search.risk_descent import ROUNDING, descend_on_risk, is_worth_trying
 from dnr_pymoo.kernels.local_search.tree import (
     Tree,
@@ -61,7 +61,7 @@ def _condition(tree: Tree, trials: Trials) -> tuple[float, float]:
 def _may_lower_risk(tree: Tree, trials: Trials, goal: int, least_change: float) -> bool:
     """Of a move that has been made. A walk of its feeders costs far less than their power flow."""
     others_kw = least_change * trials.kw_per_unit if goal == RISK_AND_LOSS else 0.0
-    return measure(tree, trials.risk) + others_kw <= trials.risk.state[0].kept * (1 + ROUNDING)
+    return measure(tree, trials.risk) + others_kw <= kept_risk(trials.risk) * (1 + ROUNDING)
 
 
 @kernel
@@ -71,7 +71,7 @@ def _try_loop(grid: Grid, tree: Tree, trials: Trials, tie: int, cap: int, goal: 
     price(tree, tie)
     violated, deviates = _condition(tree, trials)
     blind = violated > 0.0 or goal != LOSS_ALONE
-    sees_risk = trials.risk.state[0].counts
+    sees_risk = counts(trials.risk)
     # The estimate's relative error follows the voltage drop, by which the currents of the moved loads change, and
     # those of the loads that stay on either side.
     error = 0.02 + 3 * min(deviates, 0.3)
@@ -131,7 +131,7 @@ def _wake_moved(grid: Grid, tree: Tree) -> None:
 @kernel
 def _descend(grid: Grid, tree: Tree, trials: Trials, cap: int, spared: int, goal: int, work: int) -> None:
     """From the queued ties, without any power flow."""
-    if trials.risk.state[0].counts:
+    if counts(trials.risk):
         shed(grid, tree, cap, spared)
         descend_on_risk(grid, tree, trials.risk, cap, trials.kw_per_unit if goal == RISK_AND_LOSS else 0.0, work)
     else:
@@ -148,7 +148,7 @@ def _is_estimated(goal: int) -> bool:
 def _is_worth_solving(tree: Tree, trials: Trials, goal: int) -> bool:
     loss_kw = as_kept(tree, trials, LOSS_ALONE)[2]
     least_change = tree.state[0].change - _WORTH_SOLVING * loss_kw / trials.kw_per_unit
-    return _may_lower_risk(tree, trials, goal, least_change) if trials.risk.state[0].counts else least_change <= 0.0
+    return _may_lower_risk(tree, trials, goal, least_change) if counts(trials.risk) else least_change <= 0.0
 
 
 @kernel
@@ -200,7 +200,7 @@ def _improve(grid: Grid, tree: Tree, trials: Trials, cap: int, goal: int, work: 
     shed(grid, tree, cap, -1)
     save(tree)
     enqueue_all(tree)
-    if trials.risk.state[0].counts and random_below(tree, _ONE_START_IN) == 0:
+    if counts(trials.risk) and random_below(tree, _ONE_START_IN) == 0:
         descend(grid, tree, cap, -1)
         enqueue_all(tree)
     _descend(grid, tree, trials, cap, -1, goal, work)

@@ -1,4 +1,8 @@
-"""The *risk* of the tree: a mix of its reliability indices. Only the feeders that a move touches are walked again."""
+"""The *risk* of the tree: a mix of its reliability indices. Only the feeders that a move touches are walked again.
+
+A search without it has None in its place. numba then compiles nothing behind a test of an argument for None, which
+shortens the first run.
+"""
 
 from typing import NamedTuple
 
@@ -7,7 +11,7 @@ import numpy as np
 from dnr_pymoo.common.arrays import Array, records
 from dnr_pymoo.kernels.compiling import inlined, kernel, signed
 from dnr_pymoo.kernels.local_search.tree import Tree
-from dnr_pymoo.kernels.reliability.arrays import N_SUMS, Sections, Walk, new_arcs, new_sections, new_walk
+from dnr_pymoo.kernels.reliability.arrays import N_SUMS, Sections, Walk, new_walk
 from dnr_pymoo.kernels.reliability.interruptions import assess
 
 _WORK_PER_CELL = 8  # in visits of a node
@@ -20,11 +24,6 @@ class Feeders(NamedTuple):
     first_head: Array  # of each feeder, among the arcs of section 0, and the end of the last
     arcs: Array  # by their gates
     first_arc: Array  # of each gate among those, and the end of the last
-
-
-def no_feeders() -> Feeders:
-    nothing = np.zeros(1, np.int64)
-    return Feeders(Sections(new_sections(1), new_arcs(0), False), nothing, nothing[:0], nothing)
 
 
 class Risk(NamedTuple):
@@ -49,6 +48,43 @@ def new_risk(network: Feeders, n_ties: int) -> Risk:
         feeder_of=np.zeros(len(network.sections.nodes), np.int64),
         gates=np.zeros(n_ties, np.int64),
     )
+
+
+@inlined
+def counts(risk: Risk | None) -> bool:
+    """For the present job."""
+    if risk is None:
+        return False
+    return risk.state[0].counts
+
+
+@inlined
+def kept_risk(risk: Risk | None) -> float:
+    if risk is None:
+        return 0.0
+    return risk.state[0].kept
+
+
+@inlined
+def tried_risk(risk: Risk | None) -> float:
+    if risk is None:
+        return 0.0
+    return risk.state[0].trial
+
+
+@inlined
+def try_risk(tree: Tree, risk: Risk | None) -> None:
+    if risk is None:
+        return
+    if risk.state[0].counts:
+        risk.state[0].trial = measure(tree, risk)
+
+
+@inlined
+def keep_risk(risk: Risk | None) -> None:
+    if risk is None:
+        return
+    risk.state[0].kept = risk.state[0].trial
 
 
 @inlined
@@ -80,7 +116,9 @@ def closes_remotely(risk: Risk, gate: int) -> bool:
 
 
 @kernel
-def start_afresh(risk: Risk, mix: Array) -> None:
+def start_afresh(risk: Risk | None, mix: Array) -> None:
+    if risk is None:
+        return
     state = risk.state[0]
     state.counts = False
     for index in range(N_SUMS):
@@ -93,7 +131,9 @@ def start_afresh(risk: Risk, mix: Array) -> None:
 
 
 @kernel
-def measure(tree: Tree, risk: Risk) -> float:
+def measure(tree: Tree, risk: Risk | None) -> float:
+    if risk is None:
+        return 0.0
     state, network = risk.state[0], risk.network
     for tie in range(len(tree.ties)):
         gate = signed(tree.ties[tie].branch)

@@ -11,8 +11,10 @@ ROUNDING = 1e-9
 
 
 @inlined
-def is_worth_trying(tree: Tree, risk: Risk, position: int, passed: int) -> bool:
+def is_worth_trying(tree: Tree, risk: Risk | None, position: int, passed: int) -> bool:
     """Places ever further apart, after `passed` nearer ones, and those where the open point is remote-controlled."""
+    if risk is None:
+        return False
     return passed & (passed - 1) == 0 or closes_remotely(risk, signed(branch_at(tree, position)))
 
 
@@ -34,8 +36,10 @@ def _risk_after(tree: Tree, risk: Risk, tie: int, position: int) -> float:
 
 
 @kernel
-def descend_on_risk(grid: Grid, tree: Tree, risk: Risk, cap: int, kw_per_unit: float, work: int) -> None:
+def descend_on_risk(grid: Grid, tree: Tree, risk: Risk | None, cap: int, kw_per_unit: float, work: int) -> None:
     """From the queued ties. The estimate of the loss and the fees count at `kw_per_unit`, which may be 0."""
+    if risk is None:
+        return
     state = tree.state[0]
     now = measure(tree, risk)
     while state.waiting:

@@ -20,7 +20,7 @@ from dnr_pymoo.common.figures import (
     VOLTAGE_PEAK,
 )
 from dnr_pymoo.kernels.compiling import inlined, kernel, signed
-from dnr_pymoo.kernels.local_search.risk import Feeders, Risk, measure, new_risk, no_feeders
+from dnr_pymoo.kernels.local_search.risk import Feeders, Risk, keep_risk, kept_risk, new_risk, tried_risk, try_risk
 from dnr_pymoo.kernels.local_search.tree import Tree, keep, touch
 from dnr_pymoo.kernels.local_search.undo import take_back
 from dnr_pymoo.kernels.sweep.arrays import Grid
@@ -39,7 +39,7 @@ class Trials(NamedTuple):
     solved_nodes: Array
     solved_current: Array
     kw_per_unit: float
-    risk: Risk
+    risk: Risk | None
 
 
 def new_trials(grid: Grid, patterns: Array, feeders: Feeders | None = None, n_ties: int = 0) -> Trials:
@@ -53,7 +53,7 @@ def new_trials(grid: Grid, patterns: Array, feeders: Feeders | None = None, n_ti
         patterns,
         *solved,
         float(grid.weights.sum()),
-        new_risk(feeders or no_feeders(), n_ties),
+        None if feeders is None else new_risk(feeders, n_ties),
     )
 
 
@@ -98,7 +98,7 @@ def overall(tree: Tree, trials: Trials, goal: int) -> Score:
     score = (0.0, 0.0, tree.state[0].fee * trials.kw_per_unit * tree.state[0].operations)
     for feeder in range(len(trials.kept)):
         score = including(score, trials.kept[feeder], goal)
-    return _with_risk(score, trials.risk.state[0].kept, goal)
+    return _with_risk(score, kept_risk(trials.risk), goal)
 
 
 @inlined
@@ -112,12 +112,12 @@ def _touched(tree: Tree, figures: Array, goal: int) -> Score:
 @inlined
 def as_kept(tree: Tree, trials: Trials, goal: int) -> Score:
     """Of the touched feeders, before the moves."""
-    return _with_risk(_touched(tree, trials.kept, goal), trials.risk.state[0].kept, goal)
+    return _with_risk(_touched(tree, trials.kept, goal), kept_risk(trials.risk), goal)
 
 
 @inlined
 def as_tried(tree: Tree, trials: Trials, goal: int) -> Score:
-    return _with_risk(_touched(tree, trials.trial, goal), trials.risk.state[0].trial, goal)
+    return _with_risk(_touched(tree, trials.trial, goal), tried_risk(trials.risk), goal)
 
 
 @inlined
@@ -147,8 +147,7 @@ def solve_touched(grid: Grid, tree: Tree, trials: Trials) -> int:
                     imag += trials.patterns[pattern, case] * slots.b[slot * cases + case]
                 trials.solved_current[pattern, filled] = complex(real, imag)
             filled += 1
-    if trials.risk.state[0].counts:
-        trials.risk.state[0].trial = measure(tree, trials.risk)
+    try_risk(tree, trials.risk)
     return filled
 
 
@@ -162,7 +161,7 @@ def adopt(tree: Tree, trials: Trials, filled: int) -> None:
     for pattern in range(len(trials.patterns)):
         for at in range(filled):
             tree.current[pattern, trials.solved_nodes[at]] = trials.solved_current[pattern, at]
-    trials.risk.state[0].kept = trials.risk.state[0].trial
+    keep_risk(trials.risk)
     keep(tree)
 
 
