@@ -102,8 +102,13 @@ def by_row(net, table):
 @pytest.mark.parametrize("terms", [{"changes": 2}, {"operation_cost_kwh": 3, "operations": 8}])
 def test_a_long_series_keeps_the_limits_at_a_step_that_no_cluster_shows(terms):
     net, table = ring(), long_table(240)
-    net.line["max_i_ka"] = [0.2, 1, 1, 0.2]
-    table.loc[30, ["load.0", "load.2"]] = 0.2, 2.45
+    # Line 0 can carry its first bus alone in all rows but one, where only the open point at the source will do.
+    net.line["max_i_ka"] = [0.1, 1, 1, 1]
+    alone = by_row(net, table)[2][:, 1]
+    net.line.loc[0, "max_i_ka"] *= np.sort(alone)[-2:].mean() / 100
+    # And that state overloads line 3 in another row, so it is not the best single one.
+    net.line.loc[3, "max_i_ka"] = 0.22
+    table.loc[75, "load.2"] = 3.0
     states, loss_kw, loading = by_row(net, table)
     least = least_cost(np.where(loading <= 100, loss_kw, np.inf), states, states[3], terms)
     result = solve(net, scenarios=table, schedule=terms)
