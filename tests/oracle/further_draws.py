@@ -19,6 +19,8 @@ def odd_ones_closed(flows):
 
 def draw_functions(dice, settings):
     function, bound = dice.pick(unevenness, wear, odd_ones_closed), dice.between(0.0005, 0.01)
+    if function is odd_ones_closed and "outage" in settings:
+        function = wear  # brute force would lower it by switching where all stays dead
 
     def even_enough(flows):
         return unevenness(flows) - bound
