@@ -16,7 +16,7 @@ class Tolls(NamedTuple):
     """What the operations of a configuration cost. They count from the sum of `by_edge` over its open edges."""
 
     by_edge: Array
-    fee_kw: float
+    fee_kw: float  # may be infinite
     cap: int | None
 
 

@@ -130,6 +130,10 @@ class Question:
         return np.ones(1) if self.load_cases is None else self.load_cases.shares
 
     @property
+    def has_long_series(self) -> bool:
+        return self.load_cases is not None and self.load_cases.is_long
+
+    @property
     def shapes(self) -> Array:
         """The factors on the demand, by load case and shape."""
         return np.ones((1, 1)) if self.load_cases is None else self.load_cases.shapes

@@ -154,7 +154,7 @@ def _fault_study(result: Result) -> list[str]:
     assert result.faults is not None
     worst = fault_words.zones(result.faults)[:_MOST_ZONES]
     lines = [f"  {fault_words.what_fails(zone)}: {fault_words.outcome(result, zone[0])}" for zone in worst]
-    counts = [*fault_words.counts(result), *reliability_words.energy_within_limits(result)]
+    counts = fault_words.counts(result)
     return [aligned(counts), _paragraphs(["The worst zones now (faults.csv has all):", *lines])]
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from dnr_pymoo.common.errors import counted, label, noun, some
+from dnr_pymoo.report.reliability_words import energy_within_limits
 from dnr_pymoo.report.words import Row, figure
 from dnr_pymoo.result import Result, Violation, in_words
 from dnr_pymoo.studies.fault_rows import BEYOND_LIMITS, LOAD_OFF, NOBODY_OFF, RESTORED, VERDICTS
@@ -64,6 +65,7 @@ def counts(result: Result) -> list[Row]:
     return [
         *rows,
         ["Mean load off when protection trips (kW)", *("-" if pd.isna(mean) else figure(mean, 1) for mean in means)],
+        *energy_within_limits(result),
     ]
 
 

@@ -90,8 +90,7 @@ class Spans:
         self.couplers = wiring.switches[wiring.is_coupler[wiring.switches["joint"]]]
 
     def closed(self, wiring: Wiring, open_elements: Iterable[Id]) -> Array:
-        is_usable = wiring.in_service | (wiring.table != "bus")  # a line that is out of service now may close
-        closed = wiring.closed_joints(open_elements) & is_usable[wiring.joints].all(axis=1)
+        closed = wiring.passable(wiring.closed_joints(open_elements))
         return np.append(closed[self.first] & closed[self.later], closed[self.couplers["joint"]])
 
 

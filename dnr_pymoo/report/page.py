@@ -123,7 +123,7 @@ def _schedule(result: Result) -> Iterator[str]:
 
 
 def _fault_study(result: Result, drawing: str) -> Iterator[str]:
-    counts = [*fault_words.counts(result), *reliability_words.energy_within_limits(result)]
+    counts = fault_words.counts(result)
     yield html.table(counts, (0,), name="counts")
     yield drawing
     if missing := reliability_words.missing_capacity(result):

@@ -37,9 +37,9 @@ def causes(result: Result) -> list[Row]:
 
 def energy_within_limits(result: Result) -> list[Row]:
     """Rows for the table of a fault study. A fault without an answer is left out of both sums."""
-    studies = [table.dropna(subset="ens_kwh") for table in (result.faults, result.faults_after) if table is not None]
     if result.best.reliability is None:
         return []
+    studies = [table.dropna(subset="ens_kwh") for table in (result.faults, result.faults_after) if table is not None]
     titles = {"textbook_ens_kwh": "by the textbook", "ens_kwh": "within limits"}
     return [
         [f"Energy not supplied, {how} (kWh a year)", *(figure(table[column].sum(), 1) for table in studies)]

@@ -27,7 +27,7 @@ def reconfigure(
 ) -> Outcome:
     question = backend.question
     finding = find(backend, model, explorer, settings, hooks)
-    model = _under_the_users_limits(backend, finding.model)
+    model = under_the_users_limits(backend, finding.model)
     finding, bound = with_bound(backend, model, finding, settings, hooks, explorer.record.generations)
     reference, chosen = model.reference, _chosen_state(finding)
     assessor = Assessor(question, reference)
@@ -57,7 +57,7 @@ def find(backend: Backend, model: FastModel, explorer: AlgorithmExplorer, settin
     return finding
 
 
-def _under_the_users_limits(backend: Backend, model: FastModel) -> FastModel:
+def under_the_users_limits(backend: Backend, model: FastModel) -> FastModel:
     return model if model.question is backend.question else model.asking(backend.question)
 
 

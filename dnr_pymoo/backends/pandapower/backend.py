@@ -36,7 +36,7 @@ from dnr_pymoo.common.capacity import MOST_SCENARIO_VALUES, check_size
 from dnr_pymoo.common.digests import digest
 from dnr_pymoo.common.errors import InputError, some
 from dnr_pymoo.grid.limits import Limits
-from dnr_pymoo.grid.load_cases import MOST_CASES, LoadCases
+from dnr_pymoo.grid.load_cases import LoadCases
 from dnr_pymoo.grid.posing import permit_of, posed
 from dnr_pymoo.grid.question import Question
 from dnr_pymoo.grid.reliability.failures import failures_of
@@ -130,7 +130,7 @@ class PandapowerBackend(Backend):
         return build_limits(self.net, self.question.found, self.settings.limits, True, [])
 
     def fast_model(self, question: Question, condensed: bool = True) -> FastModel:
-        if condensed and len(question.case_weights) > MOST_CASES:
+        if condensed and question.has_long_series:
             if question.functions:
                 values = len(question.case_weights) * question.found.n_vertices
                 check_size("buses and branches times load cases, for a function of your own", values, _MOST_FLOWS)

@@ -10,7 +10,7 @@ from dnr_pymoo.backends.fast_model import FastModel
 from dnr_pymoo.backends.pandapower.reference import PandapowerReference
 from dnr_pymoo.backends.pandapower.sweep.engine import SweepEngine
 from dnr_pymoo.backends.pandapower.sweep.grid import build_grid
-from dnr_pymoo.backends.pandapower.sweep.jobs import jobs_for, kick_work
+from dnr_pymoo.backends.pandapower.sweep.jobs import PROHIBITIVE_FEE_KW, jobs_for, kick_work
 from dnr_pymoo.backends.pandapower.sweep.model import disagreement, is_swept_exactly, model_for
 from dnr_pymoo.backends.pandapower.sweep.steps import swept_steps
 from dnr_pymoo.backends.solution_memory import SolutionMemory
@@ -64,7 +64,7 @@ class SweptSteps(StepModel):
         grid = SweepEngine(self._built.grid, self.question.graph).at(power, shares).grid
         searcher = Searcher(grid, tolls.by_edge)
         jobs = jobs_for(self.question, grid, opened, random)
-        jobs["fee"] = tolls.fee_kw
+        jobs["fee"] = min(tolls.fee_kw, PROHIBITIVE_FEE_KW)
         if tolls.cap is not None:
             jobs["cap"] = np.minimum(jobs["cap"], tolls.cap)
         opened = searcher.run(jobs, opened)

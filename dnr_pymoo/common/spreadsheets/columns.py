@@ -156,9 +156,11 @@ class Table:
         self.faults = faults
         cells = self.cells(column)
         is_text = np.isnan(values) & ~np.array([is_blank(cell) for cell in cells])
+        if not is_text.any():
+            return values
         # Whoever reads the net later must not take 1.240 for a fraction where the point may group thousands.
         texts = [f"{cell} (ambiguous)" if is_ambiguous(str(cell)) else cell for cell in cells]
-        return np.where(is_text, np.array(texts, object), values) if is_text.any() else values
+        return np.where(is_text, np.array(texts, object), values)
 
     def flags(self, column: str, yes: Sequence[str] = (), no: Sequence[str] = ()) -> list[bool | None]:
         """None stands for an empty cell. A faulty one counts as yes."""

@@ -198,10 +198,14 @@ class Wiring:
         """By joint, whether it has one of the chosen switches."""
         return np.bincount(self.switches["joint"][chosen], minlength=len(self.joints)) > 0
 
+    def passable(self, closed_joints: Array) -> Array:
+        """By joint: it is closed, and its buses are in service."""
+        usable = self.in_service | (self.table != "bus")
+        return closed_joints & usable[self.joints].all(axis=1)
+
     def live(self, closed_joints: Array) -> Array:
         """By vertex, whether a source reaches it."""
-        usable = self.in_service | (self.table != "bus")
-        return joined(self.n_vertices, self.joints[closed_joints & usable[self.joints].all(axis=1)], self.sources)
+        return joined(self.n_vertices, self.joints[self.passable(closed_joints)], self.sources)
 
     def conducts(self, closed_joints: Array) -> Array:
         """By vertex: none of a branch's joints is open."""

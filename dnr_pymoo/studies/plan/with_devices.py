@@ -26,8 +26,8 @@ def plan_with_devices(
     Those are connected first, and so must make nothing worse in the present state. The others come last.
     """
     plans: list[tuple[list[Placed], Plan]] = []
-    for first in _first_devices(question, model_with, placed):
-        plans.append((first, make_plan(question, model_with(first), target, settings, interrupted)))
+    for first, model in _first_devices(question, model_with, placed):
+        plans.append((first, make_plan(question, model, target, settings, interrupted)))
         if all(step.within_limits for step in plans[-1][1].steps):
             break
     first, plan = min(plans, key=lambda pair: _flaws(pair[1]))
@@ -41,19 +41,22 @@ def plan_with_devices(
 
 def _first_devices(
     question: Question, model_with: Callable[[Sequence[Placed]], FastModel], placed: list[Placed]
-) -> Iterator[list[Placed]]:
-    """During an outage, a device may have no supply until the plan is done."""
-    yield []
+) -> Iterator[tuple[list[Placed], FastModel]]:
+    """Each choice with its model. During an outage, a device may have no supply until the plan is done."""
+    bare = model_with([])
+    yield [], bare
     if question.outage:
         return
     present = question.graph.present
-    no_worse = question.limits.widened_to(model_with([]).reference.solve(present))
+    no_worse = question.limits.widened_to(bare.reference.solve(present))
     dead = question.found.index[: question.found.n_buses][~question.found.supplied_buses(present)]
     capacitors = [device for device in placed if device.kind == "capacitor"]
     for first in [placed] if capacitors == placed else [capacitors, placed]:
-        is_live = bool(first) and not any(device.bus in dead for device in first)
-        if is_live and no_worse.are_kept_by(model_with(first).reference.solve(present)):
-            yield first
+        if not first or any(device.bus in dead for device in first):
+            continue
+        model = model_with(first)
+        if no_worse.are_kept_by(model.reference.solve(present)):
+            yield first, model
 
 
 def _flaws(plan: Plan) -> tuple[int, int]:

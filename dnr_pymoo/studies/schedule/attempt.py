@@ -40,8 +40,10 @@ class Attempt:
         self._singles = np.append(0, self.candidates.add(singles))
         self._others = self.candidates.add(others)
         if self.candidates.typical.n_means and self.checker.is_swept:
-            for number, figures in zip(self._singles, self.checker.by_step(self.candidates.opened[self._singles])):
-                self._learn(np.full(len(figures), number), figures)
+            for number, figures in zip(
+                self._singles.tolist(), self.checker.by_step(self.candidates.opened[self._singles])
+            ):
+                self._learn(number, figures)
         visits = self.model.n_nodes * len(self.candidates.typical.shapes)
         listed = all_trees(self.candidates.graph, max(min(most_visits // visits, MOST_CANDIDATES), 1))
         self._has_all = listed is not None
@@ -119,15 +121,14 @@ class Attempt:
         numbers = np.intersect1d(self._finalists(), path)
         figures = self.checker.by_step(self.candidates.opened[numbers])
         lessons = [
-            self._learn(np.full(len(path), number), by_step * (path == number)[:, None])
-            for number, by_step in zip(numbers, figures)
+            self._learn(number, by_step * (path == number)[:, None]) for number, by_step in zip(numbers, figures)
         ]
         return any(lessons)
 
-    def _learn(self, path: Array, figures: Array) -> bool:
-        """Some steps at which it breaks a limit unseen become typical ones, from the worst to the mildest."""
+    def _learn(self, number: int, figures: Array) -> bool:
+        """Some steps at which this candidate breaks a limit unseen become typical ones, from worst to mildest."""
         typical, violation = self.candidates.typical, summed_violation(figures)
-        is_missed = (violation > 0) & ~self.candidates.seem_beyond_limits(path)
+        is_missed = (violation > 0) & ~self.candidates.seems_beyond_limits(number)
         is_missed[violation.argmax()] = violation.any()
         steps = np.flatnonzero(is_missed & (typical.of_step < typical.n_means))
         if not len(steps):

@@ -76,9 +76,9 @@ class Candidates:
             value = np.minimum(value, value[:, chosen[-1:]])
         return np.unique(numbers[chosen])
 
-    def seem_beyond_limits(self, path: Array) -> Array:
+    def seems_beyond_limits(self, number: int) -> Array:
         """By step."""
-        return self._hourly.violation[self.typical.of_step, path] > 0
+        return self._hourly.violation[self.typical.of_step, number] > 0
 
     @property
     def fail_at_a_real_step(self) -> bool:

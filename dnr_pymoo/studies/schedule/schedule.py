@@ -18,7 +18,7 @@ from dnr_pymoo.result import Period, Schedule, State, Violation
 from dnr_pymoo.settings import Settings
 from dnr_pymoo.studies.claims import Claims, status_of
 from dnr_pymoo.studies.outcome import Outcome
-from dnr_pymoo.studies.reconfiguration import find
+from dnr_pymoo.studies.reconfiguration import find, under_the_users_limits
 from dnr_pymoo.studies.run.algorithm_choice import made
 from dnr_pymoo.studies.run.explorer import AlgorithmExplorer, not_converging
 from dnr_pymoo.studies.run.hooks import Hooks
@@ -144,7 +144,7 @@ class _Study:
 
     def _first_period(self, periods: list[Period]) -> tuple[FastModel, State]:
         if len(periods) == 1:
-            model = self.fixed.model.asking(self.question)
+            model = under_the_users_limits(self.backend, self.fixed.model)
         else:
             model = self.backend.fast_model(replace(self.question, load_cases=self.series.between(0, periods[1].first)))
         state = Assessor(model.question, model.reference).state(frozenset(periods[0].open))

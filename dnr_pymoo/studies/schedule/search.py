@@ -18,7 +18,6 @@ _MOST_ROUNDS, _IDLE_ROUNDS = 40, 2
 _LEAST_GAIN = 1e-6
 _MOST_VISITS = 6_000_000  # of a node, for the neighbours of one round
 _MOST_PERIODS, _RANDOM_SPANS = 24, 6  # that the local search improves in one round
-_PROHIBITIVE_FEE_KW = 1e6
 
 
 class PathSearch:
@@ -108,7 +107,7 @@ class PathSearch:
         """`neighbours` say of each edge whether it is open."""
         weight = abs(self._graph.toll)
         hours = self.candidates.series.hours[first:end].sum()
-        fee_kw = min(self.terms.price_kwh / hours, _PROHIBITIVE_FEE_KW) if hours else _PROHIBITIVE_FEE_KW
+        fee_kw = self.terms.price_kwh / hours if hours else np.inf
         cap = self.terms.operations
         if cap is not None:
             cap = min(cap, 2**30) - operations_outside - int((neighbours @ weight).sum())

@@ -22,7 +22,6 @@ from dnr_pymoo.backends.pandapower.sweep.engine import SweepEngine
 from dnr_pymoo.backends.pandapower.sweep.grid import build_grid
 from dnr_pymoo.common.arrays import INDEX, Array
 from dnr_pymoo.common.figures import LOSS_KW, is_unsolved, summed_violation
-from dnr_pymoo.grid.load_cases import MOST_CASES
 from dnr_pymoo.grid.question import Question
 from dnr_pymoo.kernels.sweep.arrays import Grid
 
@@ -129,7 +128,7 @@ class Prover:
         self.graph = question.graph
         self.cap = question.most_operations
         steps = question.load_cases
-        self.is_condensed = len(question.case_weights) > MOST_CASES  # the sweep sees only a working set
+        self.is_condensed = question.has_long_series  # the sweep sees only a working set
         swept = question
         if steps is not None and self.is_condensed:
             swept = replace(question, load_cases=steps.some_of(*working_set(steps, net)))

@@ -88,7 +88,7 @@ class SweptFields:
         """The voltages at both ends of each line, and 0 where the line is open as a whole, or dead."""
         grid, branch = self._built.grid, self._built.branch_of[self._lines]
         is_open = np.zeros((len(self._opened), len(grid.branches) + 1), bool)
-        np.put_along_axis(is_open, grid.branch_of_edge[self._graph.with_idle_spares(self._opened)].astype(int), True, 1)
+        is_open[:, grid.branch_of_edge] = self._graph.really_open(self._opened)
         is_open[:, -1] = True
         is_out = is_open[:, branch] | ~self._circuit.case.in_service[self._lines]
         voltages = self._at(self._built.radial.ends[self._lines])

@@ -7,7 +7,6 @@ from dnr_pymoo.backends.pandapower.private_api import RESONANT_PU
 from dnr_pymoo.backends.pandapower.reference import PandapowerReference
 from dnr_pymoo.backends.pandapower.sweep.capacity import lacks_capacity
 from dnr_pymoo.backends.pandapower.sweep.controls import approximated
-from dnr_pymoo.backends.pandapower.sweep.engine import SweepEngine
 from dnr_pymoo.backends.pandapower.sweep.flows import SweepWithFunctions
 from dnr_pymoo.backends.pandapower.sweep.grid import build_grid
 from dnr_pymoo.backends.pandapower.sweep.moves import SLACK, SweepMoves
@@ -76,8 +75,8 @@ class SweepModel(FastModel):
         self._is_trusted = is_trusted
         built = build_grid(question, reference.circuit)
         self.unmodelled = reference.unmodelled + built.unmodelled
-        self._sweep = SweepEngine(built.grid, question.graph)
         self._with_functions = SweepWithFunctions(question, reference.circuit, built)
+        self._sweep = self._with_functions.engine
         self.moves = SweepMoves(question, reference, built, is_exact=is_trusted and not self.unmodelled)
         self.couples_feeders = self.moves.holds_upstream
         self.slack = SLACK if self.couples_feeders else 0.0
